@@ -1,0 +1,33 @@
+//! Puts users' text into SVG and HTML as text.
+
+/// Safe between tags and in a quoted attribute.
+pub fn escape(text: &str) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for character in text.chars() {
+        match character {
+            '&' => escaped.push_str("&amp;"),
+            '<' => escaped.push_str("&lt;"),
+            '>' => escaped.push_str("&gt;"),
+            '"' => escaped.push_str("&quot;"),
+            '\'' => escaped.push_str("&#39;"),
+            '\n' | '\t' => escaped.push(character),
+            // XML has no way to write these.
+            '\0'..='\x1f' | '\u{fffe}' | '\u{ffff}' => escaped.push('\u{fffd}'),
+            _ => escaped.push(character),
+        }
+    }
+    escaped
+}
+
+/// One line of at most `columns` terminal columns, without control characters.
+pub fn clip(text: &str, columns: usize) -> String {
+    let plain: String = text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
+    if console::measure_text_width(&plain) <= columns {
+        return plain;
+    }
+    console::truncate_str(&plain, columns, "…").into_owned()
+}
+
+/// The typefaces of every drawing. None is fetched.
+pub const SANS: &str = "Inter, system-ui, -apple-system, Segoe UI, Helvetica, Arial, sans-serif";
+pub const MONO: &str = "ui-monospace, Menlo, Consolas, DejaVu Sans Mono, monospace";

@@ -1,0 +1,22 @@
+//! The event log of each run, the views computed from it, and the pages that show them.
+//!
+//! Logs are in Spark's format, so one reader serves our runs and Spark's. Every view is computed
+//! from a log alone; none asks the engine or the cluster.
+
+mod encode;
+pub mod event;
+mod graph;
+pub mod markup;
+mod place;
+mod recorder;
+mod redact;
+
+pub use graph::plans_svg;
+pub use place::{cluster_folder, folder};
+pub use recorder::{Application, Ending, Recorder};
+
+/// Raised when a reader of the previous version would misread a log.
+const FORMAT_VERSION: u32 = 1;
+
+/// Ends the name of a log until its run ends.
+pub const IN_PROGRESS: &str = ".inprogress";
