@@ -1,0 +1,75 @@
+//! What is wrong at a place in a file.
+
+/// In the message of a task that could not make sure where its split starts or ends. Reading
+/// again with [`ScanOptions::whole_files`](super::ScanOptions) always succeeds.
+pub const UNSAFE_SPLIT: &str = "cannot be split safely";
+
+/// Lines are not counted while reading, so a fault has only a byte position.
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct Fault {
+    /// A parser counts from its chunk's start; the reader moves that to the file's start.
+    pub at: u64,
+    pub column: Option<String>,
+    pub message: String,
+}
+
+impl Fault {
+    pub fn new(at: usize, message: impl Into<String>) -> Fault {
+        Fault {
+            at: at as u64,
+            column: None,
+            message: message.into(),
+        }
+    }
+
+    pub fn in_column(at: usize, column: String, message: String) -> Fault {
+        Fault {
+            at: at as u64,
+            column: Some(column),
+            message,
+        }
+    }
+
+    pub fn unsafe_split() -> Fault {
+        Fault::new(0, UNSAFE_SPLIT)
+    }
+
+    pub fn is_unsafe_split(&self) -> bool {
+        self.message == UNSAFE_SPLIT
+    }
+}
+
+/// A value for a message: in backticks, cut short, with control characters spelled out.
+pub fn quoted(text: &str) -> String {
+    const LONGEST: usize = 60;
+    let mut shown = String::from("`");
+    for letter in text.chars().take(LONGEST) {
+        if letter.is_control() {
+            shown.extend(letter.escape_default());
+        } else {
+            shown.push(letter);
+        }
+    }
+    shown
+        + if text.chars().nth(LONGEST).is_some() {
+            "...`"
+        } else {
+            "`"
+        }
+}
+
+/// `a`, `b` and `c`.
+pub fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
+    const MOST: usize = 40;
+    let mut names: Vec<String> = names.into_iter().map(quoted).collect();
+    if names.len() > MOST {
+        let more = names.len() - (MOST - 1);
+        names.truncate(MOST - 1);
+        names.push(format!("{more} more"));
+    }
+    match names.split_last() {
+        Some((last, others)) if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+        _ => names.concat(),
+    }
+}
