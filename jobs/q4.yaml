@@ -9,7 +9,7 @@ views:
   # leaves far fewer distances to measure.
   - name: armed
     sql: |
-      SELECT AREA, LON, LAT, count(*) AS n,
+      SELECT AREA, ST_Point(LON, LAT) AS place, count(*) AS n,
              if(`Weapon Used Cd` LIKE '1%', year(`DATE OCC`), NULL)
                AS firearm_year
       FROM crimes
@@ -22,32 +22,29 @@ views:
       - with:
           firearm_year: if(`Weapon Used Cd` LIKE '1%', year(`DATE OCC`), NULL)
       - { group_by: [AREA, LON, LAT, firearm_year], agg: { n: count(*) } }
+      - select: [AREA, "ST_Point(LON, LAT) AS place", n, firearm_year]
 
   - name: assigned
     sql: |
       SELECT firearm_year, n, DIVISION AS division,
-             ST_DistanceSpheroid(ST_Point(LON, LAT), ST_Point(X, Y)) / 1000 AS km
+             ST_DistanceSpheroid(place, ST_Point(X, Y)) / 1000 AS km
       FROM armed JOIN stations ON int(AREA) = PREC
     dataframe:
       - from: armed
       - { join: stations, on: int(AREA) = PREC }
-      - with:
-          km: ST_DistanceSpheroid(ST_Point(LON, LAT), ST_Point(X, Y)) / 1000
+      - with: { km: "ST_DistanceSpheroid(place, ST_Point(X, Y)) / 1000" }
       - select: [firearm_year, n, DIVISION AS division, km]
 
   # ST_KNN pairs each place with its 1 nearest station, through an index.
   - name: nearest
     sql: |
       SELECT firearm_year, n, DIVISION AS division,
-             ST_DistanceSpheroid(ST_Point(LON, LAT), ST_Point(X, Y)) / 1000 AS km
-      FROM armed JOIN stations
-        ON ST_KNN(ST_Point(LON, LAT), ST_Point(X, Y), 1, 'spheroid')
+             ST_DistanceSpheroid(place, ST_Point(X, Y)) / 1000 AS km
+      FROM armed JOIN stations ON ST_KNN(place, ST_Point(X, Y), 1, 'spheroid')
     dataframe:
       - from: armed
-      - join: stations
-        on: ST_KNN(ST_Point(LON, LAT), ST_Point(X, Y), 1, 'spheroid')
-      - with:
-          km: ST_DistanceSpheroid(ST_Point(LON, LAT), ST_Point(X, Y)) / 1000
+      - { join: stations, on: "ST_KNN(place, ST_Point(X, Y), 1, 'spheroid')" }
+      - with: { km: "ST_DistanceSpheroid(place, ST_Point(X, Y)) / 1000" }
       - select: [firearm_year, n, DIVISION AS division, km]
 
 # By year for firearms, and by division for any weapon.

@@ -58,7 +58,9 @@ views:
         agg: { people: sum(people), income: sum(income) }
       - filter: people > 0
       - { join: yearly_crimes, using: [community], how: left }
-      - with: { income: income / people, crimes: "coalesce(crimes, 0) / people" }
+      - with:
+          income: income / people
+          crimes: coalesce(crimes, 0) / people
 
 results:
   - name: communities

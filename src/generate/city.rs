@@ -101,7 +101,7 @@ impl City {
         let districts = districts(if crimes < 10_000 { 3 } else { 1 });
         let mut city = City {
             city_districts: districts.iter().filter(|district| district.in_city).count(),
-            blocks_per_side: (crimes / 33 / districts.len() as u64).isqrt().clamp(2, 41) as i64,
+            blocks_per_side: (crimes / 33 / districts.len() as u64).isqrt().clamp(2, 39) as i64,
             districts,
             stations: Vec::new(),
             places: Vec::new(),

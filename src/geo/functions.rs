@@ -92,11 +92,7 @@ impl Parameter {
                 (*given == Boolean, Boolean, "true or false")
             }
         };
-        if fits || given.is_null() {
-            Ok(wanted)
-        } else {
-            Err(description)
-        }
+        if fits || given.is_null() { Ok(wanted) } else { Err(description) }
     }
 }
 
@@ -179,10 +175,7 @@ impl ScalarUDFImpl for Function {
     }
 
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
-        let is_constant = call
-            .args
-            .iter()
-            .all(|arg| matches!(arg, ColumnarValue::Scalar(_)));
+        let is_constant = call.args.iter().all(|arg| matches!(arg, ColumnarValue::Scalar(_)));
         let rows = if is_constant { 1 } else { call.number_rows };
         // A constant geometry may be large, so it stays one row, which `Shapes` repeats.
         let arrays = call.args.iter().map(|arg| match arg {
@@ -211,20 +204,11 @@ fn evaluate(kind: Kind, args: &[ArrayRef], rows: usize) -> anyhow::Result<ArrayR
         Kind::FromGeoJson => Arc::new(parse(args, text::from_geojson)?),
         Kind::AsText => {
             let as_text = |bytes| Ok(text::to_wkt(&wkb::read(bytes)?));
-            let texts = args[0]
-                .as_binary::<i32>()
-                .iter()
-                .map(|row| row.map(as_text).transpose());
-            Arc::new(StringArray::from(
-                texts.collect::<anyhow::Result<Vec<_>>>()?,
-            ))
+            let texts = args[0].as_binary::<i32>().iter().map(|row| row.map(as_text).transpose());
+            Arc::new(StringArray::from(texts.collect::<anyhow::Result<Vec<_>>>()?))
         }
-        Kind::X => Arc::new(unary::<_, Float64Array>(args, |shape| {
-            Some(point(shape)?.x)
-        })?),
-        Kind::Y => Arc::new(unary::<_, Float64Array>(args, |shape| {
-            Some(point(shape)?.y)
-        })?),
+        Kind::X => Arc::new(unary::<_, Float64Array>(args, |shape| Some(point(shape)?.x))?),
+        Kind::Y => Arc::new(unary::<_, Float64Array>(args, |shape| Some(point(shape)?.y))?),
         Kind::Area => Arc::new(unary::<_, Float64Array>(args, |shape| match shape {
             Shape::Figure(figure) => Some(figure.geometry.unsigned_area()),
             _ => Some(0.0),
@@ -241,13 +225,11 @@ fn evaluate(kind: Kind, args: &[ArrayRef], rows: usize) -> anyhow::Result<ArrayR
                 };
                 Some(radius * distance::arc(a.centroid()?, b.centroid()?))
             };
-            Arc::new(binary::<_, Float64Array>(args, rows, |row, a, b| {
-                Ok(distance(row, a, b))
-            })?)
+            Arc::new(binary::<_, Float64Array>(args, rows, |row, a, b| Ok(distance(row, a, b)))?)
         }
-        Kind::Distance(metric) => Arc::new(binary::<_, Float64Array>(args, rows, |_, a, b| {
-            Ok(metric.between(a, b))
-        })?),
+        Kind::Distance(metric) => {
+            Arc::new(binary::<_, Float64Array>(args, rows, |_, a, b| Ok(metric.between(a, b)))?)
+        }
         Kind::Relation(relation) => {
             let holds = |_, a: &Shape, b: &Shape| relation.holds(a, b).map(Some);
             Arc::new(binary::<_, BooleanArray>(args, rows, holds)?)
@@ -289,10 +271,7 @@ fn unary<T, A: FromIterator<Option<T>>>(
 ) -> anyhow::Result<A> {
     let mut shapes = Shapes::new(args[0].as_binary());
     let rows = (0..args[0].len()).map(|row| Ok(shapes.get(row)?.and_then(&function)));
-    Ok(rows
-        .collect::<anyhow::Result<Vec<_>>>()?
-        .into_iter()
-        .collect())
+    Ok(rows.collect::<anyhow::Result<Vec<_>>>()?.into_iter().collect())
 }
 
 fn binary<T, A: FromIterator<Option<T>>>(
@@ -300,10 +279,7 @@ fn binary<T, A: FromIterator<Option<T>>>(
     rows: usize,
     function: impl Fn(usize, &Shape, &Shape) -> anyhow::Result<Option<T>>,
 ) -> anyhow::Result<A> {
-    let (mut a, mut b) = (
-        Shapes::new(args[0].as_binary()),
-        Shapes::new(args[1].as_binary()),
-    );
+    let (mut a, mut b) = (Shapes::new(args[0].as_binary()), Shapes::new(args[1].as_binary()));
     let mut values = Vec::with_capacity(rows);
     for row in 0..rows {
         values.push(match (a.get(row)?, b.get(row)?) {

@@ -24,10 +24,7 @@ use crate::sql::functions::Extra;
 
 /// The `ST_` functions.
 pub fn functions() -> Extra {
-    Extra {
-        scalar: functions::all(),
-        aggregate: vec![union::function()],
-    }
+    Extra { scalar: functions::all(), aggregate: vec![union::function()] }
 }
 
 /// Logical rules that run after DataFusion's own, in the same passes.

@@ -31,11 +31,8 @@ impl Bands {
         let climb: f64 = ring.lines().map(|edge| edge.dy().abs()).sum();
         let edges_per_band = EDGES_PER_BAND.max((climb / height) as usize);
         let count = (ring.0.len() / edges_per_band).max(1);
-        let mut bands = Bands {
-            south,
-            bands_per_unit: count as f64 / height,
-            edges: vec![Vec::new(); count],
-        };
+        let mut bands =
+            Bands { south, bands_per_unit: count as f64 / height, edges: vec![Vec::new(); count] };
         for (number, edge) in ring.lines().enumerate() {
             let (a, b) = (bands.band(edge.start.y), bands.band(edge.end.y));
             for band in &mut bands.edges[a.min(b)..=a.max(b)] {
@@ -56,12 +53,7 @@ pub fn locate(at: Coord, ring: &LineString, bands: Option<&Bands>) -> CoordPos {
     let coords = &ring.0;
     let edge = |number: usize| (coords[number], coords[number + 1]);
     match bands {
-        Some(bands) => cross(
-            at,
-            bands.edges[bands.band(at.y)]
-                .iter()
-                .map(|&n| edge(n as usize)),
-        ),
+        Some(bands) => cross(at, bands.edges[bands.band(at.y)].iter().map(|&n| edge(n as usize))),
         None => cross(at, coords.windows(2).map(|pair| (pair[0], pair[1]))),
     }
 }
@@ -80,9 +72,5 @@ fn cross(at: Coord, edges: impl Iterator<Item = (Coord, Coord)>) -> CoordPos {
             _ => {}
         }
     }
-    if inside {
-        CoordPos::Inside
-    } else {
-        CoordPos::Outside
-    }
+    if inside { CoordPos::Inside } else { CoordPos::Outside }
 }

@@ -35,11 +35,7 @@ impl Shape {
             Geometry::Point(point) if wkb::is_empty_point(point.0) => Shape::Empty,
             Geometry::Point(point) => Shape::Point(point.0),
             geometry => match geometry.bounding_rect() {
-                Some(bounds) => Shape::Figure(Box::new(Figure {
-                    geometry,
-                    bounds,
-                    bands: None,
-                })),
+                Some(bounds) => Shape::Figure(Box::new(Figure { geometry, bounds, bands: None })),
                 None => Shape::Empty,
             },
         })
@@ -54,11 +50,8 @@ impl Shape {
             let is_long = |polygon| wkb::rings(polygon).any(Bands::suits);
             let bands = |polygon| wkb::rings(polygon).map(Bands::new).collect();
             let any_long = polygons.iter().any(is_long);
-            figure.bands = Some(if any_long {
-                polygons.iter().map(bands).collect()
-            } else {
-                vec![]
-            });
+            figure.bands =
+                Some(if any_long { polygons.iter().map(bands).collect() } else { vec![] });
         }
     }
 
@@ -131,10 +124,7 @@ impl Shape {
 
 fn contains(outer: &Geometry, inner: &Geometry) -> Result<bool> {
     // The interior of members that overlap is beyond the `geo` crate.
-    if [outer, inner]
-        .iter()
-        .any(|one| matches!(one, Geometry::GeometryCollection(_)))
-    {
+    if [outer, inner].iter().any(|one| matches!(one, Geometry::GeometryCollection(_))) {
         bail!(
             "ST_Within and ST_Contains do not take a GEOMETRYCOLLECTION; \
              use ST_Intersects, or test its members one by one"
@@ -154,23 +144,19 @@ impl Figure {
 
     /// `None` unless the figure is a polygon or a multipolygon.
     fn locate(&self, at: Coord) -> Option<CoordPos> {
-        let positions = self
-            .polygons()?
-            .iter()
-            .enumerate()
-            .map(|(number, polygon)| {
-                let bands = self.bands.as_ref().and_then(|bands| bands.get(number));
-                for (number, ring) in wkb::rings(polygon).enumerate() {
-                    let is_shell = number == 0;
-                    match ring::locate(at, ring, bands.and_then(|bands| bands[number].as_ref())) {
-                        CoordPos::OnBoundary => return CoordPos::OnBoundary,
-                        CoordPos::Outside if is_shell => return CoordPos::Outside,
-                        CoordPos::Inside if !is_shell => return CoordPos::Outside,
-                        _ => {}
-                    }
+        let positions = self.polygons()?.iter().enumerate().map(|(number, polygon)| {
+            let bands = self.bands.as_ref().and_then(|bands| bands.get(number));
+            for (number, ring) in wkb::rings(polygon).enumerate() {
+                let is_shell = number == 0;
+                match ring::locate(at, ring, bands.and_then(|bands| bands[number].as_ref())) {
+                    CoordPos::OnBoundary => return CoordPos::OnBoundary,
+                    CoordPos::Outside if is_shell => return CoordPos::Outside,
+                    CoordPos::Inside if !is_shell => return CoordPos::Outside,
+                    _ => {}
                 }
-                CoordPos::Inside
-            });
+            }
+            CoordPos::Inside
+        });
         let mut found = positions.filter(|&position| position != CoordPos::Outside);
         Some(found.next().unwrap_or(CoordPos::Outside))
     }
@@ -221,11 +207,7 @@ pub struct Shapes<'a> {
 impl<'a> Shapes<'a> {
     /// A column of one row stands for a constant.
     pub fn new(column: &'a BinaryArray) -> Shapes<'a> {
-        Shapes {
-            column,
-            bytes: None,
-            shape: Shape::Empty,
-        }
+        Shapes { column, bytes: None, shape: Shape::Empty }
     }
 
     pub fn get(&mut self, row: usize) -> Result<Option<&Shape>> {

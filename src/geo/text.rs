@@ -15,12 +15,7 @@ pub fn from_wkt(text: &str) -> Result<Geometry> {
         check_brackets(text)?;
         convert_wkt(&text.parse().map_err(|cause: &str| anyhow!("{cause}"))?)
     };
-    parse().map_err(|cause| {
-        anyhow!(
-            "{} is not WKT, such as 'POINT (1 2)': {cause}",
-            excerpt(text)
-        )
-    })
+    parse().map_err(|cause| anyhow!("{} is not WKT, such as 'POINT (1 2)': {cause}", excerpt(text)))
 }
 
 pub fn from_geojson(text: &str) -> Result<Geometry> {
@@ -58,10 +53,7 @@ fn check_brackets(text: &str) -> Result<()> {
     }
     ensure!(depth == 0, "a bracket is not closed");
     let last = text.split_whitespace().next_back().unwrap_or_default();
-    ensure!(
-        last.eq_ignore_ascii_case("EMPTY"),
-        "it has no coordinates in brackets"
-    );
+    ensure!(last.eq_ignore_ascii_case("EMPTY"), "it has no coordinates in brackets");
     Ok(())
 }
 
@@ -85,11 +77,7 @@ fn polygon(rings: Vec<LineString>) -> Result<Polygon> {
 fn convert_wkt(parsed: &Wkt) -> Result<Geometry> {
     use wkt::types as t;
     let coord = |at: &t::Coord| wkb::checked(Coord { x: at.x, y: at.y });
-    let point = |point: &t::Point| {
-        point
-            .coord()
-            .map_or(Ok(EMPTY_POINT), |at| coord(at).map(Point))
-    };
+    let point = |point: &t::Point| point.coord().map_or(Ok(EMPTY_POINT), |at| coord(at).map(Point));
     let line = |points: &t::LineString| line(each(points.coords(), coord)?);
     let polygon = |rings: &t::Polygon| polygon(each(rings.rings(), line)?);
     Ok(match parsed {
@@ -113,11 +101,7 @@ fn convert_geojson(parsed: &geojson::Geometry) -> Result<Geometry> {
         _ => bail!("a position needs two numbers"),
     };
     let point = |at: &Position| {
-        if at.is_empty() {
-            Ok(EMPTY_POINT)
-        } else {
-            coord(at).map(Point)
-        }
+        if at.is_empty() { Ok(EMPTY_POINT) } else { coord(at).map(Point) }
     };
     let line = |points: &Vec<Position>| line(each(points, coord)?);
     let polygon = |rings: &Vec<Vec<Position>>| polygon(each(rings, line)?);
@@ -159,11 +143,7 @@ fn list(items: impl Iterator<Item = String>) -> String {
 }
 
 fn point_text(point: &Point) -> String {
-    list(
-        (!wkb::is_empty_point(point.0))
-            .then(|| coord_text(&point.0))
-            .into_iter(),
-    )
+    list((!wkb::is_empty_point(point.0)).then(|| coord_text(&point.0)).into_iter())
 }
 
 fn line_text(line: &LineString) -> String {
@@ -181,14 +161,8 @@ fn coord_text(at: &Coord) -> String {
 /// The shortest digits that read back, cut to 16 decimals, and never an exponent.
 fn number_text(number: f64) -> String {
     let text = number.to_string();
-    if text
-        .split_once('.')
-        .is_none_or(|(_, decimals)| decimals.len() <= 16)
-    {
+    if text.split_once('.').is_none_or(|(_, decimals)| decimals.len() <= 16) {
         return text;
     }
-    format!("{number:.16}")
-        .trim_end_matches('0')
-        .trim_end_matches('.')
-        .to_owned()
+    format!("{number:.16}").trim_end_matches('0').trim_end_matches('.').to_owned()
 }

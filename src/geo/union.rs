@@ -107,12 +107,7 @@ fn collection(points: Vec<Point>, polygons: Vec<Polygon>) -> Geometry {
 }
 
 fn dissolve(polygons: &[Polygon]) -> MultiPolygon {
-    let pieces = MultiPolygon(
-        polygons
-            .iter()
-            .map(|one| one.orient(Direction::Default))
-            .collect(),
-    );
+    let pieces = MultiPolygon(polygons.iter().map(|one| one.orient(Direction::Default)).collect());
     let Some(bounds) = pieces.bounding_rect() else {
         return pieces;
     };
@@ -147,10 +142,7 @@ impl Accumulator for Union {
     }
 
     fn state(&mut self) -> Result<Vec<ScalarValue>> {
-        Ok(vec![self.value(collection(
-            self.points.clone(),
-            self.polygons.clone(),
-        ))])
+        Ok(vec![self.value(collection(self.points.clone(), self.polygons.clone()))])
     }
 
     fn evaluate(&mut self) -> Result<ScalarValue> {

@@ -25,10 +25,7 @@ pub const MAX_DEPTH: usize = 32;
 pub const MAX_COORDINATE: f64 = 1e100;
 
 /// WKB has no other way to write `POINT EMPTY`.
-pub const EMPTY_POINT: Point = Point(Coord {
-    x: f64::NAN,
-    y: f64::NAN,
-});
+pub const EMPTY_POINT: Point = Point(Coord { x: f64::NAN, y: f64::NAN });
 
 pub fn is_empty_point(at: Coord) -> bool {
     at.x.is_nan() || at.y.is_nan()
@@ -47,10 +44,7 @@ pub fn point(at: Coord) -> [u8; POINT_BYTES] {
 #[inline]
 pub fn read_point(bytes: &[u8]) -> Option<Coord> {
     let (x, y) = bytes.strip_prefix(&POINT_HEADER)?.split_first_chunk()?;
-    let (x, y) = (
-        f64::from_le_bytes(*x),
-        f64::from_le_bytes(y.try_into().ok()?),
-    );
+    let (x, y) = (f64::from_le_bytes(*x), f64::from_le_bytes(y.try_into().ok()?));
     Some(Coord { x, y }).filter(|&at| in_range(at))
 }
 
@@ -59,22 +53,13 @@ fn in_range(at: Coord) -> bool {
 }
 
 pub fn checked(at: Coord) -> Result<Coord> {
-    ensure!(
-        in_range(at),
-        "the position ({:?} {:?}) is not within ±{MAX_COORDINATE:e}",
-        at.x,
-        at.y
-    );
+    ensure!(in_range(at), "the position ({:?} {:?}) is not within ±{MAX_COORDINATE:e}", at.x, at.y);
     Ok(at)
 }
 
 /// Empty members of a collection are left out: the `geo` crate puts them at distance 0.
 pub fn read(bytes: &[u8]) -> Result<Geometry> {
-    let mut reader = Reader {
-        rest: bytes,
-        big_endian: false,
-        ordinates: 2,
-    };
+    let mut reader = Reader { rest: bytes, big_endian: false, ordinates: 2 };
     let geometry = reader.geometry(0).and_then(|geometry| {
         ensure!(reader.rest.is_empty(), "bytes follow its end");
         Ok(geometry)
@@ -115,10 +100,7 @@ impl Reader<'_> {
     }
 
     fn coord(&mut self) -> Result<Coord> {
-        let (x, y) = (
-            f64::from_le_bytes(self.take()?),
-            f64::from_le_bytes(self.take()?),
-        );
+        let (x, y) = (f64::from_le_bytes(self.take()?), f64::from_le_bytes(self.take()?));
         for _ in 2..self.ordinates {
             self.take::<8>()?;
         }

@@ -69,10 +69,6 @@ impl PhysicalExtensionCodec for Codec {
             streamed: expressions.next().ok_or_else(malformed)??,
             filter: expressions.next().transpose()?,
         };
-        Ok(Arc::new(SpatialJoinExec::new(
-            inputs.clone(),
-            expressions,
-            layout,
-        )))
+        Ok(Arc::new(SpatialJoinExec::new(inputs.clone(), expressions, layout)))
     }
 }

@@ -57,9 +57,7 @@ pub(super) struct Expressions {
 
 impl Expressions {
     pub fn iter(&self) -> impl Iterator<Item = &Arc<dyn PhysicalExpr>> {
-        [&self.indexed, &self.streamed]
-            .into_iter()
-            .chain(&self.filter)
+        [&self.indexed, &self.streamed].into_iter().chain(&self.filter)
     }
 }
 
@@ -80,19 +78,10 @@ impl Layout {
                 None => (indexed.field(column), self.keep != Keep::Pairs),
                 Some(column) => (streamed.field(column), self.keep == Keep::Everything),
             };
-            field
-                .clone()
-                .with_nullable(field.is_nullable() || is_padded)
+            field.clone().with_nullable(field.is_nullable() || is_padded)
         };
-        let metadata = indexed
-            .metadata()
-            .clone()
-            .into_iter()
-            .chain(streamed.metadata().clone());
-        Schema::new_with_metadata(
-            columns.iter().map(field).collect::<Vec<_>>(),
-            metadata.collect(),
-        )
+        let metadata = indexed.metadata().clone().into_iter().chain(streamed.metadata().clone());
+        Schema::new_with_metadata(columns.iter().map(field).collect::<Vec<_>>(), metadata.collect())
     }
 }
 
@@ -110,14 +99,7 @@ impl SpatialJoinExec {
             Boundedness::Bounded,
         ));
         let metrics = ExecutionPlanMetricsSet::new();
-        SpatialJoinExec {
-            indexed,
-            streamed,
-            expressions,
-            layout,
-            metrics,
-            properties,
-        }
+        SpatialJoinExec { indexed, streamed, expressions, layout, metrics, properties }
     }
 }
 
@@ -131,15 +113,9 @@ impl DisplayAs for SpatialJoinExec {
             Keep::Unmatched => "RightAnti",
         };
         write!(f, "{}: join_type={join_type}, on=", self.name())?;
-        let Expressions {
-            indexed,
-            streamed,
-            filter,
-        } = &self.expressions;
+        let Expressions { indexed, streamed, filter } = &self.expressions;
         self.layout.search.write(f, streamed, indexed)?;
-        filter
-            .iter()
-            .try_for_each(|filter| write!(f, ", filter={filter}"))
+        filter.iter().try_for_each(|filter| write!(f, ", filter={filter}"))
     }
 }
 
@@ -181,11 +157,7 @@ impl ExecutionPlan for SpatialJoinExec {
         let Ok(inputs) = children.try_into() else {
             return internal_err!("a spatial join needs two inputs");
         };
-        Ok(Arc::new(Self::new(
-            inputs,
-            self.expressions.clone(),
-            self.layout.clone(),
-        )))
+        Ok(Arc::new(Self::new(inputs, self.expressions.clone(), self.layout.clone())))
     }
 
     /// Otherwise a polygon would be copied for each point in it, only to be dropped.
@@ -219,18 +191,10 @@ impl ExecutionPlan for SpatialJoinExec {
         _: &StatisticsArgs,
     ) -> Result<Arc<Statistics>> {
         let mut statistics = Statistics::new_unknown(&self.schema());
-        let (indexed, streamed) = (&inputs[0], &inputs[1]);
-        (statistics.num_rows, statistics.total_byte_size) = match self.layout.search {
-            Search::Related(_) => (
-                streamed.num_rows.max(&indexed.num_rows),
-                streamed.total_byte_size.max(&indexed.total_byte_size),
-            ),
-            Search::Nearest(nearest) => (
-                streamed.num_rows.map(|rows| rows.saturating_mul(nearest.k)),
-                streamed
-                    .total_byte_size
-                    .map(|bytes| bytes.saturating_mul(nearest.k)),
-            ),
+        let (indexed, streamed) = (inputs[0].num_rows, inputs[1].num_rows);
+        statistics.num_rows = match self.layout.search {
+            Search::Related(_) => streamed.max(&indexed),
+            Search::Nearest(nearest) => streamed.map(|rows| rows.saturating_mul(nearest.k)),
         };
         Ok(Arc::new(statistics.to_inexact()))
     }
@@ -240,10 +204,7 @@ impl EmbeddedProjection for SpatialJoinExec {
     fn with_projection(&self, projection: Option<Vec<usize>>) -> Result<Self> {
         let mut layout = self.layout.clone();
         if let Some(projection) = projection {
-            layout.output = projection
-                .iter()
-                .map(|&column| self.layout.output[column])
-                .collect();
+            layout.output = projection.iter().map(|&column| self.layout.output[column]).collect();
         }
         let inputs = [&self.indexed, &self.streamed].map(Arc::clone);
         Ok(Self::new(inputs, self.expressions.clone(), layout))

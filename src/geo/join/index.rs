@@ -94,21 +94,11 @@ impl Index {
             } else if pieces.is_empty() {
                 new_empty_array(schema.field(column).data_type())
             } else {
-                concat(
-                    &pieces
-                        .iter()
-                        .map(AsRef::as_ref)
-                        .collect::<Vec<&dyn Array>>(),
-                )?
+                concat(&pieces.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?
             });
         }
         let tree = Tree::new(layout.search, &shapes, &columns).map_err(into_datafusion)?;
-        Ok(Index {
-            columns,
-            shapes,
-            tree,
-            _memory: memory,
-        })
+        Ok(Index { columns, shapes, tree, _memory: memory })
     }
 
     pub fn rows(&self) -> usize {
@@ -137,26 +127,16 @@ impl Index {
                 });
                 end.break_value().map_or(Ok(()), Err)
             }
-            Tree::Nearest {
-                nearest,
-                tree,
-                by_value,
-            } => {
+            Tree::Nearest { nearest, tree, by_value } => {
                 let shape = nearest.metric.reduce(shape);
                 let mut near = self.near(&shape, *nearest, tree)?;
                 near.sort_unstable_by(|&(a_distance, a), &(b_distance, b)| {
                     a_distance.total_cmp(&b_distance).then_with(|| {
                         let mut orders = by_value.iter().map(|order| order(a as usize, b as usize));
-                        orders
-                            .find(|order| order.is_ne())
-                            .unwrap_or(Ordering::Equal)
+                        orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
                     })
                 });
-                let count = if nearest.with_ties {
-                    near.len()
-                } else {
-                    nearest.k
-                };
+                let count = if nearest.with_ties { near.len() } else { nearest.k };
                 found.extend(near.iter().take(count).map(|&(_, row)| row));
                 Ok(())
             }
@@ -218,10 +198,7 @@ impl Tree {
                 let entry = |(shape, row): (&Shape, u32)| {
                     Some(Entry::new(envelope(shape.bounds()?).into(), row))
                 };
-                Tree::Related(
-                    relation,
-                    RTree::bulk_load(numbered.filter_map(entry).collect()),
-                )
+                Tree::Related(relation, RTree::bulk_load(numbered.filter_map(entry).collect()))
             }
             Search::Nearest(nearest) => {
                 let mut entries = Vec::with_capacity(shapes.len());
@@ -231,11 +208,7 @@ impl Tree {
                 }
                 let order = |all: &ArrayRef| make_comparator(all, all, SortOptions::default()).ok();
                 let by_value = columns.iter().filter_map(order).collect();
-                Tree::Nearest {
-                    nearest,
-                    tree: RTree::bulk_load(entries),
-                    by_value,
-                }
+                Tree::Nearest { nearest, tree: RTree::bulk_load(entries), by_value }
             }
         })
     }

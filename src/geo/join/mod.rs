@@ -46,17 +46,9 @@ impl Search {
     ) -> fmt::Result {
         match self {
             Search::Related(relation) => write!(f, "{}({first}, {second})", relation.name()),
-            Search::Nearest(Nearest {
-                k,
-                metric,
-                with_ties,
-            }) => {
+            Search::Nearest(Nearest { k, metric, with_ties }) => {
                 let ties = if with_ties { ", true" } else { "" };
-                write!(
-                    f,
-                    "ST_KNN({first}, {second}, {k}, '{}'{ties})",
-                    metric.name()
-                )
+                write!(f, "ST_KNN({first}, {second}, {k}, '{}'{ties})", metric.name())
             }
         }
     }

@@ -37,19 +37,13 @@ pub fn bind_nearest_joins(plan: LogicalPlan) -> Result<LogicalPlan> {
 }
 
 fn knn_arguments(expr: &Expr) -> Option<&[Expr]> {
-    call(expr)
-        .filter(|(kind, _)| *kind == Kind::Knn)
-        .map(|(_, args)| args)
+    call(expr).filter(|(kind, _)| *kind == Kind::Knn).map(|(_, args)| args)
 }
 
 fn has_knn(plan: &LogicalPlan) -> Result<bool> {
     let end = plan.apply_expressions(|expr| {
         let found = expr.exists(|expr| Ok(knn_arguments(expr).is_some()))?;
-        Ok(if found {
-            TreeNodeRecursion::Stop
-        } else {
-            TreeNodeRecursion::Continue
-        })
+        Ok(if found { TreeNodeRecursion::Stop } else { TreeNodeRecursion::Continue })
     })?;
     Ok(end == TreeNodeRecursion::Stop)
 }
@@ -82,24 +76,19 @@ fn bind(plan: LogicalPlan, mut conditions: Vec<Expr>) -> Result<LogicalPlan> {
 }
 
 fn bind_join(mut join: Join, mut after: Vec<Expr>) -> Result<LogicalPlan> {
-    let mut on = join
-        .filter
-        .take()
-        .map_or_else(Vec::new, split_conjunction_owned);
+    let mut on = join.filter.take().map_or_else(Vec::new, split_conjunction_owned);
     let (mut to_left, mut to_right) = (Vec::new(), Vec::new());
     let is_inner = join.join_type == JoinType::Inner;
     if is_inner {
         after.append(&mut on);
     }
-    after.retain(
-        |condition| match side_of(condition, &join.left, &join.right) {
-            Some(side) if filter_can_enter(join.join_type, side) => {
-                side.of(&mut to_left, &mut to_right).push(condition.clone());
-                false
-            }
-            _ => true,
-        },
-    );
+    after.retain(|condition| match side_of(condition, &join.left, &join.right) {
+        Some(side) if filter_can_enter(join.join_type, side) => {
+            side.of(&mut to_left, &mut to_right).push(condition.clone());
+            false
+        }
+        _ => true,
+    });
 
     let candidates = if is_inner { &mut after } else { &mut on };
     let knn = take_knn(candidates, &join)?;
@@ -112,9 +101,7 @@ fn bind_join(mut join: Join, mut after: Vec<Expr>) -> Result<LogicalPlan> {
             );
         }
         let on_objects = |one: &mut Expr| side_of(one, &join.left, &join.right) == Some(objects);
-        objects
-            .of(&mut to_left, &mut to_right)
-            .extend(on.extract_if(.., on_objects));
+        objects.of(&mut to_left, &mut to_right).extend(on.extract_if(.., on_objects));
     }
 
     join.left = Arc::new(bind(Arc::unwrap_or_clone(join.left), to_left)?);
@@ -142,13 +129,7 @@ fn take_knn(conditions: &mut Vec<Expr>, join: &Join) -> Result<Option<Condition>
             let (first, second) = (args[0].clone(), args[1].clone());
             let search = Search::Nearest(options(&args[2..])?);
             conditions.remove(position);
-            return Ok(Some(Condition {
-                search,
-                first,
-                first_side,
-                second,
-                filter: None,
-            }));
+            return Ok(Some(Condition { search, first, first_side, second, filter: None }));
         }
     }
     Ok(None)
@@ -158,10 +139,7 @@ fn options(args: &[Expr]) -> Result<Nearest> {
     let simplifier = ExprSimplifier::new(SimplifyContext::default());
     let constant = |arg: &Expr| {
         let coerced = simplifier.coerce(arg.clone(), &DFSchema::empty());
-        match coerced
-            .and_then(|arg| simplifier.simplify(arg))
-            .map(Expr::unalias)
-        {
+        match coerced.and_then(|arg| simplifier.simplify(arg)).map(Expr::unalias) {
             Ok(Expr::Literal(value, _)) if !value.is_null() => Ok(value),
             _ => plan_err!("the arguments of ST_KNN after its geometries must be constants"),
         }
@@ -177,18 +155,11 @@ fn options(args: &[Expr]) -> Result<Nearest> {
         Some(name) => metric_named(&name.to_string())?,
     };
     let with_ties = values.get(2) == Some(&ScalarValue::Boolean(Some(true)));
-    Ok(Nearest {
-        k,
-        metric,
-        with_ties,
-    })
+    Ok(Nearest { k, metric, with_ties })
 }
 
 fn metric_named(name: &str) -> Result<Metric> {
-    match Metric::ALL
-        .into_iter()
-        .find(|metric| metric.name().eq_ignore_ascii_case(name))
-    {
+    match Metric::ALL.into_iter().find(|metric| metric.name().eq_ignore_ascii_case(name)) {
         Some(metric) => Ok(metric),
         None => {
             let advice = suggest(name, Metric::ALL.map(Metric::name));

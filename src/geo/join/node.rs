@@ -41,24 +41,12 @@ impl SpatialJoin {
         join_type: JoinType,
         on: Condition,
     ) -> Result<SpatialJoin> {
-        let schema = Arc::new(build_join_schema(
-            left.schema(),
-            right.schema(),
-            &join_type,
-        )?);
-        Ok(SpatialJoin {
-            left,
-            right,
-            join_type,
-            on,
-            schema,
-        })
+        let schema = Arc::new(build_join_schema(left.schema(), right.schema(), &join_type)?);
+        Ok(SpatialJoin { left, right, join_type, on, schema })
     }
 
     pub(super) fn into_plan(self) -> LogicalPlan {
-        LogicalPlan::Extension(Extension {
-            node: Arc::new(self),
-        })
+        LogicalPlan::Extension(Extension { node: Arc::new(self) })
     }
 }
 
@@ -84,20 +72,13 @@ impl UserDefinedLogicalNodeCore for SpatialJoin {
     }
 
     fn expressions(&self) -> Vec<Expr> {
-        [&self.on.first, &self.on.second]
-            .into_iter()
-            .chain(&self.on.filter)
-            .cloned()
-            .collect()
+        [&self.on.first, &self.on.second].into_iter().chain(&self.on.filter).cloned().collect()
     }
 
     fn fmt_for_explain(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "{} SpatialJoin: ", self.join_type)?;
         self.on.search.write(f, &self.on.first, &self.on.second)?;
-        self.on
-            .filter
-            .iter()
-            .try_for_each(|filter| write!(f, " Filter: {filter}"))
+        self.on.filter.iter().try_for_each(|filter| write!(f, " Filter: {filter}"))
     }
 
     fn with_exprs_and_inputs(&self, exprs: Vec<Expr>, inputs: Vec<LogicalPlan>) -> Result<Self> {
@@ -107,16 +88,8 @@ impl UserDefinedLogicalNodeCore for SpatialJoin {
         else {
             return internal_err!("a spatial join needs two geometries and two inputs");
         };
-        let Condition {
-            search, first_side, ..
-        } = self.on;
-        let on = Condition {
-            search,
-            first,
-            first_side,
-            second,
-            filter: exprs.next(),
-        };
+        let Condition { search, first_side, .. } = self.on;
+        let on = Condition { search, first, first_side, second, filter: exprs.next() };
         SpatialJoin::new(Arc::new(left), Arc::new(right), self.join_type, on)
     }
 
@@ -126,9 +99,7 @@ impl UserDefinedLogicalNodeCore for SpatialJoin {
             _ => self.left.schema().fields().len(),
         };
         let left = output.iter().copied().filter(|&column| column < from_left);
-        let right = output
-            .iter()
-            .filter_map(|column| column.checked_sub(from_left));
+        let right = output.iter().filter_map(|column| column.checked_sub(from_left));
         Some(vec![left.collect(), right.collect()])
     }
 }
@@ -148,10 +119,7 @@ pub(super) fn columns(expr: &Expr) -> Vec<Column> {
             Expr::ScalarSubquery(subquery) => Some(subquery),
             _ => None,
         };
-        for outer in subquery
-            .iter()
-            .flat_map(|subquery| &subquery.outer_ref_columns)
-        {
+        for outer in subquery.iter().flat_map(|subquery| &subquery.outer_ref_columns) {
             if let Expr::OuterReferenceColumn(_, column) = outer {
                 found.push(column.clone());
             }

@@ -17,6 +17,8 @@ use super::node::{SpatialJoin, columns};
 use super::{Search, Side};
 use crate::geo::functions::{Kind, call};
 use crate::geo::shape::Relation;
+use crate::spec::job::JoinStrategy;
+use crate::sql::hint::Hinted;
 
 pub struct Planner;
 
@@ -44,22 +46,12 @@ impl ExtensionPlanner for Planner {
         };
         let geometry = |side: Side| {
             let on = &join.on;
-            physical(
-                if side == on.first_side {
-                    &on.first
-                } else {
-                    &on.second
-                },
-                schema(side),
-            )
+            physical(if side == on.first_side { &on.first } else { &on.second }, schema(side))
         };
 
         let both = schema(indexed).join(schema(streamed))?;
         let positions = |columns: &[_]| -> Result<Vec<usize>> {
-            columns
-                .iter()
-                .map(|column| both.index_of_column(column))
-                .collect()
+            columns.iter().map(|column| both.index_of_column(column)).collect()
         };
         let mut filter_columns = positions(&join.on.filter.as_ref().map_or(vec![], columns))?;
         filter_columns.sort_unstable();
@@ -74,12 +66,7 @@ impl ExtensionPlanner for Planner {
         let expressions = Expressions {
             indexed: geometry(indexed)?,
             streamed: geometry(streamed)?,
-            filter: join
-                .on
-                .filter
-                .as_ref()
-                .map(|all| physical(all, &filter_schema))
-                .transpose()?,
+            filter: join.on.filter.as_ref().map(|all| physical(all, &filter_schema)).transpose()?,
         };
         let layout = Layout {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
@@ -101,11 +88,7 @@ impl ExtensionPlanner for Planner {
             filter_columns,
         };
         let inputs = [indexed, streamed].map(|side| Arc::clone(side.of(left, right)));
-        Ok(Some(Arc::new(SpatialJoinExec::new(
-            inputs,
-            expressions,
-            layout,
-        ))))
+        Ok(Some(Arc::new(SpatialJoinExec::new(inputs, expressions, layout))))
     }
 }
 
@@ -125,22 +108,29 @@ fn side_to_index(
         Right | RightSemi | RightAnti | RightMark => return Ok(Side::Left),
         Inner | Full => {}
     }
-    let bytes = |input| -> Result<Option<usize>> {
+    match (asks_for_broadcast(&join.left), asks_for_broadcast(&join.right)) {
+        (true, false) => return Ok(Side::Left),
+        (false, true) => return Ok(Side::Right),
+        _ => {}
+    }
+    let rows = |input| -> Result<Option<usize>> {
         let statistics = StatisticsContext::new().compute(input, &StatisticsArgs::new())?;
-        Ok(statistics.total_byte_size.get_value().copied())
+        Ok(statistics.num_rows.get_value().copied())
     };
-    if let (Some(left), Some(right)) = (bytes(left)?, bytes(right)?) {
-        return Ok(if left < right {
-            Side::Left
-        } else {
-            Side::Right
-        });
+    if let (Some(left), Some(right)) = (rows(left)?, rows(right)?) {
+        return Ok(if left < right { Side::Left } else { Side::Right });
     }
     // Areas are usually fewer than the points in them.
     let second_is_points = matches!(call(&join.on.second), Some((Kind::Point, _)));
-    Ok(if relation == Relation::Contains || second_is_points {
-        first
-    } else {
-        second
-    })
+    Ok(if relation == Relation::Contains || second_is_points { first } else { second })
+}
+
+fn asks_for_broadcast(input: &LogicalPlan) -> bool {
+    if let LogicalPlan::Extension(extension) = input
+        && let Some(hinted) = extension.node.as_any().downcast_ref::<Hinted>()
+        && hinted.hint.strategy == JoinStrategy::Broadcast
+    {
+        return true;
+    }
+    matches!(input.inputs()[..], [below] if asks_for_broadcast(below))
 }

@@ -49,25 +49,20 @@ fn spatial_condition(join: &Join) -> Option<Condition> {
         return None;
     }
     let conditions = split_conjunction(join.filter.as_ref()?);
-    conditions
-        .iter()
-        .enumerate()
-        .find_map(|(position, condition)| {
-            let (Kind::Relation(relation), args @ [first, second]) = call(condition)? else {
-                return None;
-            };
-            let first_side = sides_of(args, &join.left, &join.right)?;
-            let others = conditions[..position]
-                .iter()
-                .chain(&conditions[position + 1..]);
-            Some(Condition {
-                search: Search::Related(relation),
-                first: first.clone(),
-                first_side,
-                second: second.clone(),
-                filter: conjunction(others.map(|&other| other.clone())),
-            })
+    conditions.iter().enumerate().find_map(|(position, condition)| {
+        let (Kind::Relation(relation), args @ [first, second]) = call(condition)? else {
+            return None;
+        };
+        let first_side = sides_of(args, &join.left, &join.right)?;
+        let others = conditions[..position].iter().chain(&conditions[position + 1..]);
+        Some(Condition {
+            search: Search::Related(relation),
+            first: first.clone(),
+            first_side,
+            second: second.clone(),
+            filter: conjunction(others.map(|&other| other.clone())),
         })
+    })
 }
 
 /// Moves a filter on one input of a spatial join below it. DataFusion's own rule would copy the

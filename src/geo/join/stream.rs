@@ -34,10 +34,7 @@ pub(super) fn join(
             Ok(probe.next().await?.map(|batch| (batch, probe)))
         })
     });
-    Ok(Box::pin(RecordBatchStreamAdapter::new(
-        schema,
-        batches.try_flatten(),
-    )))
+    Ok(Box::pin(RecordBatchStreamAdapter::new(schema, batches.try_flatten())))
 }
 
 /// A row of each side; `None` stands for the nulls of an outer join.
@@ -73,10 +70,7 @@ impl Probe {
         let metrics = BaselineMetrics::new(&join.metrics, partition);
         let build = Index::build(&join, Arc::clone(&context), metrics.elapsed_compute());
         let key = format!("spatial index {}", layout.id);
-        let index = Task::of(&context)?
-            .stage_cache
-            .get_or_build(&key, build)
-            .await?;
+        let index = Task::of(&context)?.stage_cache.get_or_build(&key, build).await?;
         let (indexed, streamed) = (join.indexed.schema(), join.streamed.schema());
         let batch_size = context.session_config().batch_size();
         Ok(Probe {
@@ -84,14 +78,7 @@ impl Probe {
             metrics,
             batch_size,
             indexed_width: widest_row(&index.columns),
-            paired: vec![
-                false;
-                if layout.keep == Keep::Everything {
-                    index.rows()
-                } else {
-                    0
-                }
-            ],
+            paired: vec![false; if layout.keep == Keep::Everything { index.rows() } else { 0 }],
             input: Some(join.streamed.execute(partition, context)?),
             batch: RecordBatch::new_empty(streamed),
             geometries: BinaryArray::new_null(0),
@@ -156,14 +143,8 @@ impl Probe {
             let row = self.next_row;
             if self.geometries.is_valid(row) {
                 let geometry = self.geometries.value(row);
-                self.index
-                    .search(geometry, &mut found)
-                    .map_err(into_datafusion)?;
-                pairs.extend(
-                    found
-                        .drain(..)
-                        .map(|indexed| (Some(indexed), Some(row as u32))),
-                );
+                self.index.search(geometry, &mut found).map_err(into_datafusion)?;
+                pairs.extend(found.drain(..).map(|indexed| (Some(indexed), Some(row as u32))));
             }
             self.next_row += 1;
         }
@@ -200,14 +181,8 @@ impl Probe {
             let batch = self.gather(pairs, &self.join.layout.filter_columns, schema)?;
             let verdicts = filter.evaluate(&batch)?.into_array(pairs.len())?;
             // A bare NULL has no boolean type, and keeps nothing.
-            let judged = pairs
-                .iter()
-                .zip(verdicts.as_boolean_opt().into_iter().flatten());
-            kept.extend(
-                judged
-                    .filter(|(_, verdict)| *verdict == Some(true))
-                    .map(|(pair, _)| pair),
-            );
+            let judged = pairs.iter().zip(verdicts.as_boolean_opt().into_iter().flatten());
+            kept.extend(judged.filter(|(_, verdict)| *verdict == Some(true)).map(|(pair, _)| pair));
         }
         Ok(kept)
     }
@@ -227,9 +202,7 @@ impl Probe {
         };
         let columns = columns.iter().map(gather).collect::<Result<_, _>>()?;
         let options = RecordBatchOptions::new().with_row_count(Some(pairs.len()));
-        Ok(RecordBatch::try_new_with_options(
-            schema, columns, &options,
-        )?)
+        Ok(RecordBatch::try_new_with_options(schema, columns, &options)?)
     }
 }
 
@@ -237,10 +210,7 @@ impl Probe {
 fn widest_row(columns: &[ArrayRef]) -> usize {
     let widest = |column: &ArrayRef| {
         let binary = column.as_binary_opt::<i32>().map(|values| values.offsets());
-        binary
-            .or(column.as_string_opt::<i32>().map(|values| values.offsets()))?
-            .lengths()
-            .max()
+        binary.or(column.as_string_opt::<i32>().map(|values| values.offsets()))?.lengths().max()
     };
     columns.iter().filter_map(widest).sum()
 }
