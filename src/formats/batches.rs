@@ -39,11 +39,7 @@ pub struct Counters {
 
 impl Counters {
     pub fn new(metrics: &ExecutionPlanMetricsSet, partition: usize) -> Counters {
-        Counters {
-            metrics: metrics.clone(),
-            partition,
-            warnings: Default::default(),
-        }
+        Counters { metrics: metrics.clone(), partition, warnings: Default::default() }
     }
 
     pub fn counter(&self, name: impl Into<String>) -> Count {
@@ -51,18 +47,12 @@ impl Counters {
     }
 
     pub fn warn(&self, warning: String, count: usize) {
-        let mut known = self
-            .warnings
-            .lock()
-            .unwrap_or_else(std::sync::PoisonError::into_inner);
-        let index = known
-            .iter()
-            .position(|(words, _)| *words == warning)
-            .unwrap_or_else(|| {
-                let counter = self.counter(format!("{}{warning}", counter::WARNING_PREFIX));
-                known.push((warning, counter));
-                known.len() - 1
-            });
+        let mut known = self.warnings.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+        let index = known.iter().position(|(words, _)| *words == warning).unwrap_or_else(|| {
+            let counter = self.counter(format!("{}{warning}", counter::WARNING_PREFIX));
+            known.push((warning, counter));
+            known.len() - 1
+        });
         known[index].1.add(count);
     }
 }
@@ -94,25 +84,13 @@ impl Batches {
         let mut constants = Vec::new();
         for (index, column) in plan.columns.iter().enumerate() {
             if let Origin::Constant(text) = &column.origin {
-                let value = constant(
-                    text.as_deref(),
-                    column,
-                    &scan.common,
-                    &plan.file.stored.location,
-                );
+                let value =
+                    constant(text.as_deref(), column, &scan.common, &plan.file.stored.location);
                 constants.push((index, value?));
             }
         }
         let builder = builder(&plan, &scan.common)?;
-        Ok(Batches {
-            scan,
-            plan,
-            split,
-            reader: None,
-            builder,
-            constants,
-            ended: false,
-        })
+        Ok(Batches { scan, plan, split, reader: None, builder, constants, ended: false })
     }
 
     pub async fn next(&mut self) -> Result<Option<RecordBatch>> {
@@ -121,9 +99,7 @@ impl Batches {
         }
         let rows = self.builder.rows();
         let counters = &self.scan.counters;
-        let mut arrays = self
-            .builder
-            .take(&mut |warning, count| counters.warn(warning, count))?;
+        let mut arrays = self.builder.take(&mut |warning, count| counters.warn(warning, count))?;
         if rows == 0 {
             return Ok(None);
         }
@@ -132,11 +108,7 @@ impl Batches {
         }
         self.scan.input_rows.add(rows);
         let options = RecordBatchOptions::new().with_row_count(Some(rows));
-        Ok(Some(RecordBatch::try_new_with_options(
-            self.scan.schema.clone(),
-            arrays,
-            &options,
-        )?))
+        Ok(Some(RecordBatch::try_new_with_options(self.scan.schema.clone(), arrays, &options)?))
     }
 
     async fn read(&mut self) -> Result<()> {
@@ -167,9 +139,7 @@ async fn explain(
     error: anyhow::Error,
 ) -> anyhow::Error {
     let doubtful = split.start > plan.file.data_start
-        && error
-            .downcast_ref::<Fault>()
-            .is_some_and(|fault| !fault.is_unsafe_split());
+        && error.downcast_ref::<Fault>().is_some_and(|fault| !fault.is_unsafe_split());
     let from_the_top = async {
         let mut builder = builder(plan, &scan.common)?;
         let mut reader = Reader::open(&plan.file, &scan.store, 0..u64::MAX).await?;
@@ -180,32 +150,19 @@ async fn explain(
         }
         anyhow::Ok(Fault::unsafe_split().into())
     };
-    let error = if doubtful {
-        from_the_top.await.unwrap_or_else(|first| first)
-    } else {
-        error
-    };
+    let error = if doubtful { from_the_top.await.unwrap_or_else(|first| first) } else { error };
     locate(error, &plan.file, &scan.store).await
 }
 
 /// Builds the columns that are not constant, in order.
 fn builder(plan: &FilePlan, common: &Arc<Common>) -> Result<Box<dyn Builder>> {
-    let read = plan
-        .columns
-        .iter()
-        .filter(|column| !matches!(column.origin, Origin::Constant(_)));
+    let read = plan.columns.iter().filter(|column| !matches!(column.origin, Origin::Constant(_)));
     let code_page = plan.file.stored.code_page();
-    let mut columns = read
-        .clone()
-        .map(|column| Column::new(column.clone(), common, code_page));
+    let mut columns = read.clone().map(|column| Column::new(column.clone(), common, code_page));
     Ok(match &plan.file.layout {
         Layout::Csv(dialect) => {
             let name = plan.file.stored.location.to_string();
-            Box::new(CsvParser::new(
-                name,
-                dialect,
-                columns.collect::<Result<_>>()?,
-            ))
+            Box::new(CsvParser::new(name, dialect, columns.collect::<Result<_>>()?))
         }
         Layout::Text => Box::new(Lines::new(columns.next().transpose()?)),
         Layout::Json(framing) => json::builder(framing, read, common, code_page)?,

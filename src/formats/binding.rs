@@ -21,16 +21,10 @@ pub fn bind(dataset: &Dataset, files: &[Vec<&str>]) -> Binding {
     let mut names: Vec<String> = dataset.columns.keys().cloned().collect();
     let mut sources: Vec<Vec<Option<usize>>> = Vec::new();
     for present in files {
-        let mut source = assign(
-            &names.iter().map(String::as_str).collect::<Vec<_>>(),
-            present,
-        );
+        let mut source = assign(&names.iter().map(String::as_str).collect::<Vec<_>>(), present);
         if dataset.infers_columns() {
             let mut is_free = vec![true; present.len()];
-            source
-                .iter()
-                .flatten()
-                .for_each(|&index| is_free[index] = false);
+            source.iter().flatten().for_each(|&index| is_free[index] = false);
             for index in (0..present.len()).filter(|&index| is_free[index]) {
                 names.push(present[index].to_owned());
                 source.push(Some(index));
@@ -38,9 +32,7 @@ pub fn bind(dataset: &Dataset, files: &[Vec<&str>]) -> Binding {
         }
         sources.push(source);
     }
-    sources
-        .iter_mut()
-        .for_each(|source| source.resize(names.len(), None));
+    sources.iter_mut().for_each(|source| source.resize(names.len(), None));
     Binding { names, sources }
 }
 
@@ -71,36 +63,19 @@ impl Lack {
         source: &[Option<usize>],
     ) -> Option<Lack> {
         let declared = dataset.columns.keys().cloned().enumerate();
-        let missing: Vec<_> = declared
-            .filter(|(index, _)| source[*index].is_none())
-            .collect();
+        let missing: Vec<_> = declared.filter(|(index, _)| source[*index].is_none()).collect();
         let is_spare = |index: &usize| !source[..dataset.columns.len()].contains(&Some(*index));
-        let spare = || {
-            (0..present.len())
-                .filter(is_spare)
-                .map(|index| present[index].to_owned())
-                .collect()
-        };
-        (!missing.is_empty()).then(|| Lack {
-            file: file.clone(),
-            missing,
-            spare: spare(),
-        })
+        let spare =
+            || (0..present.len()).filter(is_spare).map(|index| present[index].to_owned()).collect();
+        (!missing.is_empty()).then(|| Lack { file: file.clone(), missing, spare: spare() })
     }
 }
 
 /// Refuses a scan that uses a column which some file lacks.
 pub fn require(lacks: &[Lack], dataset: &str, used: &[usize]) -> Result<()> {
-    for Lack {
-        file,
-        missing,
-        spare,
-    } in lacks
-    {
+    for Lack { file, missing, spare } in lacks {
         let names = |is_used: bool| -> Vec<&str> {
-            let missing = missing
-                .iter()
-                .filter(|(index, _)| used.contains(index) == is_used);
+            let missing = missing.iter().filter(|(index, _)| used.contains(index) == is_used);
             missing.map(|(_, name)| name.as_str()).collect()
         };
         let (needed, others) = (names(true), names(false));
@@ -114,10 +89,7 @@ pub fn require(lacks: &[Lack], dataset: &str, used: &[usize]) -> Result<()> {
             listed(needed.iter().copied())
         );
         if !others.is_empty() {
-            message += &format!(
-                "\nIt also lacks {}, which the job does not use.",
-                listed(others)
-            );
+            message += &format!("\nIt also lacks {}, which the job does not use.", listed(others));
         }
         if let ([name], Some(near)) = (&needed[..], nearest(needed[0], spare())) {
             message += &format!(

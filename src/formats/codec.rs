@@ -9,12 +9,14 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
 use serde::{Deserialize, Serialize};
 
+use super::parquet::{Conversions, ConvertExec};
 use super::source::TextScan;
 use crate::error::into_datafusion;
 
 #[derive(Serialize, Deserialize)]
 enum Operator {
     TextScan(TextScan),
+    Convert(Conversions),
 }
 
 #[derive(Debug)]
@@ -29,6 +31,8 @@ impl PhysicalExtensionCodec for Codec {
     ) -> Result<()> {
         let operator = if let Some(scan) = TextScan::from_operator(node.as_ref()) {
             Operator::TextScan(scan)
+        } else if let Some(convert) = node.downcast_ref::<ConvertExec>() {
+            Operator::Convert(convert.conversions.clone())
         } else {
             return not_impl_err!("{} reads no files", node.name());
         };
@@ -38,12 +42,15 @@ impl PhysicalExtensionCodec for Codec {
     fn try_decode(
         &self,
         buffer: &[u8],
-        _inputs: &[Arc<dyn ExecutionPlan>],
+        inputs: &[Arc<dyn ExecutionPlan>],
         _context: &TaskContext,
         _converter: &dyn PhysicalProtoConverterExtension,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         match serde_json::from_slice(buffer).map_err(into_datafusion)? {
             Operator::TextScan(scan) => scan.into_operator().map_err(into_datafusion),
+            Operator::Convert(conversions) => {
+                Ok(Arc::new(ConvertExec::new(Arc::clone(&inputs[0]), conversions)))
+            }
         }
     }
 }

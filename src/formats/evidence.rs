@@ -53,10 +53,7 @@ pub struct Evidence {
 
 impl Evidence {
     pub fn new(null_values: &[String]) -> Evidence {
-        Evidence {
-            null_values: null_values.to_vec(),
-            ..Evidence::default()
-        }
+        Evidence { null_values: null_values.to_vec(), ..Evidence::default() }
     }
 
     fn is_null(&self, value: &[u8]) -> bool {
@@ -66,16 +63,12 @@ impl Evidence {
     /// Notes how a value of a known type is spelled.
     pub fn vote(&mut self, value: &[u8], rules: &ColumnRules) {
         if rules.kind.is_number() {
-            let written = std::str::from_utf8(value)
-                .ok()
-                .and_then(|text| Written::parse(text, rules.amount));
+            let written =
+                std::str::from_utf8(value).ok().and_then(|text| Written::parse(text, rules.amount));
             let Some(written) = written.filter(Written::has_mark) else {
                 return;
             };
-            match (
-                written.fits(DecimalMark::Point),
-                written.fits(DecimalMark::Comma),
-            ) {
+            match (written.fits(DecimalMark::Point), written.fits(DecimalMark::Comma)) {
                 (true, true) => self.marks.either += 1,
                 (true, false) => self.marks.first += 1,
                 (false, true) => self.marks.second += 1,
@@ -119,11 +112,7 @@ pub fn plain_type(text: &str, decimal_commas: bool) -> Type {
     if let [_, _, _, _, b'-', _, _, b'-', _, _, rest @ ..] = text.as_bytes()
         && time::moment(text.as_bytes(), None).is_ok()
     {
-        return if rest.is_empty() {
-            Type::Date
-        } else {
-            Type::Timestamp
-        };
+        return if rest.is_empty() { Type::Date } else { Type::Timestamp };
     }
     if text.is_empty() || is_zero_padded(unsigned) {
         return Type::String;

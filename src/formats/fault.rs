@@ -16,19 +16,11 @@ pub struct Fault {
 
 impl Fault {
     pub fn new(at: usize, message: impl Into<String>) -> Fault {
-        Fault {
-            at: at as u64,
-            column: None,
-            message: message.into(),
-        }
+        Fault { at: at as u64, column: None, message: message.into() }
     }
 
     pub fn in_column(at: usize, column: String, message: String) -> Fault {
-        Fault {
-            at: at as u64,
-            column: Some(column),
-            message,
-        }
+        Fault { at: at as u64, column: Some(column), message }
     }
 
     pub fn unsafe_split() -> Fault {
@@ -51,12 +43,7 @@ pub fn quoted(text: &str) -> String {
             shown.push(letter);
         }
     }
-    shown
-        + if text.chars().nth(LONGEST).is_some() {
-            "...`"
-        } else {
-            "`"
-        }
+    shown + if text.chars().nth(LONGEST).is_some() { "...`" } else { "`" }
 }
 
 /// `a`, `b` and `c`.

@@ -39,12 +39,7 @@ impl Head {
             gzip: false,
             encoding: None,
         };
-        let mut head = Head {
-            stored,
-            text: Vec::new(),
-            start: 0,
-            is_whole: false,
-        };
+        let mut head = Head { stored, text: Vec::new(), start: 0, is_whole: false };
         head.load(store, HEAD).await?;
         if let [b'P', b'A', b'R', b'1', 0..=8 | 0x0e..=0x1f, ..] = head.text[..] {
             return Ok(Opened::Parquet);
@@ -54,10 +49,7 @@ impl Head {
             head.load(store, HEAD).await?;
         }
         if let Some((what, advice)) = foreign(&head.text) {
-            return Err(invalid!(
-                "{} is {what}, which cannot be read; {advice}",
-                entry.location
-            ));
+            return Err(invalid!("{} is {what}, which cannot be read; {advice}", entry.location));
         }
         head.stored.encoding = encoding(&head.text, dataset.encoding);
         if head.stored.transcoded().is_some() {
@@ -66,11 +58,8 @@ impl Head {
         if head.text.starts_with(b"\xef\xbb\xbf") {
             head.start = 3;
         }
-        let controls = head
-            .text
-            .iter()
-            .take(1024)
-            .filter(|byte| matches!(byte, 1..=8 | 0x0e..=0x19));
+        let controls =
+            head.text.iter().take(1024).filter(|byte| matches!(byte, 1..=8 | 0x0e..=0x19));
         if dataset.separator.is_none() && controls.count() * 20 > head.text.len().min(1024) {
             return Err(invalid!(
                 "{} is not a text file; CSV, text, JSON, GeoJSON and Parquet can be read",
@@ -94,15 +83,12 @@ impl Head {
         let at_limit = self.text.len() > LONGEST_LINE;
         if at_limit && memchr::memchr2(b'\n', b'\r', &self.text).is_none() {
             let (name, limit) = (&self.stored.location, units::bytes(LONGEST_LINE as u64));
-            return Err(invalid!(
-                "{name}, line 1: the line is longer than the limit of {limit}"
-            ));
+            return Err(invalid!("{name}, line 1: the line is longer than the limit of {limit}"));
         }
         if self.is_whole || at_limit {
             return Ok(false);
         }
-        self.load(store, (self.text.len() * 16).min(LONGEST_LINE + 1))
-            .await?;
+        self.load(store, (self.text.len() * 16).min(LONGEST_LINE + 1)).await?;
         Ok(true)
     }
 
@@ -115,53 +101,35 @@ impl Head {
         let text = &self.text;
         let ends =
             memchr::memchr2_iter(b'\n', b'\r', text).filter(|&at| !text[at..].starts_with(b"\r\n"));
-        std::iter::once(self.start)
-            .chain(ends.map(|at| at + 1))
-            .nth(count)
-            .unwrap_or(text.len())
+        std::iter::once(self.start).chain(ends.map(|at| at + 1)).nth(count).unwrap_or(text.len())
     }
 
+    /// For names, where a wrong letter does no harm.
     pub fn decode<'a>(&self, bytes: &'a [u8]) -> Cow<'a, str> {
-        decode(bytes, self.stored.code_page())
+        match self.stored.code_page() {
+            Some(page) => page.0.decode_without_bom_handling(bytes).0,
+            None => String::from_utf8_lossy(bytes),
+        }
     }
 
     /// As one row a line.
-    pub fn describe_lines(self, dataset: &Dataset) -> Described {
-        let name = dataset
-            .columns
-            .keys()
-            .next()
-            .map_or("value", String::as_str)
-            .to_owned();
+    pub async fn describe_lines(mut self, request: &Request<'_>) -> Result<Described> {
+        let (dataset, skipped) = (request.dataset, request.dataset.skip_lines.unwrap_or(0));
+        while self.after_lines(skipped) == self.text.len() && self.grow(request.store).await? {}
+        let name = dataset.columns.keys().next().map_or("value", String::as_str).to_owned();
         let mut evidence = Evidence::default();
         (evidence.shape, evidence.bytes) = (Shape::Plain(Type::String), self.text.len() as u64);
-        let data_start = self.after_lines(dataset.skip_lines.unwrap_or(0)) as u64;
-        Described {
-            found: vec![Found {
-                name,
-                origin: Origin::Field(0),
-                evidence,
-            }],
+        let data_start = self.after_lines(skipped) as u64;
+        Ok(Described {
+            found: vec![Found { name, origin: Origin::Field(0), evidence }],
             sampled_rows: memchr::memchr_iter(b'\n', &self.text).count() as u64,
             sampled_bytes: self.text.len() as u64,
             sampled_all: self.is_whole,
             usual_mark: Mark::LikelyPoint,
             guessed_no_header: false,
-            file: TextFile {
-                stored: self.stored,
-                layout: Layout::Text,
-                data_start,
-            },
+            file: TextFile { stored: self.stored, layout: Layout::Text, data_start },
             warnings: Vec::new(),
-        }
-    }
-}
-
-/// For names, where a wrong letter does no harm.
-pub fn decode(bytes: &[u8], code_page: Option<Encoding>) -> Cow<'_, str> {
-    match code_page {
-        Some(page) => page.0.decode_without_bom_handling(bytes).0,
-        None => String::from_utf8_lossy(bytes),
+        })
     }
 }
 
@@ -169,10 +137,9 @@ fn foreign(start: &[u8]) -> Option<(&'static str, &'static str)> {
     const UNPACK: &str = "unpack it, or compress it with gzip";
     const CONVERT: &str = "convert it to Parquet";
     Some(match start {
-        [b'P', b'K', 3, 4, ..] => (
-            "a zip archive or an Excel workbook",
-            "unpack it, or save it as CSV",
-        ),
+        [b'P', b'K', 3, 4, ..] => {
+            ("a zip archive or an Excel workbook", "unpack it, or save it as CSV")
+        }
         [0xd0, 0xcf, 0x11, 0xe0, ..] => ("an Excel workbook", "save it as CSV"),
         [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => ("compressed with bzip2", UNPACK),
         [0xfd, b'7', b'z', b'X', b'Z', ..] => ("compressed with xz", UNPACK),
@@ -183,10 +150,7 @@ fn foreign(start: &[u8]) -> Option<(&'static str, &'static str)> {
         _ if start.starts_with(b"version https://git-lfs") => {
             ("a Git LFS pointer", "run `git lfs pull`")
         }
-        _ if start
-            .get(..14)
-            .is_some_and(|start| start.eq_ignore_ascii_case(b"<!doctype html")) =>
-        {
+        _ if start.get(..14).is_some_and(|start| start.eq_ignore_ascii_case(b"<!doctype html")) => {
             ("a web page", "download the data file itself")
         }
         _ => return None,
@@ -195,14 +159,8 @@ fn foreign(start: &[u8]) -> Option<(&'static str, &'static str)> {
 
 /// What the file itself shows comes before the declaration, as a dataset's files may differ.
 fn encoding(start: &[u8], declared: Option<Encoding>) -> Option<Encoding> {
-    let zeros = |offset: usize| {
-        start
-            .iter()
-            .skip(offset)
-            .step_by(2)
-            .filter(|&&byte| byte == 0)
-            .count()
-    };
+    let zeros =
+        |offset: usize| start.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
     let is_utf16 =
         |offset: usize| zeros(offset) * 4 > start.len() && zeros(1 - offset) * 20 < start.len();
     let shows_utf8 = || match std::str::from_utf8(start) {
@@ -213,11 +171,7 @@ fn encoding(start: &[u8], declared: Option<Encoding>) -> Option<Encoding> {
         Some((marked, _)) => marked,
         None if is_utf16(1) => encoding_rs::UTF_16LE,
         None if is_utf16(0) => encoding_rs::UTF_16BE,
-        None => {
-            declared
-                .filter(|declared| !(declared.0.is_single_byte() && shows_utf8()))?
-                .0
-        }
+        None => declared.filter(|declared| !(declared.0.is_single_byte() && shows_utf8()))?.0,
     };
     (found != encoding_rs::UTF_8).then_some(Encoding(found))
 }
@@ -276,13 +230,7 @@ impl Request<'_> {
             let start = |index: u64| size.saturating_sub(STRETCH) / (count - 1) * index;
             stretches.extend((0..count - 1).map(|index| start(index)..start(index) + STRETCH));
         }
-        stretches.push(
-            if spread {
-                size.saturating_sub(STRETCH)
-            } else {
-                0
-            }..size,
-        );
+        stretches.push(if spread { size.saturating_sub(STRETCH) } else { 0 }..size);
         let (mut seen, mut all) = (0, !spread);
         for stretch in stretches {
             restart(parser);
@@ -299,7 +247,7 @@ impl Request<'_> {
             match read.await {
                 Ok(ended) => all &= ended,
                 // The scan meets the same fault, and can tell whether it is one.
-                Err(error) if error.is::<Fault>() && (spread || seen > 0) => all = false,
+                Err(error) if spread && error.is::<Fault>() => {}
                 Err(error) => return Err(super::reader::locate(error, file, self.store).await),
             }
         }

@@ -51,26 +51,14 @@ impl Input {
         let (raw_range, decoder) = if stored.is_seekable() {
             (range.clone(), None)
         } else {
-            (
-                0..stored.size,
-                Some(Box::new(Decoder::new(stored, range.start as usize))),
-            )
+            (0..stored.size, Some(Box::new(Decoder::new(stored, range.start as usize))))
         };
         let raw = Raw::open(stored, store, raw_range).await?;
-        Ok(Input {
-            raw,
-            decoder,
-            buffer: Vec::new(),
-            filled: 0,
-            position: range.start,
-        })
+        Ok(Input { raw, decoder, buffer: Vec::new(), filled: 0, position: range.start })
     }
 
     pub fn chunk(&self) -> Chunk<'_> {
-        Chunk {
-            text: &self.buffer[..self.filled],
-            padded: &self.buffer,
-        }
+        Chunk { text: &self.buffer[..self.filled], padded: &self.buffer }
     }
 
     pub fn consume(&mut self, count: usize) {
@@ -119,11 +107,7 @@ impl Input {
 /// A range of the text, or as much of it as there is.
 pub async fn read_range(stored: &Stored, store: &Store, range: Range<u64>) -> Result<Vec<u8>> {
     let length = (range.end - range.start) as usize;
-    let end = if stored.is_seekable() {
-        range.end.min(stored.size)
-    } else {
-        range.end
-    };
+    let end = if stored.is_seekable() { range.end.min(stored.size) } else { range.end };
     let mut input = Input::open(stored, store, range.start..end).await?;
     while input.fill(length).await? {}
     input.buffer.truncate(input.filled);
@@ -152,21 +136,11 @@ impl Raw {
         } else if let Some(path) = stored.location.as_local() {
             Medium::Local(File::open(path).with_context(|| format!("cannot read {name}"))?)
         } else {
-            let options = GetOptions {
-                range: Some(range.clone().into()),
-                ..GetOptions::default()
-            };
-            let found = store
-                .get_opts(&stored.location.store_path()?, options)
-                .await;
+            let options = GetOptions { range: Some(range.clone().into()), ..GetOptions::default() };
+            let found = store.get_opts(&stored.location.store_path()?, options).await;
             Medium::Remote(found.map_err(store_error)?.into_stream(), Bytes::new())
         };
-        Ok(Raw {
-            name,
-            medium,
-            range,
-            fetched: 0,
-        })
+        Ok(Raw { name, medium, range, fetched: 0 })
     }
 
     fn left(&self) -> u64 {
@@ -193,10 +167,7 @@ impl Raw {
             }
         };
         if count == 0 {
-            bail!(
-                "{} became shorter while it was read; run the job again",
-                self.name
-            );
+            bail!("{} became shorter while it was read; run the job again", self.name);
         }
         self.range.start += count as u64;
         self.fetched += count;
@@ -217,9 +188,7 @@ impl Decoder {
     fn new(stored: &Stored, to_skip: usize) -> Decoder {
         Decoder {
             gzip: stored.gzip.then(|| MultiGzDecoder::new(Vec::new())),
-            letters: stored
-                .transcoded()
-                .map(|encoding| encoding.0.new_decoder_with_bom_removal()),
+            letters: stored.transcoded().map(|encoding| encoding.0.new_decoder_with_bom_removal()),
             ready: Bytes::new(),
             to_skip,
             ended: false,
@@ -245,11 +214,7 @@ impl Decoder {
 
     fn decode(&mut self, mut bytes: Vec<u8>, name: &str) -> Result<Vec<u8>> {
         if let Some(gzip) = &mut self.gzip {
-            let done = if self.ended {
-                gzip.try_finish()
-            } else {
-                gzip.write_all(&bytes)
-            };
+            let done = if self.ended { gzip.try_finish() } else { gzip.write_all(&bytes) };
             done.map_err(|error| anyhow!("{name} is cut off or damaged ({error}); copy it again"))?;
             bytes = std::mem::take(gzip.get_mut());
         }

@@ -39,12 +39,7 @@ impl Parser for Lines {
                 column.push(&text[start..end], Form::Verbatim, start)?;
             }
             self.rows += 1;
-            start = end
-                + if text[end..].starts_with(b"\r\n") {
-                    2
-                } else {
-                    1
-                };
+            start = end + if text[end..].starts_with(b"\r\n") { 2 } else { 1 };
         }
         Ok(text.len())
     }
@@ -61,9 +56,6 @@ impl Builder for Lines {
 
     fn take(&mut self, warn: &mut dyn FnMut(String, usize)) -> Result<Vec<ArrayRef>> {
         self.rows = 0;
-        self.column
-            .iter_mut()
-            .map(|column| column.take(warn))
-            .collect()
+        self.column.iter_mut().map(|column| column.take(warn)).collect()
     }
 }

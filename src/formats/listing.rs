@@ -22,21 +22,14 @@ pub struct Listed {
 /// The format that a file's name suggests. `.txt` may hold a table too.
 pub fn format_by_name(name: &str) -> Option<Format> {
     let name = name.to_ascii_lowercase();
-    Some(
-        match name
-            .strip_suffix(".gz")
-            .unwrap_or(&name)
-            .rsplit_once('.')?
-            .1
-        {
-            "csv" | "tsv" | "tab" | "psv" => Format::Csv,
-            "txt" | "text" | "log" => Format::Text,
-            "json" | "jsonl" | "ndjson" => Format::Json,
-            "geojson" | "geojsonl" | "geojsons" => Format::Geojson,
-            "parquet" | "parq" | "pq" => Format::Parquet,
-            _ => return None,
-        },
-    )
+    Some(match name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.')?.1 {
+        "csv" | "tsv" | "tab" | "psv" => Format::Csv,
+        "txt" | "text" | "log" => Format::Text,
+        "json" | "jsonl" | "ndjson" => Format::Json,
+        "geojson" | "geojsonl" | "geojsons" => Format::Geojson,
+        "parquet" | "parq" | "pq" => Format::Parquet,
+        _ => return None,
+    })
 }
 
 pub async fn list(
@@ -57,9 +50,7 @@ pub async fn list(
                 Some(name) => format!("did you mean `{name}`?"),
                 None => "check the path, or give --data or --input".to_owned(),
             };
-            return Err(invalid!(
-                "cannot find {at} for the dataset `{dataset}`; {advice}"
-            ));
+            return Err(invalid!("cannot find {at} for the dataset `{dataset}`; {advice}"));
         }
     }
 
@@ -67,11 +58,7 @@ pub async fn list(
     let mut pending: Vec<Listed> = roots
         .into_iter()
         .rev()
-        .map(|entry| Listed {
-            entry,
-            partition: Vec::new(),
-            in_folder: false,
-        })
+        .map(|entry| Listed { entry, partition: Vec::new(), in_folder: false })
         .collect();
     while let Some(next) = pending.pop() {
         if !next.entry.is_folder {
@@ -92,11 +79,7 @@ pub async fn list(
                 }
                 _ => {}
             }
-            pending.push(Listed {
-                entry,
-                partition,
-                in_folder: true,
-            });
+            pending.push(Listed { entry, partition, in_folder: true });
         }
     }
     keep_one_format(&mut files, format, &mut skipped);
@@ -104,9 +87,7 @@ pub async fn list(
     let skipped_names = listed(skipped.iter().map(String::as_str));
     match (files.is_empty(), skipped.is_empty()) {
         (true, true) => {
-            return Err(invalid!(
-                "there are no files in {at}, for the dataset `{dataset}`"
-            ));
+            return Err(invalid!("there are no files in {at}, for the dataset `{dataset}`"));
         }
         (true, false) => {
             return Err(invalid!(
@@ -139,25 +120,16 @@ fn is_hidden(entry: &Entry) -> bool {
 
 /// Drops what lies beside the data in a folder, such as a README or a file's own conversion.
 fn keep_one_format(files: &mut Vec<Listed>, declared: Option<Format>, skipped: &mut Vec<String>) {
-    let all: HashSet<String> = files
-        .iter()
-        .map(|file| file.entry.location.to_string())
-        .collect();
+    let all: HashSet<String> = files.iter().map(|file| file.entry.location.to_string()).collect();
     files.retain(|file| {
         let path = file.entry.location.to_string();
-        !path
-            .strip_suffix(PARQUET)
-            .is_some_and(|original| all.contains(original))
+        !path.strip_suffix(PARQUET).is_some_and(|original| all.contains(original))
     });
     let family = |format: Format| {
-        if format == Format::Geojson {
-            Format::Json
-        } else {
-            format
-        }
+        if format == Format::Geojson { Format::Json } else { format }
     };
     let format_of = |file: &Listed| format_by_name(file.entry.location.name()).map(family);
-    let usual = [Format::Parquet, Format::Csv, Format::Json, Format::Text];
+    let usual = [Format::Csv, Format::Json, Format::Parquet, Format::Text];
     let mut choices = declared.map(family).into_iter().chain(usual);
     let Some(chosen) =
         choices.find(|&format| files.iter().any(|file| format_of(file) == Some(format)))
@@ -180,9 +152,8 @@ fn unescape(text: &str) -> String {
     let mut pieces = text.split('%');
     let mut bytes = pieces.next().unwrap_or_default().as_bytes().to_vec();
     for piece in pieces {
-        let digits = piece
-            .get(..2)
-            .filter(|digits| digits.bytes().all(|digit| digit.is_ascii_hexdigit()));
+        let digits =
+            piece.get(..2).filter(|digits| digits.bytes().all(|digit| digit.is_ascii_hexdigit()));
         let escaped = digits.and_then(|digits| u8::from_str_radix(digits, 16).ok());
         bytes.push(escaped.unwrap_or(b'%'));
         bytes.extend(&piece.as_bytes()[if escaped.is_some() { 2 } else { 0 }..]);

@@ -15,11 +15,14 @@ mod json;
 mod lines;
 mod listing;
 mod names;
+mod parquet;
 mod plan;
 mod reader;
 mod source;
 mod splits;
 mod table;
+#[cfg(test)]
+mod tests;
 mod values;
 
 use std::sync::Arc;
@@ -32,10 +35,12 @@ use futures::{StreamExt, TryStreamExt};
 use self::evidence::Evidence;
 pub use self::fault::UNSAFE_SPLIT;
 use self::head::{Described, Found, Head, Opened, Request};
-use self::listing::{Listed, format_by_name};
+use self::listing::Listed;
+pub use self::listing::format_by_name;
+use self::parquet::{Footer, ParquetTable};
 use self::plan::{Common, Origin};
 use self::table::TextTable;
-use crate::spec::dataset::{Dataset, Format};
+use crate::spec::dataset::{Dataset, Format, Type};
 use crate::storage::{Entry, Location, Storage};
 
 /// Types are inferred from all of a dataset up to this size, and from a sample of a larger one.
@@ -58,12 +63,7 @@ pub struct ScanOptions {
 
 impl Default for ScanOptions {
     fn default() -> ScanOptions {
-        ScanOptions {
-            split_bytes: None,
-            cores: 1,
-            whole_files: false,
-            time_zone: "UTC".to_owned(),
-        }
+        ScanOptions { split_bytes: None, cores: 1, whole_files: false, time_zone: "UTC".to_owned() }
     }
 }
 
@@ -103,16 +103,10 @@ pub async fn open(
         ..=SAMPLED_WHOLE => SAMPLED_WHOLE,
         _ => (SAMPLED_WHOLE / listed.len() as u64).max(512 << 10),
     };
-    let request = Request {
-        dataset,
-        store: &store,
-        sample_bytes,
-    };
+    let request = Request { dataset, store: &store, sample_bytes };
     let looks: Vec<_> = listed.iter().map(|file| look(file, &request)).collect();
-    let looks: Vec<Look> = futures::stream::iter(looks)
-        .buffered(FILES_AT_ONCE)
-        .try_collect()
-        .await?;
+    let looks: Vec<Look> =
+        futures::stream::iter(looks).buffered(FILES_AT_ONCE).try_collect().await?;
 
     let (mut described, mut parquet, mut empty) = (Vec::new(), Vec::new(), Vec::new());
     for (file, look) in listed.iter().zip(looks) {
@@ -134,19 +128,23 @@ pub async fn open(
         _ => {}
     }
     // Spark leaves an empty part for each partition without rows.
-    let empty = empty
-        .iter()
-        .filter(|file| !file.name().starts_with("part-"));
+    let empty = empty.iter().filter(|file| !file.name().starts_with("part-"));
     warnings.extend(empty.map(|file| format!("{file} is empty")));
 
     if !parquet.is_empty() {
-        return Err(invalid!("Parquet cannot be read yet"));
+        let footers: Vec<_> =
+            parquet.iter().map(|file| Footer::read(file, &store, &options.time_zone)).collect();
+        let footers = futures::stream::iter(footers).buffered(FILES_AT_ONCE).try_collect().await?;
+        let table = ParquetTable::new(common, dataset, footers, options, &mut warnings)?;
+        return Ok(Table {
+            lacking: binding::lacking(&table.lacks),
+            provider: Arc::new(table),
+            files,
+            warnings,
+            guessed_no_header: false,
+        });
     }
-    warnings.extend(
-        described
-            .iter_mut()
-            .flat_map(|file| file.warnings.drain(..)),
-    );
+    warnings.extend(described.iter_mut().flat_map(|file| file.warnings.drain(..)));
     let table = TextTable::new(common, dataset, &described, options, &mut warnings)?;
     let guessed_no_header = described.iter().any(|file| file.guessed_no_header);
     Ok(Table {
@@ -169,11 +167,7 @@ async fn look(file: &Listed, request: &Request<'_>) -> Result<Look> {
     let dataset = request.dataset;
     let by_name = format_by_name(file.entry.location.name());
     if by_name == Some(Format::Parquet) || dataset.format == Some(Format::Parquet) {
-        return Ok(if file.entry.size == 0 {
-            Look::Empty
-        } else {
-            Look::Parquet
-        });
+        return Ok(if file.entry.size == 0 { Look::Empty } else { Look::Parquet });
     }
     let Opened::Text(head) = Head::read(&file.entry, dataset, request.store).await? else {
         return Ok(Look::Parquet);
@@ -192,8 +186,15 @@ async fn look(file: &Listed, request: &Request<'_>) -> Result<Look> {
     });
     let needs_no_rows =
         !dataset.columns.is_empty() && (dataset.header == Some(false) || format == Format::Json);
+    let is_one_text = dataset.columns.len() <= 1
+        && dataset.columns.values().all(|column| column.0.kind != Type::Geometry);
     let mut described = match format {
-        Format::Text => head.describe_lines(dataset),
+        Format::Text if !is_one_text => {
+            return Err(dataset
+                .path
+                .error("a dataset of `format: text` has one column, its lines"));
+        }
+        Format::Text => head.describe_lines(request).await?,
         _ if head.is_blank() && !needs_no_rows => return Ok(Look::Empty),
         Format::Json | Format::Geojson => json::describe(head, format, request).await?,
         _ => csv::describe(head, request).await?,
@@ -202,9 +203,7 @@ async fn look(file: &Listed, request: &Request<'_>) -> Result<Look> {
         let mut evidence = Evidence::default();
         evidence.shape = binding::folder_shape(value.as_deref());
         // As in Spark, the folder wins over a column of the same name.
-        described
-            .found
-            .retain(|found| !found.name.eq_ignore_ascii_case(key));
+        described.found.retain(|found| !found.name.eq_ignore_ascii_case(key));
         described.found.push(Found {
             name: key.clone(),
             origin: Origin::Constant(value.clone()),

@@ -26,8 +26,7 @@ impl Stored {
     /// An encoding in which a byte that looks like a delimiter may be part of a letter, so that
     /// the whole file is turned into UTF-8 before it is parsed.
     pub fn transcoded(&self) -> Option<Encoding> {
-        self.encoding
-            .filter(|encoding| !encoding.0.is_single_byte())
+        self.encoding.filter(|encoding| !encoding.0.is_single_byte())
     }
 
     /// An encoding from which only the values that are kept are decoded.
@@ -92,10 +91,7 @@ pub struct ColumnPlan {
 
 impl ColumnPlan {
     pub fn data_type(&self, time_zone: &str) -> DataType {
-        self.inferred
-            .as_ref()
-            .unwrap_or(&Shape::Plain(self.rules.kind))
-            .data_type(time_zone)
+        self.inferred.as_ref().unwrap_or(&Shape::Plain(self.rules.kind)).data_type(time_zone)
     }
 }
 
@@ -118,11 +114,7 @@ pub enum Shape {
 impl Shape {
     /// The type of a value that is not nested. Anything can be held as text.
     pub fn kind(&self) -> Type {
-        if let Shape::Plain(kind) = self {
-            *kind
-        } else {
-            Type::String
-        }
+        if let Shape::Plain(kind) = self { *kind } else { Type::String }
     }
 
     pub fn data_type(&self, time_zone: &str) -> DataType {

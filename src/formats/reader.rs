@@ -46,28 +46,16 @@ impl Reader {
             Layout::Csv(_) | Layout::Text => split.end,
         };
         let input = Input::open(&file.stored, store, start..end.max(start)).await?;
-        Ok(Reader {
-            input,
-            longest: longest(file),
-            ends_file,
-            added_line_break: false,
-        })
+        Ok(Reader { input, longest: longest(file), ends_file, added_line_break: false })
     }
 
     /// Parses about one chunk. Gives `false` when the split is done.
     pub async fn step(&mut self, parser: &mut dyn Parser) -> Result<bool> {
         let position = self.input.position;
-        let placed = |fault: Fault| Fault {
-            at: fault.at + position,
-            ..fault
-        };
+        let placed = |fault: Fault| Fault { at: fault.at + position, ..fault };
         let chunk = self.input.chunk();
         let held = chunk.text.len();
-        let taken = if held == 0 {
-            0
-        } else {
-            parser.parse(chunk).map_err(placed)?
-        };
+        let taken = if held == 0 { 0 } else { parser.parse(chunk).map_err(placed)? };
         if taken > 0 {
             self.input.consume(taken);
         } else if held > self.longest {
@@ -83,9 +71,7 @@ impl Reader {
             self.input.add_line_break();
             self.added_line_break = true;
         } else {
-            parser
-                .finish(self.input.chunk().text, self.ends_file)
-                .map_err(placed)?;
+            parser.finish(self.input.chunk().text, self.ends_file).map_err(placed)?;
             return Ok(false);
         }
         Ok(true)
@@ -93,11 +79,7 @@ impl Reader {
 }
 
 fn longest(file: &TextFile) -> usize {
-    if matches!(file.layout, Layout::Json(_)) {
-        LONGEST_OBJECT
-    } else {
-        LONGEST_LINE
-    }
+    if matches!(file.layout, Layout::Json(_)) { LONGEST_OBJECT } else { LONGEST_LINE }
 }
 
 /// The last place at or before `cut` where a row starts.
@@ -132,10 +114,7 @@ pub async fn locate(error: anyhow::Error, file: &TextFile, store: &Store) -> any
         Ok(fault) => fault,
         Err(other) => return other,
     };
-    let column = fault
-        .column
-        .map(|column| format!(", column {column}"))
-        .unwrap_or_default();
+    let column = fault.column.map(|column| format!(", column {column}")).unwrap_or_default();
     match line_number(file, store, fault.at).await {
         Ok(line) => anyhow!("{name}, line {line}{column}: {}", fault.message),
         Err(error) => error,

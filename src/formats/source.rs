@@ -53,11 +53,7 @@ pub struct TextScan {
 
 impl TextScan {
     pub fn into_operator(self) -> anyhow::Result<Arc<dyn ExecutionPlan>> {
-        let TextScan {
-            outline,
-            tasks,
-            limit,
-        } = self;
+        let TextScan { outline, tasks, limit } = self;
         let schema = schema(&outline.columns, &outline.common.time_zone);
         let statistics = Statistics::new_unknown(&schema)
             .with_num_rows(Precision::Inexact(outline.estimated_rows))
@@ -70,11 +66,7 @@ impl TextScan {
             anyhow::Ok(file.with_extension(plan))
         };
         let group = |splits: Vec<_>| {
-            splits
-                .into_iter()
-                .map(file)
-                .collect::<anyhow::Result<_>>()
-                .map(FileGroup::new)
+            splits.into_iter().map(file).collect::<anyhow::Result<_>>().map(FileGroup::new)
         };
         let store_url = ObjectStoreUrl::parse(&outline.store_url)?;
         let source = TextSource {
@@ -84,12 +76,7 @@ impl TextScan {
             metrics: ExecutionPlanMetricsSet::new(),
         };
         let config = FileScanConfigBuilder::new(store_url, Arc::new(source))
-            .with_file_groups(
-                tasks
-                    .into_iter()
-                    .map(group)
-                    .collect::<anyhow::Result<_>>()?,
-            )
+            .with_file_groups(tasks.into_iter().map(group).collect::<anyhow::Result<_>>()?)
             .with_statistics(statistics)
             .with_limit(limit)
             // Otherwise partitions take files from each other.
@@ -103,11 +90,7 @@ impl TextScan {
         let source = config.file_source.downcast_ref::<TextSource>()?;
         let task = |group: &FileGroup| group.iter().map(split_of).collect::<Option<_>>();
         let tasks = config.file_groups.iter().map(task).collect::<Option<_>>()?;
-        Some(TextScan {
-            outline: Outline::clone(&source.outline),
-            tasks,
-            limit: config.limit,
-        })
+        Some(TextScan { outline: Outline::clone(&source.outline), tasks, limit: config.limit })
     }
 }
 
@@ -136,10 +119,7 @@ impl FileSource for TextSource {
             common: Arc::clone(&self.outline.common),
             schema: SchemaRef::clone(self.schema.table_schema()),
             store,
-            batch_rows: self
-                .batch_rows
-                .min(config.limit.unwrap_or(usize::MAX))
-                .max(1),
+            batch_rows: self.batch_rows.min(config.limit.unwrap_or(usize::MAX)).max(1),
             input_bytes: counters.counter(counter::INPUT_BYTES),
             input_rows: counters.counter(counter::INPUT_ROWS),
             counters,
@@ -151,10 +131,7 @@ impl FileSource for TextSource {
     }
 
     fn with_batch_size(&self, batch_rows: usize) -> Arc<dyn FileSource> {
-        Arc::new(TextSource {
-            batch_rows,
-            ..self.clone()
-        })
+        Arc::new(TextSource { batch_rows, ..self.clone() })
     }
 
     fn metrics(&self) -> &ExecutionPlanMetricsSet {

@@ -26,8 +26,7 @@ pub struct Piece {
 
 impl Piece {
     fn weight(&self) -> u64 {
-        self.whole_weight
-            .unwrap_or(self.split.range.end - self.split.range.start)
+        self.whole_weight.unwrap_or(self.split.range.end - self.split.range.start)
     }
 }
 
@@ -45,9 +44,7 @@ pub fn share(
         None => {
             let cores = options.cores.max(1) as u64;
             let in_whole_waves = total.div_ceil(LARGEST * cores) * cores;
-            total
-                .div_ceil(in_whole_waves.min(total / SMALLEST).max(1))
-                .max(1)
+            total.div_ceil(in_whole_waves.min(total / SMALLEST).max(1)).max(1)
         }
     };
     if options.split_bytes.is_some() && total / share > MOST_TASKS {
@@ -62,30 +59,19 @@ pub fn share(
     let mut used = 0;
     for mut piece in pieces {
         loop {
-            let needs = if piece.whole_weight.is_some() {
-                piece.weight() / 2
-            } else {
-                0
-            };
+            let needs = if piece.whole_weight.is_some() { piece.weight() / 2 } else { 0 };
             if used > 0 && used + needs >= share {
                 tasks.push(Vec::new());
                 used = 0;
             }
             let Split { file, range } = piece.split.clone();
             let is_cut = piece.whole_weight.is_none() && piece.weight() > share - used;
-            let end = if is_cut {
-                range.start + (share - used)
-            } else {
-                range.end
-            };
+            let end = if is_cut { range.start + (share - used) } else { range.end };
             used += piece.whole_weight.unwrap_or(end - range.start);
             let last = tasks.len() - 1;
             match tasks[last].last_mut() {
                 Some(split) if split.file == file => split.range.end = end,
-                _ => tasks[last].push(Split {
-                    file,
-                    range: range.start..end,
-                }),
+                _ => tasks[last].push(Split { file, range: range.start..end }),
             }
             if !is_cut {
                 break;
@@ -101,30 +87,14 @@ mod tests {
     use super::*;
 
     fn task_sizes(file_sizes: &[u64], cores: usize) -> Vec<u64> {
-        let piece = |(file, &size)| Piece {
-            split: Split {
-                file,
-                range: 0..size,
-            },
-            whole_weight: None,
-        };
-        let options = ScanOptions {
-            cores,
-            ..ScanOptions::default()
-        };
-        let tasks = share(
-            file_sizes.iter().enumerate().map(piece).collect(),
-            &options,
-            false,
-        )
-        .unwrap();
+        let piece =
+            |(file, &size)| Piece { split: Split { file, range: 0..size }, whole_weight: None };
+        let options = ScanOptions { cores, ..ScanOptions::default() };
+        let tasks =
+            share(file_sizes.iter().enumerate().map(piece).collect(), &options, false).unwrap();
         tasks
             .iter()
-            .map(|task| {
-                task.iter()
-                    .map(|split| split.range.end - split.range.start)
-                    .sum()
-            })
+            .map(|task| task.iter().map(|split| split.range.end - split.range.start).sum())
             .collect()
     }
 

@@ -56,13 +56,9 @@ impl TextTable {
 
         let mut columns = Vec::new();
         for (index, name) in binding.names.iter().enumerate() {
-            let declared = dataset
-                .columns
-                .get_index(index)
-                .map(|(_, column)| column.0.clone());
-            let inferred = declared
-                .is_none()
-                .then(|| inferred_shape(all_found(index), sampled_all));
+            let declared = dataset.columns.get_index(index).map(|(_, column)| column.0.clone());
+            let inferred =
+                declared.is_none().then(|| inferred_shape(all_found(index), sampled_all));
             let rules = declared.unwrap_or_else(|| {
                 ColumnRules::of(inferred.as_ref().map_or(Type::String, Shape::kind))
             });
@@ -99,19 +95,15 @@ impl TextTable {
             if is_json {
                 let elsewhere =
                     |column: usize| all_found(column).next().is_some() || file.sampled_rows == 0;
-                (0..source.len())
-                    .filter(|&column| elsewhere(column))
-                    .for_each(|column| {
-                        source[column].get_or_insert(usize::MAX);
-                    });
+                (0..source.len()).filter(|&column| elsewhere(column)).for_each(|column| {
+                    source[column].get_or_insert(usize::MAX);
+                });
             }
             let absent =
                 (dataset.columns.len()..source.len()).filter(|&column| source[column].is_none());
             let absent = listed(absent.map(|column| binding.names[column].as_str()));
             if !absent.is_empty() {
-                warnings.push(format!(
-                    "{location} lacks {absent}, so its rows have null there"
-                ));
+                warnings.push(format!("{location} lacks {absent}, so its rows have null there"));
             }
             match Lack::of(location, dataset, &present[index], &source) {
                 Some(lack) if is_json && !sampled_all => {
@@ -122,29 +114,17 @@ impl TextTable {
                 }
                 lack => lacks.extend(lack),
             }
-            files.push(FilePlan {
-                file: file.file.clone(),
-                columns: plans,
-            });
+            files.push(FilePlan { file: file.file.clone(), columns: plans });
         }
 
         let schema = schema(&columns, &common.time_zone);
-        let sampled_rows = described
-            .iter()
-            .map(|file| file.sampled_rows)
-            .sum::<u64>()
-            .max(1);
+        let sampled_rows = described.iter().map(|file| file.sampled_rows).sum::<u64>().max(1);
         let value_size = |(index, field): (usize, &Arc<datafusion::arrow::datatypes::Field>)| {
             let text = || {
-                all_found(index)
-                    .map(|found| found.evidence.bytes)
-                    .sum::<u64>() as f64
+                all_found(index).map(|found| found.evidence.bytes).sum::<u64>() as f64
                     / sampled_rows as f64
             };
-            field
-                .data_type()
-                .primitive_width()
-                .map_or_else(|| text() + 4.0, |width| width as f64)
+            field.data_type().primitive_width().map_or_else(|| text() + 4.0, |width| width as f64)
         };
         Ok(TextTable {
             value_sizes: schema.fields().iter().enumerate().map(value_size).collect(),
@@ -160,24 +140,15 @@ impl TextTable {
     fn plan_scan(&self, used: &[usize], limit: Option<usize>) -> Result<Arc<dyn ExecutionPlan>> {
         binding::require(&self.lacks, &self.common.dataset, used)?;
         let project = |plan: &FilePlan| {
-            let columns = used
-                .iter()
-                .map(|&index| plan.columns[index].clone())
-                .collect();
-            Arc::new(FilePlan {
-                file: plan.file.clone(),
-                columns,
-            })
+            let columns = used.iter().map(|&index| plan.columns[index].clone()).collect();
+            Arc::new(FilePlan { file: plan.file.clone(), columns })
         };
         let files: Vec<Arc<FilePlan>> = self.files.iter().map(project).collect();
         let piece = |(file, plan): (usize, &Arc<FilePlan>)| {
             let stored = &plan.file.stored;
             let can_cut = stored.is_seekable() && !self.options.whole_files;
             Piece {
-                split: Split {
-                    file,
-                    range: 0..stored.size,
-                },
+                split: Split { file, range: 0..stored.size },
                 whole_weight: (!can_cut).then(|| stored.text_size()),
             }
         };
@@ -187,10 +158,7 @@ impl TextTable {
             limit.is_some(),
         )?;
         let task = |splits: Vec<Split>| {
-            splits
-                .into_iter()
-                .map(|split| (Arc::clone(&files[split.file]), split.range))
-                .collect()
+            splits.into_iter().map(|split| (Arc::clone(&files[split.file]), split.range)).collect()
         };
 
         let rows = (self.estimated_rows as usize).min(limit.unwrap_or(usize::MAX));
@@ -210,19 +178,20 @@ impl TextTable {
             estimated_rows: rows,
             estimated_bytes: (rows as f64 * row_size) as usize,
         };
-        TextScan {
-            outline,
-            tasks: tasks.into_iter().map(task).collect(),
-            limit,
-        }
-        .into_operator()
+        TextScan { outline, tasks: tasks.into_iter().map(task).collect(), limit }.into_operator()
     }
 }
 
 fn inferred_shape<'a>(found: impl Iterator<Item = &'a Found>, sampled_all: bool) -> Shape {
     let (mut shape, mut is_in_rows) = (Shape::Unknown, false);
     for found in found {
-        shape.widen(found.evidence.shape.clone());
+        // `1.5` and `2,5` in one column of one file are not both numbers.
+        let is_mixed = !found.evidence.marks.is_unanimous();
+        shape.widen(if is_mixed {
+            Shape::Plain(Type::String)
+        } else {
+            found.evidence.shape.clone()
+        });
         is_in_rows |= !matches!(found.origin, Origin::Constant(_));
     }
     // The rows that were not seen may hold larger numbers.
@@ -244,11 +213,7 @@ fn settle(plan: &mut ColumnPlan, found: &Found, file: &Described, dataset: &Data
     ) -> Option<T> {
         votes(&found.evidence).winner(one, other).or_else(|| {
             let is_typed = |found: &&Found| found.evidence.shape != Shape::Plain(Type::String);
-            let all = file
-                .found
-                .iter()
-                .filter(is_typed)
-                .map(|found| votes(&found.evidence));
+            let all = file.found.iter().filter(is_typed).map(|found| votes(&found.evidence));
             Some(all.fold(Votes::default(), Votes::plus))
                 .filter(|all| all.is_unanimous())?
                 .winner(one, other)
@@ -257,18 +222,9 @@ fn settle(plan: &mut ColumnPlan, found: &Found, file: &Described, dataset: &Data
     plan.origin = found.origin.clone();
     if plan.rules.kind.is_number() {
         let shown = || {
-            decide(
-                found,
-                file,
-                |evidence| evidence.marks,
-                DecimalMark::Point,
-                DecimalMark::Comma,
-            )
+            decide(found, file, |evidence| evidence.marks, DecimalMark::Point, DecimalMark::Comma)
         };
-        plan.mark = dataset
-            .decimal_mark
-            .or_else(shown)
-            .map_or(file.usual_mark, Mark::Known);
+        plan.mark = dataset.decimal_mark.or_else(shown).map_or(file.usual_mark, Mark::Known);
     }
     if plan.rules.kind.is_time() && plan.rules.format.is_none() {
         let shown = || {
@@ -301,9 +257,7 @@ impl TableProvider for TextTable {
         _filters: &[Expr],
         limit: Option<usize>,
     ) -> datafusion::error::Result<Arc<dyn ExecutionPlan>> {
-        let used = projection
-            .cloned()
-            .unwrap_or_else(|| (0..self.schema.fields().len()).collect());
+        let used = projection.cloned().unwrap_or_else(|| (0..self.schema.fields().len()).collect());
         self.plan_scan(&used, limit).map_err(into_datafusion)
     }
 }

@@ -75,36 +75,24 @@ pub async fn describe(mut head: Head, request: &Request<'_>) -> Result<Described
         Some(row) => (row.cells.clone(), row.end),
         None => {
             // With no row to go by, the file has whatever was declared.
-            let width = if reading.rows.is_empty() || dataset.ragged_rows {
-                declared.len()
-            } else {
-                0
-            };
+            let width =
+                if reading.rows.is_empty() || dataset.ragged_rows { declared.len() } else { 0 };
             let name = |index: usize| declared.get(index).copied().unwrap_or_default().to_owned();
             let start = reading.rows.first().map(|row| row.start);
             let names = (0..width.max(reading.usual_width().0)).map(name).collect();
-            (
-                names,
-                start.unwrap_or_else(|| head.after_lines(dataset.skip_lines.unwrap_or(0))),
-            )
+            (names, start.unwrap_or_else(|| head.after_lines(dataset.skip_lines.unwrap_or(0))))
         }
     };
     if names.len() > MOST_COLUMNS {
         let count = plural(names.len() as u64, "column");
-        return Err(invalid!(
-            "{file_name} has {count}; the limit is {MOST_COLUMNS}"
-        ));
+        return Err(invalid!("{file_name} has {count}; the limit is {MOST_COLUMNS}"));
     }
     dialect.width = names.len();
     let last_named = names.iter().rposition(|name| !name.is_empty());
-    dialect.least_width = last_named
-        .filter(|_| header.is_some())
-        .map_or(names.len(), |last| last + 1);
+    dialect.least_width =
+        last_named.filter(|_| header.is_some()).map_or(names.len(), |last| last + 1);
 
-    let matches = assign(
-        &declared,
-        &names.iter().map(String::as_str).collect::<Vec<_>>(),
-    );
+    let matches = assign(&declared, &names.iter().map(String::as_str).collect::<Vec<_>>());
     let witnesses = || {
         let witness = |field: usize| Witness {
             field,
@@ -116,11 +104,7 @@ pub async fn describe(mut head: Head, request: &Request<'_>) -> Result<Described
             decimal_commas: dialect.separator != b',' || dataset.decimal_mark.is_some(),
             evidence: Evidence::new(&dataset.null_values),
         };
-        CsvParser::new(
-            file_name.clone(),
-            &dialect,
-            (0..dialect.width).map(witness).collect(),
-        )
+        CsvParser::new(file_name.clone(), &dialect, (0..dialect.width).map(witness).collect())
     };
     let file = TextFile {
         stored: head.stored.clone(),
@@ -133,10 +117,7 @@ pub async fn describe(mut head: Head, request: &Request<'_>) -> Result<Described
     if !dataset.infers_columns() {
         // The scan reports any fault, with its line.
         let text = &head.text[data_start..];
-        sampled = (
-            survey.parse(Chunk::unpadded(text)).unwrap_or(text.len()) as u64,
-            head.is_whole,
-        );
+        sampled = (survey.parse(Chunk::unpadded(text)).unwrap_or(text.len()) as u64, head.is_whole);
     }
     let in_doubt = |witness: &Witness| witness.evidence.is_in_doubt(dataset.decimal_mark.is_some());
     if dataset.infers_columns() || !sampled.1 && survey.consumers.iter().any(in_doubt) {
@@ -144,6 +125,10 @@ pub async fn describe(mut head: Head, request: &Request<'_>) -> Result<Described
         sampled = request.survey(&file, &mut survey, |_| ()).await?;
     }
 
+    if names.iter().any(|name| name.contains(char::REPLACEMENT_CHARACTER)) {
+        warnings
+            .push(format!("the header of {file_name} is not UTF-8; set the dataset's `encoding`"));
+    }
     let unnamed: Vec<bool> = names.iter().map(String::is_empty).collect();
     let repeated = make_distinct(&mut names);
     let matters = |name: &&String| dataset.infers_columns() || loose_names.contains(&loose(name));
@@ -159,10 +144,8 @@ pub async fn describe(mut head: Head, request: &Request<'_>) -> Result<Described
         && survey.consumers.iter().skip(declared.len()).any(has_values)
     {
         let fields = plural(names.len() as u64, "field");
-        warnings.push(format!(
-            "{file_name} has {fields} a row; the first {} are read",
-            declared.len()
-        ));
+        warnings
+            .push(format!("{file_name} has {fields} a row; the first {} are read", declared.len()));
     }
     let found = names.into_iter().zip(survey.consumers).zip(unnamed);
     // A separator at the end of each line makes no column.
@@ -179,11 +162,7 @@ pub async fn describe(mut head: Head, request: &Request<'_>) -> Result<Described
         sampled_bytes: sampled.0,
         sampled_all: sampled.1,
         // Semicolons are the habit of countries that write a decimal comma.
-        usual_mark: if dialect.separator == b';' {
-            Mark::Unknown
-        } else {
-            Mark::LikelyPoint
-        },
+        usual_mark: if dialect.separator == b';' { Mark::Unknown } else { Mark::LikelyPoint },
         guessed_no_header: header.is_none() && dataset.header.is_none(),
         file,
         warnings,
@@ -218,18 +197,10 @@ fn find_header(
             "{file} has none of the declared columns, {}\nIts first row is {}. If that is data, set \
              `header: false` for the dataset.",
             listed(dataset.columns.keys().map(String::as_str)),
-            quoted(
-                &first
-                    .cells
-                    .join(&char::from(reading.dialect.separator).to_string())
-            ),
+            quoted(&first.cells.join(&char::from(reading.dialect.separator).to_string())),
         ));
     }
-    let title = if dataset.skip_lines.is_some() {
-        0
-    } else {
-        reading.title_rows()
-    };
+    let title = if dataset.skip_lines.is_some() { 0 } else { reading.title_rows() };
     if title > 0 {
         let rows = plural(title as u64, "row");
         warnings.push(format!(

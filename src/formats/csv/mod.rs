@@ -59,9 +59,7 @@ pub fn boundary(behind: &[u8], dialect: &Dialect, starts_a_row: bool) -> Option<
     let mut tokens = Tokens::default();
     let mut last_row_end = |text: &[u8], in_quotes: bool| {
         if memchr::memchr(b'"', text).is_none() || dialect.quotes == Quotes::Literal {
-            return memchr::memrchr2(b'\n', b'\r', text)
-                .filter(|_| !in_quotes)
-                .map(|at| at + 1);
+            return memchr::memrchr2(b'\n', b'\r', text).filter(|_| !in_quotes).map(|at| at + 1);
         }
         tokens.find(Kernel::best(), text, dialect.syntax(), in_quotes);
         tokens.last_row_end(text)
@@ -112,15 +110,7 @@ pub struct CsvParser<C> {
 impl<C: Consumer> CsvParser<C> {
     pub fn new(file: String, dialect: &Dialect, consumers: Vec<C>) -> CsvParser<C> {
         let (finder, dialect) = (Rows::new(dialect), dialect.clone());
-        CsvParser {
-            file,
-            dialect,
-            finder,
-            consumers,
-            rows: 0,
-            last_is_total: false,
-            ended: false,
-        }
+        CsvParser { file, dialect, finder, consumers, rows: 0, last_is_total: false, ended: false }
     }
 }
 
@@ -143,20 +133,13 @@ impl<C: Consumer> Parser for CsvParser<C> {
         };
         for consumer in &mut self.consumers {
             if let Err(fault) = consumer.consume(&fields(consumer.field()))
-                && outcome
-                    .as_ref()
-                    .err()
-                    .is_none_or(|earlier| fault.at < earlier.at)
+                && outcome.as_ref().err().is_none_or(|earlier| fault.at < earlier.at)
             {
                 outcome = Err(fault);
             }
         }
         self.rows += firsts.len();
-        let label = fields(0)
-            .value(last, &mut Vec::new())
-            .0
-            .trim_ascii()
-            .to_ascii_lowercase();
+        let label = fields(0).value(last, &mut Vec::new()).0.trim_ascii().to_ascii_lowercase();
         let label = label.strip_suffix(b":").unwrap_or(&label);
         self.last_is_total = matches!(label, b"total" | b"totals" | b"grand total" | b"sum");
         outcome
@@ -196,9 +179,6 @@ impl Builder for CsvParser<Column> {
             );
         }
         self.rows = 0;
-        self.consumers
-            .iter_mut()
-            .map(|column| column.take(warn))
-            .collect()
+        self.consumers.iter_mut().map(|column| column.take(warn)).collect()
     }
 }

@@ -21,34 +21,19 @@ pub struct Rows {
 impl Rows {
     pub fn new(dialect: &Dialect) -> Rows {
         let mut suspect = [false; 256];
-        for byte in [
-            b'"',
-            b' ',
-            b'\t',
-            b'\r',
-            b'\n',
-            END_OF_FILE,
-            dialect.separator,
-        ] {
+        for byte in [b'"', b' ', b'\t', b'\r', b'\n', END_OF_FILE, dialect.separator] {
             suspect[usize::from(byte)] = true;
         }
         if let Some(byte) = dialect.comment.bytes().next() {
             suspect[usize::from(byte)] = true;
         }
         let (tokens, firsts) = Default::default();
-        Rows {
-            kernel: Kernel::best(),
-            dialect: dialect.clone(),
-            suspect,
-            tokens,
-            firsts,
-        }
+        Rows { kernel: Kernel::best(), dialect: dialect.clone(), suspect, tokens, firsts }
     }
 
     /// Gives the bytes that complete rows take. After a fault, `firsts` has the rows above it.
     pub fn find(&mut self, data: &[u8]) -> Result<usize, Fault> {
-        self.tokens
-            .find(self.kernel, data, self.dialect.syntax(), false);
+        self.tokens.find(self.kernel, data, self.dialect.syntax(), false);
         if !self.tokens.summary.text_after_quote
             && let Some(taken) = self.stride(data)
         {
@@ -76,11 +61,7 @@ impl Rows {
             if !is_break(data[end as usize - 1]) {
                 break;
             }
-            if suspect
-                && self
-                    .dialect
-                    .drops(&data[starts[at] as usize..end as usize - 1])
-            {
+            if suspect && self.dialect.drops(&data[starts[at] as usize..end as usize - 1]) {
                 dropped += 1;
             } else {
                 firsts[rows] = at as u32;
@@ -135,12 +116,7 @@ impl Rows {
     }
 
     fn check_width(&self, data: &[u8], starts: &[u32]) -> Result<(), Fault> {
-        let Dialect {
-            width,
-            least_width,
-            ragged,
-            ..
-        } = self.dialect;
+        let Dialect { width, least_width, ragged, .. } = self.dialect;
         let fields = starts.len() - 1;
         let extra_are_empty = || {
             let extra = &data[starts[width] as usize..starts[fields] as usize - 1];
@@ -227,9 +203,7 @@ pub fn check_quotes(data: &[u8], starts: &[u32], dialect: &Dialect) -> Result<()
         let field = &data[bounds[0] as usize..bounds[1] as usize - 1];
         inner.clear();
         if field.first() != Some(&b'"')
-            || unquote(field, dialect.quotes, &mut inner)
-                .trim_ascii()
-                .is_empty()
+            || unquote(field, dialect.quotes, &mut inner).trim_ascii().is_empty()
         {
             continue;
         }

@@ -44,9 +44,7 @@ impl Kernel {
     }
 
     pub fn best() -> Kernel {
-        Kernel::available()
-            .pop()
-            .unwrap_or(Kernel(Instructions::Portable))
+        Kernel::available().pop().unwrap_or(Kernel(Instructions::Portable))
     }
 
     pub fn tokenize(
@@ -82,29 +80,15 @@ fn portable(data: &[u8], syntax: Syntax, in_quotes: bool, starts: &mut [u32]) ->
             })
         };
         let breaks = equal(b'\n') | equal(b'\r');
-        Masks {
-            quotes: equal(b'"'),
-            separators: equal(syntax.separator),
-            breaks,
-        }
+        Masks { quotes: equal(b'"'), separators: equal(syntax.separator), breaks }
     };
-    tokenize(
-        data,
-        syntax,
-        in_quotes,
-        starts,
-        classify,
-        prefix_xor_by_shifts,
-        flatten_by_table,
-    )
+    tokenize(data, syntax, in_quotes, starts, classify, prefix_xor_by_shifts, flatten_by_table)
 }
 
 /// Each bit becomes the parity of itself and the bits below it.
 #[inline(always)]
 fn prefix_xor_by_shifts(bits: u64) -> u64 {
-    [1, 2, 4, 8, 16, 32]
-        .into_iter()
-        .fold(bits, |bits, shift| bits ^ (bits << shift))
+    [1, 2, 4, 8, 16, 32].into_iter().fold(bits, |bits, shift| bits ^ (bits << shift))
 }
 
 /// For each byte, the positions of its set bits.
@@ -171,6 +155,15 @@ mod x86 {
             }
         };
         let flatten = |bits: u64, base: u32, slots: &mut Slots| {
+            // Most blocks have few delimiters. A fixed number of steps needs no branch.
+            if bits.count_ones() <= 12 {
+                let mut bits = bits;
+                for slot in &mut slots[..12] {
+                    *slot = base + bits.trailing_zeros();
+                    bits &= bits.wrapping_sub(1);
+                }
+                return;
+            }
             let mut base = _mm256_set1_epi32(base as i32);
             let mut filled = 0;
             for byte in bits.to_le_bytes() {
@@ -184,15 +177,7 @@ mod x86 {
                 filled += byte.count_ones() as usize;
             }
         };
-        tokenize(
-            data,
-            syntax,
-            in_quotes,
-            starts,
-            classify,
-            |bits| prefix_xor(bits),
-            flatten,
-        )
+        tokenize(data, syntax, in_quotes, starts, classify, |bits| prefix_xor(bits), flatten)
     }
 
     #[target_feature(enable = "avx512f,avx512bw,avx512vbmi2,bmi1,popcnt,pclmulqdq")]
@@ -208,11 +193,7 @@ mod x86 {
             let bytes = load(block);
             let equal = |byte: u8| _mm512_cmpeq_epi8_mask(bytes, _mm512_set1_epi8(byte as i8));
             let breaks = equal(b'\n') | equal(b'\r');
-            Masks {
-                quotes: equal(b'"'),
-                separators: equal(syntax.separator),
-                breaks,
-            }
+            Masks { quotes: equal(b'"'), separators: equal(syntax.separator), breaks }
         };
         let ascending = load(&std::array::from_fn(|index| index as u8));
         let flatten = |bits: u64, base: u32, slots: &mut Slots| {
@@ -230,15 +211,7 @@ mod x86 {
                 store(48, _mm512_extracti32x4_epi32::<3>(packed));
             }
         };
-        tokenize(
-            data,
-            syntax,
-            in_quotes,
-            starts,
-            classify,
-            |bits| prefix_xor(bits),
-            flatten,
-        )
+        tokenize(data, syntax, in_quotes, starts, classify, |bits| prefix_xor(bits), flatten)
     }
 }
 
@@ -265,21 +238,9 @@ mod arm {
                 vgetq_lane_u64::<0>(vreinterpretq_u64_u8(vpaddq_u8(sums, sums)))
             };
             let breaks = equal(b'\n') | equal(b'\r');
-            Masks {
-                quotes: equal(b'"'),
-                separators: equal(syntax.separator),
-                breaks,
-            }
+            Masks { quotes: equal(b'"'), separators: equal(syntax.separator), breaks }
         };
-        tokenize(
-            data,
-            syntax,
-            in_quotes,
-            starts,
-            classify,
-            prefix_xor_by_shifts,
-            flatten_by_table,
-        )
+        tokenize(data, syntax, in_quotes, starts, classify, prefix_xor_by_shifts, flatten_by_table)
     }
 }
 
@@ -308,12 +269,8 @@ mod tests {
     #[test]
     fn every_kernel_follows_the_grammar() {
         let mut random = fastrand::Rng::with_seed(1);
-        let alphabets: [&[u8]; 4] = [
-            b"\",\n\ra\\",
-            b",,,\n",
-            b"aaaaaaaaaaaa\xac\xa2\0,;\"\n",
-            b"\"\"\",",
-        ];
+        let alphabets: [&[u8]; 4] =
+            [b"\",\n\ra\\", b",,,\n", b"aaaaaaaaaaaa\xac\xa2\0,;\"\n", b"\"\"\","];
         let mut tokens = Tokens::default();
         for round in 0..4000 {
             let alphabet = alphabets[round % alphabets.len()];
@@ -321,30 +278,16 @@ mod tests {
                 .map(|_| alphabet[random.usize(..alphabet.len())])
                 .collect();
             let quoted = random.u8(..8) > 0;
-            let syntax = Syntax {
-                separator: b',',
-                quoted,
-                backslash: quoted && random.bool(),
-            };
+            let syntax = Syntax { separator: b',', quoted, backslash: quoted && random.bool() };
             let in_quotes = quoted && random.bool();
             let expected = field_starts(&data, syntax, in_quotes);
             let mut portable_summary = None;
             for kernel in Kernel::available() {
                 tokens.find(kernel, &data, syntax, in_quotes);
-                assert_eq!(
-                    tokens.starts(),
-                    expected,
-                    "{kernel:?} on {}",
-                    data.escape_ascii()
-                );
-                assert_eq!(
-                    tokens.summary,
-                    *portable_summary.get_or_insert(tokens.summary)
-                );
+                assert_eq!(tokens.starts(), expected, "{kernel:?} on {}", data.escape_ascii());
+                assert_eq!(tokens.summary, *portable_summary.get_or_insert(tokens.summary));
             }
-            let breaks = expected[1..]
-                .iter()
-                .filter(|&&at| is_break(data[at as usize - 1]));
+            let breaks = expected[1..].iter().filter(|&&at| is_break(data[at as usize - 1]));
             assert_eq!(tokens.summary.breaks, breaks.count());
         }
     }

@@ -65,9 +65,7 @@ impl Reading {
             }
             if dialect.drops(&text[start..end - 1]) {
                 let ends_crlf = end - start == 1 && text[..end].ends_with(b"\r\n");
-                rows.last_mut()
-                    .into_iter()
-                    .for_each(|row| row.before_gap |= !ends_crlf);
+                rows.last_mut().into_iter().for_each(|row| row.before_gap |= !ends_crlf);
                 continue;
             }
             let fields = Fields {
@@ -81,28 +79,13 @@ impl Reading {
                 let (value, form, _) = fields.value(index as u32, &mut scratch);
                 let cell = head.decode(value);
                 // After `, ` a quote opens nothing, but a name is surely meant without it.
-                let bare = cell
-                    .trim()
-                    .strip_prefix('"')
-                    .and_then(|cell| cell.strip_suffix('"'));
-                bare.filter(|_| form == Form::Bare)
-                    .unwrap_or(&cell)
-                    .trim()
-                    .to_owned()
+                let bare = cell.trim().strip_prefix('"').and_then(|cell| cell.strip_suffix('"'));
+                bare.filter(|_| form == Form::Bare).unwrap_or(&cell).trim().to_owned()
             };
             let cells = (0..bounds.len() - 1).map(cell).collect();
-            rows.push(Row {
-                start: from + start,
-                end: from + end,
-                cells,
-                before_gap: false,
-            });
+            rows.push(Row { start: from + start, end: from + end, cells, before_gap: false });
         }
-        Reading {
-            dialect,
-            rows,
-            sound,
-        }
+        Reading { dialect, rows, sound }
     }
 
     /// The commonest number of fields, and how many rows have it.
@@ -111,21 +94,13 @@ impl Reading {
         for row in &self.rows {
             *counts.entry(row.cells.len()).or_insert(0) += 1;
         }
-        counts
-            .into_iter()
-            .max_by_key(|&(width, rows)| (rows, width))
-            .unwrap_or((1, 0))
+        counts.into_iter().max_by_key(|&(width, rows)| (rows, width)).unwrap_or((1, 0))
     }
 
     /// The first of the rows that hold the most declared names, and how many it holds.
     pub fn best_header(&self, names: &HashSet<String>) -> (usize, usize) {
         let mut best = (0, 0);
-        for (index, row) in self
-            .rows
-            .iter()
-            .enumerate()
-            .take_while(|_| !names.is_empty())
-        {
+        for (index, row) in self.rows.iter().enumerate().take_while(|_| !names.is_empty()) {
             let found: HashSet<String> = row.cells.iter().map(|cell| loose(cell)).collect();
             let count = found.intersection(names).count();
             if count > best.1 {
@@ -142,31 +117,20 @@ impl Reading {
     /// How many rows at the top are a title, or notes on the export.
     pub fn title_rows(&self) -> usize {
         let (width, _) = self.usual_width();
-        let first_block = self
-            .rows
-            .iter()
-            .position(|row| row.before_gap)
-            .map_or(0, |last| last + 1);
+        let first_block =
+            self.rows.iter().position(|row| row.before_gap).map_or(0, |last| last + 1);
         let is_title = |&(index, row): &(usize, &Row)| {
             let sparse = row.filled() * 2 <= width && (row.cells.len() != width || width > 2);
             sparse || index < first_block && first_block <= 10 && row.filled() < width
         };
         let count = self.rows.iter().enumerate().take_while(is_title).count();
-        if count < self.rows.len() && !self.is_data(count) {
-            count
-        } else {
-            0
-        }
+        if count < self.rows.len() && !self.is_data(count) { count } else { 0 }
     }
 
     /// Whether a row holds numbers or dates where a header would hold names.
     pub fn is_data(&self, index: usize) -> bool {
         let is_year = |cell: &str| cell.len() == 4 && matches!(cell.parse(), Ok(1800..=2100));
-        let below = |field: usize| {
-            self.rows
-                .get(index + 1)
-                .and_then(|row| row.cells.get(field))
-        };
+        let below = |field: usize| self.rows.get(index + 1).and_then(|row| row.cells.get(field));
         let cells = self.rows.get(index).map_or(&[][..], |row| &row.cells);
         cells.iter().enumerate().any(|(field, cell)| {
             let kind = |cell: &str| plain_type(cell, self.dialect.separator != b',');
@@ -221,32 +185,21 @@ pub fn best_reading(
     };
     let reading = |&separator: &u8| {
         let first = read(separator, quotings[0]);
-        let other = quotings
-            .get(1)
-            .filter(|_| !first.sound)
-            .map(|&quotes| read(separator, quotes));
+        let other = quotings.get(1).filter(|_| !first.sound).map(|&quotes| read(separator, quotes));
         other.filter(|other| other.sound).unwrap_or(first)
     };
     let fit = |reading: &Reading| {
         let (width, rows) = reading.usual_width();
-        let share = if width > 1 {
-            rows * 100 / reading.rows.len()
-        } else {
-            0
-        };
+        // One word above lines such as `a|b` names a column of lists; it is no title.
+        let is_name =
+            |row: &Row| matches!(&row.cells[..], [cell] if !cell.contains(' ')) && !row.before_gap;
+        let is_lists =
+            reading.dialect.separator == b'|' && reading.rows.first().is_some_and(is_name);
+        let share = if width > 1 && !is_lists { rows * 100 / reading.rows.len() } else { 0 };
         let as_declared = dataset.header == Some(false) && width == dataset.columns.len();
-        let named = if dataset.header == Some(false) {
-            0
-        } else {
-            reading.best_header(names).1
-        };
+        let named = if dataset.header == Some(false) { 0 } else { reading.best_header(names).1 };
         // A file of one column is taken to have commas.
-        (
-            named,
-            as_declared,
-            share,
-            width == 1 && reading.dialect.separator == b',',
-        )
+        (named, as_declared, share, width == 1 && reading.dialect.separator == b',')
     };
     if let [only] = &separators[..] {
         return reading(only);

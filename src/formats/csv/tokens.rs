@@ -122,21 +122,12 @@ pub fn tokenize(
 
         delimiters &= !inside;
         row_ends &= !inside;
-        let slots = starts[count..]
-            .first_chunk_mut()
-            .expect("there is a slot for every byte");
+        let slots = starts[count..].first_chunk_mut().expect("there is a slot for every byte");
         flatten(delimiters, base as u32 + 1, slots);
         count += delimiters.count_ones() as usize;
         breaks += row_ends.count_ones() as usize;
     }
-    (
-        count,
-        Summary {
-            breaks,
-            doubled_quotes: doubled != 0,
-            text_after_quote: trailing != 0,
-        },
-    )
+    (count, Summary { breaks, doubled_quotes: doubled != 0, text_after_quote: trailing != 0 })
 }
 
 /// Drops the quotes that follow an odd number of backslashes.

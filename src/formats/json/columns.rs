@@ -17,17 +17,8 @@ use crate::spec::dataset::{ColumnRules, Encoding, Type};
 
 enum Node {
     Plain(Box<Column>),
-    List {
-        name: String,
-        element: Box<Node>,
-        ends: Vec<i32>,
-        valid: Vec<bool>,
-    },
-    Struct {
-        name: String,
-        members: Members,
-        valid: Vec<bool>,
-    },
+    List { name: String, element: Box<Node>, ends: Vec<i32>, valid: Vec<bool> },
+    Struct { name: String, members: Members, valid: Vec<bool> },
 }
 
 struct Member {
@@ -47,10 +38,7 @@ impl Members {
         name: &[u8],
         cursor: &mut Cursor,
     ) -> Result<(), Fault> {
-        let mut wanted = self
-            .0
-            .iter_mut()
-            .filter(|member| member.name.as_bytes() == name);
+        let mut wanted = self.0.iter_mut().filter(|member| member.name.as_bytes() == name);
         match wanted.find(|member| member.of_feature == of_feature && member.node.rows() == row) {
             Some(member) => member.node.read(cursor),
             None => cursor.value().map(drop),
@@ -64,10 +52,7 @@ impl Members {
     }
 
     fn take(&mut self, warn: &mut dyn FnMut(String, usize)) -> Result<Vec<ArrayRef>> {
-        self.0
-            .iter_mut()
-            .map(|member| member.node.take(warn))
-            .collect()
+        self.0.iter_mut().map(|member| member.node.take(warn)).collect()
     }
 }
 
@@ -75,13 +60,8 @@ impl Node {
     fn new(plan: &ColumnPlan, common: &Arc<Common>, code_page: Option<Encoding>) -> Result<Node> {
         let inner = |name: String, shape: &Shape| {
             let (rules, inferred) = (ColumnRules::of(shape.kind()), Some(shape.clone()));
-            let plan = ColumnPlan {
-                name,
-                rules,
-                inferred,
-                origin: plan.origin.clone(),
-                mark: plan.mark,
-            };
+            let plan =
+                ColumnPlan { name, rules, inferred, origin: plan.origin.clone(), mark: plan.mark };
             Node::new(&plan, common, code_page)
         };
         let name = plan.name.clone();
@@ -101,11 +81,7 @@ impl Node {
                     })
                 };
                 let members = Members(members.iter().map(member).collect::<Result<_>>()?);
-                Node::Struct {
-                    name,
-                    members,
-                    valid: Vec::new(),
-                }
+                Node::Struct { name, members, valid: Vec::new() }
             }
             _ => Node::Plain(Box::new(Column::new(plan.clone(), common, code_page)?)),
         })
@@ -121,12 +97,7 @@ impl Node {
     fn push_null(&mut self) {
         match self {
             Node::Plain(column) => column.push_null(),
-            Node::List {
-                element,
-                ends,
-                valid,
-                ..
-            } => {
+            Node::List { element, ends, valid, .. } => {
                 ends.push(element.rows() as i32);
                 valid.push(false);
             }
@@ -153,12 +124,7 @@ impl Node {
                 column.push(&cursor.string()?, Form::Verbatim, at)
             }
             Node::Plain(column) => column.push(cursor.value()?, Form::Literal, at),
-            Node::List {
-                element,
-                ends,
-                valid,
-                ..
-            } if first == Some(b'[') => {
+            Node::List { element, ends, valid, .. } if first == Some(b'[') => {
                 cursor.elements(|cursor| element.read(cursor))?;
                 ends.push(element.rows() as i32);
                 valid.push(true);
@@ -184,12 +150,7 @@ impl Node {
     fn take(&mut self, warn: &mut dyn FnMut(String, usize)) -> Result<ArrayRef> {
         Ok(match self {
             Node::Plain(column) => column.take(warn)?,
-            Node::List {
-                element,
-                ends,
-                valid,
-                ..
-            } => {
+            Node::List { element, ends, valid, .. } => {
                 let values = element.take(warn)?;
                 let field = Arc::new(Field::new_list_field(values.data_type().clone(), true));
                 let offsets = OffsetBuffer::new(std::mem::replace(ends, vec![0]).into());
@@ -206,11 +167,7 @@ impl Node {
                     Field::new(&member.name, array.data_type().clone(), true)
                 };
                 let fields = members.0.iter().zip(&arrays).map(field).collect();
-                Arc::new(StructArray::try_new(
-                    fields,
-                    arrays,
-                    Some(std::mem::take(valid).into()),
-                )?)
+                Arc::new(StructArray::try_new(fields, arrays, Some(std::mem::take(valid).into()))?)
             }
         })
     }
@@ -256,19 +213,8 @@ pub fn builder<'a>(
             Origin::Key(name) => (false, name.clone()),
             Origin::Field(_) | Origin::Constant(_) => unreachable!("JSON has names"),
         };
-        Ok(Member {
-            of_feature,
-            name,
-            node: Node::new(plan, common, code_page)?,
-        })
+        Ok(Member { of_feature, name, node: Node::new(plan, common, code_page)? })
     };
     let members = Members(columns.map(member).collect::<Result<_>>()?);
-    Ok(Box::new(JsonParser::new(
-        framing,
-        Batch {
-            features: framing.features,
-            members,
-            rows: 0,
-        },
-    )))
+    Ok(Box::new(JsonParser::new(framing, Batch { features: framing.features, members, rows: 0 })))
 }

@@ -41,10 +41,8 @@ fn string_end(text: &[u8], mut at: usize) -> Option<usize> {
 #[inline(always)]
 fn find_near(text: &[u8], one: u8, other: u8) -> Option<usize> {
     const NEAR: usize = 16;
-    let near = text
-        .iter()
-        .take(NEAR)
-        .position(|&byte| byte == b'"' || byte == one || byte == other);
+    let near =
+        text.iter().take(NEAR).position(|&byte| byte == b'"' || byte == one || byte == other);
     near.or_else(|| Some(NEAR + memchr::memchr3(b'"', one, other, text.get(NEAR..)?)?))
 }
 
@@ -76,30 +74,19 @@ impl<'a> Cursor<'a> {
 
     #[inline]
     pub fn expect(&mut self, byte: u8) -> Result<(), Fault> {
-        if self.eat(byte) {
-            Ok(())
-        } else {
-            Err(self.expected(&format!("`{}`", char::from(byte))))
-        }
+        if self.eat(byte) { Ok(()) } else { Err(self.expected(&format!("`{}`", char::from(byte)))) }
     }
 
     #[cold]
     pub fn expected(&self, what: &str) -> Fault {
         let rest = self.text.get(self.at..).unwrap_or_default();
-        let line = rest
-            .iter()
-            .take(30)
-            .take_while(|byte| !b"\r\n".contains(byte))
-            .count();
+        let line = rest.iter().take(30).take_while(|byte| !b"\r\n".contains(byte)).count();
         let found = if line == 0 {
             "the end".to_owned()
         } else {
             quoted(&String::from_utf8_lossy(&rest[..line]))
         };
-        Fault::new(
-            self.at,
-            format!("this is not valid JSON: expected {what}, but found {found}"),
-        )
+        Fault::new(self.at, format!("this is not valid JSON: expected {what}, but found {found}"))
     }
 
     /// Skips a value, and gives its text.
@@ -113,10 +100,8 @@ impl<'a> Cursor<'a> {
                 .iter()
                 .take_while(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(byte))
                 .count();
-            let is_word = matches!(
-                &rest[..length],
-                b"true" | b"false" | b"null" | b"NaN" | b"Infinity"
-            );
+            let is_word =
+                matches!(&rest[..length], b"true" | b"false" | b"null" | b"NaN" | b"Infinity");
             (is_word || matches!(first, Some(b'-' | b'0'..=b'9'))).then_some(length)
         };
         let length = length.ok_or_else(|| self.expected("a value"))?;
@@ -143,8 +128,7 @@ impl<'a> Cursor<'a> {
         let start = *self;
         let text: Result<String, _> = serde_json::from_slice(self.value()?);
         Ok(Cow::Owned(
-            text.map_err(|_| start.expected("a string in UTF-8, with valid escapes"))?
-                .into_bytes(),
+            text.map_err(|_| start.expected("a string in UTF-8, with valid escapes"))?.into_bytes(),
         ))
     }
 

@@ -18,10 +18,7 @@ const MOST_MEMBERS: usize = 1000;
 const MOST_COLUMNS: usize = 16_384;
 
 pub fn looks_like_json(head: &Head) -> bool {
-    let mut cursor = Cursor {
-        text: &head.text,
-        at: head.start,
-    };
+    let mut cursor = Cursor { text: &head.text, at: head.start };
     cursor.eat(b'[');
     cursor.eat(b'{') && cursor.string().is_ok() && cursor.eat(b':')
 }
@@ -72,10 +69,7 @@ fn holds_features(mut cursor: Cursor, kind: &[u8]) -> bool {
 pub async fn describe(mut head: Head, format: Format, request: &Request<'_>) -> Result<Described> {
     let name = head.stored.location.clone();
     let (in_array, start, opening) = loop {
-        let mut cursor = Cursor {
-            text: &head.text,
-            at: head.start,
-        };
+        let mut cursor = Cursor { text: &head.text, at: head.start };
         let in_array = cursor.eat(b'[');
         let (start, opening) = (cursor.at, opening(cursor));
         // A first row that is broken or very long shows no more for reading on.
@@ -85,14 +79,7 @@ pub async fn describe(mut head: Head, format: Format, request: &Request<'_>) -> 
     };
     let (container, data_start) = match opening.features_at {
         Some(at) if !in_array => (Container::Collection, at),
-        _ => (
-            if in_array {
-                Container::Array
-            } else {
-                Container::Nothing
-            },
-            start,
-        ),
+        _ => (if in_array { Container::Array } else { Container::Nothing }, start),
     };
     let features = container == Container::Collection || opening.kind == b"Feature";
     if format == Format::Geojson && !features && !opening.is_undecided {
@@ -106,15 +93,8 @@ pub async fn describe(mut head: Head, format: Format, request: &Request<'_>) -> 
         ));
     }
     let features = features || format == Format::Geojson;
-    let mut first = Cursor {
-        text: &head.text,
-        at: data_start,
-    };
-    let first_name = if first.eat(b'{') {
-        first.value().unwrap_or_default()
-    } else {
-        b""
-    };
+    let mut first = Cursor { text: &head.text, at: data_start };
+    let first_name = if first.eat(b'{') { first.value().unwrap_or_default() } else { b"" };
     let framing = Framing {
         features,
         container,
@@ -122,11 +102,8 @@ pub async fn describe(mut head: Head, format: Format, request: &Request<'_>) -> 
     };
 
     let mut warnings = Vec::new();
-    let in_degrees = |crs: &str| {
-        ["null", "CRS84", "4326", "4269"]
-            .iter()
-            .any(|known| crs.contains(known))
-    };
+    let in_degrees =
+        |crs: &str| ["null", "CRS84", "4326", "4269"].iter().any(|known| crs.contains(known));
     if features && opening.crs.is_some_and(|crs| !in_degrees(&crs)) {
         warnings.push(format!(
             "{name} has a `crs` other than WGS84; its coordinates are read as they are"
@@ -134,28 +111,17 @@ pub async fn describe(mut head: Head, format: Format, request: &Request<'_>) -> 
     }
     let mut parser = JsonParser::new(
         &framing,
-        Survey {
-            features,
-            dataset: request.dataset,
-            seen: IndexMap::new(),
-            rows: 0,
-        },
+        Survey { features, dataset: request.dataset, seen: IndexMap::new(), rows: 0 },
     );
     let file = TextFile {
         stored: head.stored,
         layout: Layout::Json(framing),
         data_start: data_start as u64,
     };
-    let (sampled_bytes, sampled_all) = request
-        .survey(&file, &mut parser, |parser| parser.needs_comma = false)
-        .await?;
+    let (sampled_bytes, sampled_all) =
+        request.survey(&file, &mut parser, |parser| parser.needs_comma = false).await?;
 
-    let mut found: Vec<Found> = parser
-        .rows
-        .seen
-        .into_values()
-        .map(|(found, _)| found)
-        .collect();
+    let mut found: Vec<Found> = parser.rows.seen.into_values().map(|(found, _)| found).collect();
     if features {
         let is_geometry = |found: &Found| found.origin == Origin::Feature("geometry".to_owned());
         let mut evidence = found
@@ -173,11 +139,7 @@ pub async fn describe(mut head: Head, format: Format, request: &Request<'_>) -> 
             _ => !found.name.eq_ignore_ascii_case("geometry"),
         });
         let name = "geometry".to_owned();
-        found.push(Found {
-            origin: Origin::Feature(name.clone()),
-            name,
-            evidence,
-        });
+        found.push(Found { origin: Origin::Feature(name.clone()), name, evidence });
     }
     Ok(Described {
         file,
@@ -208,34 +170,22 @@ impl Rows for Survey<'_> {
             key.push(u8::from(of_feature));
             key.extend(name);
             // Rows mostly repeat their order of names, which saves hashing them.
-            let known = self
-                .seen
-                .get_index(next)
-                .filter(|(known, _)| **known == key)
-                .map(|_| next);
-            let index = known
-                .or_else(|| self.seen.get_index_of(&key))
-                .unwrap_or_else(|| {
-                    let name = String::from_utf8_lossy(name).into_owned();
-                    let declared = self
-                        .dataset
-                        .columns
-                        .iter()
-                        .find(|(declared, _)| loose(declared) == loose(&name));
-                    let origin = if of_feature {
-                        Origin::Feature(name.clone())
-                    } else {
-                        Origin::Key(name.clone())
-                    };
-                    let found = Found {
-                        name,
-                        origin,
-                        evidence: Evidence::default(),
-                    };
-                    self.seen
-                        .insert_full(key.clone(), (found, declared.map(|(_, column)| &column.0)))
-                        .0
-                });
+            let known = self.seen.get_index(next).filter(|(known, _)| **known == key).map(|_| next);
+            let index = known.or_else(|| self.seen.get_index_of(&key)).unwrap_or_else(|| {
+                let name = String::from_utf8_lossy(name).into_owned();
+                let declared = self
+                    .dataset
+                    .columns
+                    .iter()
+                    .find(|(declared, _)| loose(declared) == loose(&name));
+                let origin = if of_feature {
+                    Origin::Feature(name.clone())
+                } else {
+                    Origin::Key(name.clone())
+                };
+                let found = Found { name, origin, evidence: Evidence::default() };
+                self.seen.insert_full(key.clone(), (found, declared.map(|(_, column)| &column.0))).0
+            });
             if index >= MOST_COLUMNS {
                 return Err(Fault::new(
                     cursor.at,
@@ -276,9 +226,7 @@ fn observe(shape: &mut Shape, cursor: &mut Cursor, depth: usize) -> Result<(), F
         (Shape::Struct(members), Some(b'{')) => {
             cursor.members(|name, cursor| {
                 observe(
-                    members
-                        .entry(String::from_utf8_lossy(name).into_owned())
-                        .or_default(),
+                    members.entry(String::from_utf8_lossy(name).into_owned()).or_default(),
                     cursor,
                     depth + 1,
                 )
@@ -294,11 +242,7 @@ fn observe(shape: &mut Shape, cursor: &mut Cursor, depth: usize) -> Result<(), F
                 [b'"' | b'[' | b'{', ..] => Type::String,
                 literal => plain_type(&String::from_utf8_lossy(literal), false),
             };
-            shape.widen(Shape::Plain(if kind == Type::Int {
-                Type::Bigint
-            } else {
-                kind
-            }));
+            shape.widen(Shape::Plain(if kind == Type::Int { Type::Bigint } else { kind }));
             Ok(())
         }
     }

@@ -28,14 +28,10 @@ pub fn write(cursor: &mut Cursor, out: &mut Vec<u8>, depth: usize) -> Result<(),
         match (name, code) {
             (b"type", None) => {
                 let (at, name) = (cursor.at, cursor.string()?);
-                let index = TYPES
-                    .iter()
-                    .position(|known| known.as_bytes().eq_ignore_ascii_case(&name));
+                let index =
+                    TYPES.iter().position(|known| known.as_bytes().eq_ignore_ascii_case(&name));
                 let unknown = || {
-                    format!(
-                        "{} is no type of geometry",
-                        quoted(&String::from_utf8_lossy(&name))
-                    )
+                    format!("{} is no type of geometry", quoted(&String::from_utf8_lossy(&name)))
                 };
                 code = Some(index.ok_or_else(|| Fault::new(at, unknown()))? as u32 + 1);
                 return Ok(());
@@ -53,20 +49,10 @@ pub fn write(cursor: &mut Cursor, out: &mut Vec<u8>, depth: usize) -> Result<(),
         }
         cursor.value().map(drop)
     })?;
-    match (
-        code,
-        if code == Some(COLLECTION) {
-            geometries
-        } else {
-            coordinates
-        },
-    ) {
+    match (code, if code == Some(COLLECTION) { geometries } else { coordinates }) {
         _ if written => Ok(()),
         (Some(code), Some(mut contents)) => shape(&mut contents, code, out, depth),
-        _ => Err(Fault::new(
-            start,
-            "a geometry needs a `type` and `coordinates`",
-        )),
+        _ => Err(Fault::new(start, "a geometry needs a `type` and `coordinates`")),
     }
 }
 
@@ -87,9 +73,7 @@ fn shape(cursor: &mut Cursor, code: u32, out: &mut Vec<u8>, depth: usize) -> Res
         2 => counted(cursor, out, position),
         3 => counted(cursor, out, ring),
         COLLECTION => counted(cursor, out, |cursor, out| write(cursor, out, depth + 1)),
-        _ => counted(cursor, out, |cursor, out| {
-            shape(cursor, code - 3, out, depth)
-        }),
+        _ => counted(cursor, out, |cursor, out| shape(cursor, code - 3, out, depth)),
     }
 }
 

@@ -42,10 +42,7 @@ impl Framing {
             return memchr::memrchr_iter(b'{', behind).find(starts_line);
         }
         let starts_row = |&at: &usize| {
-            let mut ahead = Cursor {
-                text: behind,
-                at: at + 1,
-            };
+            let mut ahead = Cursor { text: behind, at: at + 1 };
             let mut has = |text: &[u8]| {
                 ahead.value().is_ok_and(|value| value == text)
                     && (ahead.eat(b':') || ahead.eat(b','))
@@ -75,22 +72,14 @@ struct JsonParser<R> {
 
 impl<R> JsonParser<R> {
     fn new(framing: &Framing, rows: R) -> JsonParser<R> {
-        JsonParser {
-            framing: framing.clone(),
-            rows,
-            seen: 0,
-            needs_comma: false,
-        }
+        JsonParser { framing: framing.clone(), rows, seen: 0, needs_comma: false }
     }
 }
 
 impl<R: Rows> Parser for JsonParser<R> {
     fn parse(&mut self, chunk: Chunk) -> Result<usize, Fault> {
         let in_array = self.framing.container != Container::Nothing;
-        let mut cursor = Cursor {
-            text: chunk.text,
-            at: 0,
-        };
+        let mut cursor = Cursor { text: chunk.text, at: 0 };
         loop {
             match cursor.peek() {
                 None => break,
@@ -102,10 +91,7 @@ impl<R: Rows> Parser for JsonParser<R> {
                         break;
                     };
                     let end = cursor.at + length;
-                    self.rows.row(&mut Cursor {
-                        text: &chunk.text[..end],
-                        at: cursor.at,
-                    })?;
+                    self.rows.row(&mut Cursor { text: &chunk.text[..end], at: cursor.at })?;
                     (cursor.at, self.seen, self.needs_comma) = (end, self.seen + 1, in_array);
                     continue;
                 }
@@ -126,11 +112,7 @@ impl<R: Rows> Parser for JsonParser<R> {
                 Err(Fault::unsafe_split())
             };
         }
-        let noun = if self.framing.features {
-            "feature"
-        } else {
-            "object"
-        };
+        let noun = if self.framing.features { "feature" } else { "object" };
         let cut_off = |place: String| {
             Fault::new(
                 0,
@@ -156,11 +138,7 @@ impl<R: Rows> Parser for JsonParser<R> {
             };
             other_members().map_err(|_| cut_off(format!("after {noun} {}", self.seen)))?;
         }
-        if cursor.peek().is_some() {
-            Err(cursor.expected("the end of the file"))
-        } else {
-            Ok(())
-        }
+        if cursor.peek().is_some() { Err(cursor.expected("the end of the file")) } else { Ok(()) }
     }
 }
 

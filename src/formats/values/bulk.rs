@@ -37,12 +37,7 @@ impl<'a> Fields<'a> {
         if self.has_escapes {
             return None;
         }
-        Some((
-            start + 1,
-            length - 2,
-            self.padded.get(start + 1..)?.first_chunk()?,
-            true,
-        ))
+        Some((start + 1, length - 2, self.padded.get(start + 1..)?.first_chunk()?, true))
     }
 
     /// Any value, with its form and its position.
@@ -72,11 +67,8 @@ impl Column {
         let takes_utf8 = self.code_page.is_none() && self.common.tidy != Tidy::All;
         if let Values::Bytes { bytes, ends } = &mut self.values {
             let added = &bytes[ends[before] as usize..];
-            let is_letter_start = |&end: &i32| {
-                bytes
-                    .get(end as usize)
-                    .is_none_or(|byte| byte & 0xc0 != 0x80)
-            };
+            let is_letter_start =
+                |&end: &i32| bytes.get(end as usize).is_none_or(|byte| byte & 0xc0 != 0x80);
             let is_utf8 = || {
                 simdutf8::basic::from_utf8(added).is_ok()
                     && ends[before..].iter().all(is_letter_start)
@@ -95,11 +87,7 @@ impl Column {
         let mut scratch = Vec::new();
         let mut rest = *fields;
         loop {
-            let taken = if fast_paths {
-                self.take_usual(&rest)
-            } else {
-                0
-            };
+            let taken = if fast_paths { self.take_usual(&rest) } else { 0 };
             let Some((&first, after)) = rest.firsts[taken..].split_first() else {
                 return Ok(());
             };
@@ -118,20 +106,16 @@ impl Column {
             keeps_zeros && window[0] == b'0' && length > 1 && window[1].is_ascii_digit()
         };
         let whole = move |window: &Window, length: usize| {
-            if is_code(window, length) {
-                None
-            } else {
-                fast::whole(window, length)
-            }
+            if is_code(window, length) { None } else { fast::whole(window, length) }
         };
         match (&mut self.values, rules.kind) {
             (Values::Bytes { bytes, ends }, _) => {
                 let width = rules.width.map(usize::from);
                 take_text(fields, bytes, ends, nulls, self.common.tidy, width)
             }
-            (Values::Narrow(values), Type::Int) => take(fields, values, nulls, |window, length| {
-                whole(window, length)?.try_into().ok()
-            }),
+            (Values::Narrow(values), Type::Int) => {
+                take(fields, values, nulls, |window, length| whole(window, length)?.try_into().ok())
+            }
             (Values::Wide(values), Type::Bigint) => take(fields, values, nulls, whole),
             (Values::Narrow(values), Type::Date) => {
                 let day_first = rules.order.map(|order| order == DateOrder::DayFirst);
@@ -141,17 +125,10 @@ impl Column {
                 })
             }
             (Values::Doubles(values), _) if self.plan.mark != Mark::Unknown => {
-                let mark = if self.plan.mark == Mark::Known(DecimalMark::Comma) {
-                    b','
-                } else {
-                    b'.'
-                };
+                let mark =
+                    if self.plan.mark == Mark::Known(DecimalMark::Comma) { b',' } else { b'.' };
                 take(fields, values, nulls, |window, length| {
-                    if is_code(window, length) {
-                        None
-                    } else {
-                        fast::double(window, length, mark)
-                    }
+                    if is_code(window, length) { None } else { fast::double(window, length, mark) }
                 })
             }
             _ => 0,
@@ -160,31 +137,36 @@ impl Column {
 }
 
 #[inline(never)]
-fn take<T: Default>(
+fn take<T: Default + Copy>(
     fields: &Fields,
     values: &mut Vec<T>,
     nulls: &mut Vec<u32>,
     read: impl Fn(&Window, usize) -> Option<T>,
 ) -> usize {
-    // As locals, these stay in registers.
-    let (fields, mut taken) = (*fields, std::mem::take(values));
-    let before = taken.len();
-    taken.reserve(fields.firsts.len());
-    for &first in fields.firsts {
-        let Some((_, length, window, _)) = fields.plain(first) else {
+    let (fields, before) = (*fields, values.len());
+    // Working in groups keeps the growth of vectors, and so all calls, out of the inner loop.
+    for firsts in fields.firsts.chunks(64) {
+        let (mut group, mut count, mut empty) = ([T::default(); 64], 0, 0_u64);
+        for (&first, slot) in firsts.iter().zip(&mut group) {
+            let Some((_, length, window, _)) = fields.plain(first) else { break };
+            if length == 0 {
+                empty |= 1 << count;
+            } else if let Some(value) = read(window, length) {
+                *slot = value;
+            } else {
+                break;
+            }
+            count += 1;
+        }
+        while empty != 0 {
+            nulls.push(values.len() as u32 + empty.trailing_zeros());
+            empty &= empty - 1;
+        }
+        values.extend_from_slice(&group[..count]);
+        if count < firsts.len() {
             break;
-        };
-        let value = if length == 0 {
-            nulls.push(taken.len() as u32);
-            T::default()
-        } else if let Some(value) = read(window, length) {
-            value
-        } else {
-            break;
-        };
-        taken.push(value);
+        }
     }
-    *values = taken;
     values.len() - before
 }
 

@@ -71,10 +71,9 @@ impl Column {
         code_page: Option<Encoding>,
     ) -> Result<Column> {
         let values = match plan.rules.kind {
-            Type::String | Type::Code | Type::Geometry => Values::Bytes {
-                bytes: vec![],
-                ends: vec![0],
-            },
+            Type::String | Type::Code | Type::Geometry => {
+                Values::Bytes { bytes: vec![], ends: vec![0] }
+            }
             Type::Boolean => Values::Booleans(vec![]),
             Type::Tinyint | Type::Smallint | Type::Int | Type::Date => Values::Narrow(vec![]),
             Type::Bigint | Type::Timestamp | Type::TimestampNtz => Values::Wide(vec![]),
@@ -135,10 +134,7 @@ impl Column {
                 self.make_null();
             }
             Err(fault) => {
-                return Err(Fault {
-                    column: Some(quoted(&self.plan.name)),
-                    ..fault
-                });
+                return Err(Fault { column: Some(quoted(&self.plan.name)), ..fault });
             }
         }
         Ok(())
@@ -155,10 +151,8 @@ impl Column {
             Some(page) => Some(page.0.decode_without_bom_handling(raw).0),
             None => std::str::from_utf8(raw).ok().map(Cow::Borrowed),
         };
-        let outcome = text
-            .as_deref()
-            .ok_or(Bad::NotUtf8)
-            .and_then(|text| self.push_text(text, form));
+        let outcome =
+            text.as_deref().ok_or(Bad::NotUtf8).and_then(|text| self.push_text(text, form));
         match outcome {
             Ok(()) => {}
             Err(bad) if bad.can_be_null() && self.plan.rules.null_if_bad => self.make_null(),
@@ -169,11 +163,7 @@ impl Column {
                 {
                     column = format!("{} ({column})", index + 1);
                 }
-                return Err(Fault::in_column(
-                    at,
-                    column,
-                    bad.message(text.trim(), &self.plan),
-                ));
+                return Err(Fault::in_column(at, column, bad.message(text.trim(), &self.plan)));
             }
         }
         Ok(())
@@ -181,11 +171,8 @@ impl Column {
 
     fn push_text(&mut self, text: &str, form: Form) -> Result<(), Bad> {
         let is_text = matches!(self.values, Values::Bytes { .. });
-        let text = if is_text {
-            tidied(text, form, self.common.tidy)
-        } else {
-            Cow::Borrowed(text.trim())
-        };
+        let text =
+            if is_text { tidied(text, form, self.common.tidy) } else { Cow::Borrowed(text.trim()) };
         let is_empty = text.is_empty() && !(is_text && form == Form::Verbatim);
         if is_empty || self.common.null_values.iter().any(|null| *null == text) {
             self.push_null();
@@ -229,10 +216,9 @@ impl Column {
             Type::Float | Type::Double => {
                 let value = match number::special_double(text) {
                     Some(value) => value,
-                    None => self
-                        .number(text, form)?
-                        .double(&mut self.scratch)
-                        .ok_or(Bad::OutOfRange)?,
+                    None => {
+                        self.number(text, form)?.double(&mut self.scratch).ok_or(Bad::OutOfRange)?
+                    }
                 };
                 return Ok(Value::Double(value));
             }
@@ -257,9 +243,7 @@ impl Column {
                     |words: [&str; 5]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
                 let value = is_any(["true", "t", "yes", "y", "1"]);
                 let readable = value || is_any(["false", "f", "no", "n", "0"]);
-                return readable
-                    .then_some(Value::Boolean(value))
-                    .ok_or(Bad::Unreadable);
+                return readable.then_some(Value::Boolean(value)).ok_or(Bad::Unreadable);
             }
             Type::String | Type::Code | Type::Geometry => return Err(Bad::Unreadable),
         }))
@@ -269,11 +253,8 @@ impl Column {
         if self.plan.inferred.is_some() && number::is_zero_padded(text.as_bytes()) {
             return Err(Bad::Unreadable);
         }
-        let mark = if form == Form::Literal {
-            Mark::Known(DecimalMark::Point)
-        } else {
-            self.plan.mark
-        };
+        let mark =
+            if form == Form::Literal { Mark::Known(DecimalMark::Point) } else { self.plan.mark };
         let written = Written::parse(text, self.plan.rules.amount).ok_or(Bad::Unreadable)?;
         written.settle(mark, self.plan.rules.kind.is_whole())
     }
@@ -381,15 +362,10 @@ pub fn constant(
     file: &Location,
 ) -> Result<ScalarValue> {
     let Some(text) = text else {
-        return Ok(ScalarValue::try_new_null(
-            &plan.data_type(&common.time_zone),
-        )?);
+        return Ok(ScalarValue::try_new_null(&plan.data_type(&common.time_zone))?);
     };
     let mut column = Column::new(plan.clone(), common, None)?;
     let pushed = column.push(text.as_bytes(), Form::Literal, 0);
     pushed.map_err(|fault| anyhow!("{file}, the folder for {}: {fault}", quoted(&plan.name)))?;
-    Ok(ScalarValue::try_from_array(
-        &column.take(&mut |_, _| ())?,
-        0,
-    )?)
+    Ok(ScalarValue::try_from_array(&column.take(&mut |_, _| ())?, 0)?)
 }

@@ -12,9 +12,7 @@ const ONES: u64 = 0x0101_0101_0101_0101;
 
 #[inline(always)]
 fn word(window: &Window, at: usize) -> u64 {
-    window[at..]
-        .first_chunk()
-        .map_or(0, |bytes| u64::from_le_bytes(*bytes))
+    window[at..].first_chunk().map_or(0, |bytes| u64::from_le_bytes(*bytes))
 }
 
 /// The value of the first `count` bytes of `word`, from 1 to 8, if all are digits.
@@ -73,6 +71,7 @@ pub fn double(window: &Window, length: usize, mark: u8) -> Option<f64> {
     Some(f64::from_bits(value.to_bits() | (sign as u64) << 63))
 }
 
+#[cold]
 #[inline(never)]
 fn long_double(text: &[u8], mark: u8) -> Option<f64> {
     let value: f64 = if mark == b'.' {
@@ -119,18 +118,12 @@ impl KnownTime {
             _ => return KnownTime::default(),
         }
         let mask = u128::MAX >> (128 - 8 * text.len());
-        KnownTime {
-            bytes: u128::from_le_bytes(bytes),
-            mask,
-            length: text.len(),
-        }
+        KnownTime { bytes: u128::from_le_bytes(bytes), mask, length: text.len() }
     }
 
     #[inline(always)]
     fn follows(&self, window: &Window, date_length: usize, length: usize) -> bool {
-        let rest = window[date_length..]
-            .first_chunk()
-            .map_or(0, |b| u128::from_le_bytes(*b));
+        let rest = window[date_length..].first_chunk().map_or(0, |b| u128::from_le_bytes(*b));
         length == date_length + self.length && rest & self.mask == self.bytes
     }
 }
@@ -151,22 +144,14 @@ pub fn date(
     };
     if head & 0x0000_ff00_00ff_0000 == 0x0000_2f00_002f_0000 && time.follows(window, 10, length) {
         let (first, second) = (pair(0)?, pair(3)?);
-        let (month, day) = if day_first? {
-            (second, first)
-        } else {
-            (first, second)
-        };
+        let (month, day) = if day_first? { (second, first) } else { (first, second) };
         days(number(6, 4)?, month, day)
     } else if head & 0xff00_00ff_0000_0000 == 0x2d00_002d_0000_0000
         && time.follows(window, 10, length)
     {
         days(number(0, 4)?, pair(5)?, pair(8)?)
     } else if window[4] == b' ' && window[8] == b' ' && time.follows(window, 11, length) {
-        days(
-            number(0, 4)?,
-            short_month([window[5], window[6], window[7]])?,
-            pair(9)?,
-        )
+        days(number(0, 4)?, short_month([window[5], window[6], window[7]])?, pair(9)?)
     } else {
         None
     }

@@ -56,11 +56,8 @@ impl Bad {
                  brackets and a trailing minus."
             ),
             Bad::Unreadable => {
-                let pattern = column
-                    .rules
-                    .format
-                    .as_ref()
-                    .map(|format| format!(" written `{format}`"));
+                let pattern =
+                    column.rules.format.as_ref().map(|format| format!(" written `{format}`"));
                 format!(
                     "{value} is not {a_kind}{}\nMend it, declare another type, or set \
                      `null_if_bad: true` for the column.",
@@ -88,11 +85,8 @@ impl Bad {
                  Set `decimal_mark: point` or `decimal_mark: comma` for the dataset."
             ),
             Bad::OtherOrder(order) => {
-                let (this, others) = if order == DateOrder::DayFirst {
-                    ("day", "month")
-                } else {
-                    ("month", "day")
-                };
+                let (this, others) =
+                    if order == DateOrder::DayFirst { ("day", "month") } else { ("month", "day") };
                 format!(
                     "{value} has the {this} first, but this column is read with the {others} first\n\
                      Mend it, or set `order: {this}_first` for the column."

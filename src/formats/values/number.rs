@@ -37,9 +37,7 @@ impl<'a> Written<'a> {
         };
         let (mut negative, mut rest) = signed(text);
         if amount {
-            let bracketed = rest
-                .strip_prefix('(')
-                .and_then(|rest| rest.strip_suffix(')'));
+            let bracketed = rest.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
             if let Some(inner) = bracketed.or(rest.strip_suffix('-')).filter(|_| !negative) {
                 (negative, rest) = (true, inner);
             }
@@ -106,17 +104,8 @@ impl<'a> Written<'a> {
             _ => return Err(Bad::AmbiguousMark),
         };
         let (whole, fraction) = self.split(mark);
-        let exponent = self
-            .exponent
-            .get(1..)
-            .and_then(|text| text.parse().ok())
-            .unwrap_or(0);
-        Ok(Number {
-            negative: self.negative,
-            whole,
-            fraction,
-            exponent,
-        })
+        let exponent = self.exponent.get(1..).and_then(|text| text.parse().ok()).unwrap_or(0);
+        Ok(Number { negative: self.negative, whole, fraction, exponent })
     }
 }
 
@@ -130,10 +119,7 @@ pub struct Number<'a> {
 
 impl Number<'_> {
     fn digits(&self) -> impl Iterator<Item = u8> {
-        self.whole
-            .bytes()
-            .filter(u8::is_ascii_digit)
-            .chain(self.fraction.bytes())
+        self.whole.bytes().filter(u8::is_ascii_digit).chain(self.fraction.bytes())
     }
 
     /// The number times 10^`scale`, rounded half up, and whether nothing was rounded away.
@@ -159,16 +145,9 @@ impl Number<'_> {
         use std::io::Write;
         scratch.clear();
         scratch.extend(self.digits());
-        write!(
-            scratch,
-            "e{}",
-            i64::from(self.exponent) - self.fraction.len() as i64
-        )
-        .ok()?;
+        write!(scratch, "e{}", i64::from(self.exponent) - self.fraction.len() as i64).ok()?;
         let value: f64 = fast_float2::parse(&scratch).ok()?;
-        value
-            .is_finite()
-            .then_some(if self.negative { -value } else { value })
+        value.is_finite().then_some(if self.negative { -value } else { value })
     }
 }
 
@@ -177,11 +156,7 @@ pub fn special_double(text: &str) -> Option<f64> {
     let is = |text: &str, word: &str| text.eq_ignore_ascii_case(word);
     let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
     if is(unsigned, "inf") || is(unsigned, "infinity") {
-        return Some(if text.starts_with('-') {
-            f64::NEG_INFINITY
-        } else {
-            f64::INFINITY
-        });
+        return Some(if text.starts_with('-') { f64::NEG_INFINITY } else { f64::INFINITY });
     }
     is(text, "nan").then_some(f64::NAN)
 }
@@ -193,19 +168,14 @@ pub fn is_zero_padded(text: &[u8]) -> bool {
 
 /// Undoes what spreadsheets do to a code: `45` for `0045`, `400.0` for `400`, `2,130` for `2130`.
 pub fn restore_code(text: &str, width: usize, out: &mut Vec<u8>) {
-    let bare = text
-        .strip_suffix(".0")
-        .or(text.strip_suffix(",0"))
-        .unwrap_or(text);
+    let bare = text.strip_suffix(".0").or(text.strip_suffix(",0")).unwrap_or(text);
     let digits = bare.bytes().filter(u8::is_ascii_digit);
     let count = digits.clone().count();
     // A plain space stands between the codes of a list.
     let grouped = || {
         let mut groups = bare.split([',', '.', '\u{a0}', '\u{202f}']);
         let is_digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
-        let first = groups
-            .next()
-            .filter(|first| is_digits(first) && !first.starts_with('0'));
+        let first = groups.next().filter(|first| is_digits(first) && !first.starts_with('0'));
         first.is_some_and(|first| (1..=3).contains(&first.len()))
             && groups.all(|group| group.len() == 3 && is_digits(group))
     };

@@ -48,18 +48,13 @@ enum Part {
 
 impl<'a> Cursor<'a> {
     fn run(&mut self, belongs: impl Fn(&u8) -> bool) -> &'a [u8] {
-        let (run, rest) = self
-            .0
-            .split_at(self.0.iter().take_while(|byte| belongs(byte)).count());
+        let (run, rest) = self.0.split_at(self.0.iter().take_while(|byte| belongs(byte)).count());
         self.0 = rest;
         run
     }
 
     fn eat(&mut self, any_of: &[u8]) -> Option<u8> {
-        let (first, rest) = self
-            .0
-            .split_first()
-            .filter(|(first, _)| any_of.contains(first))?;
+        let (first, rest) = self.0.split_first().filter(|(first, _)| any_of.contains(first))?;
         self.0 = rest;
         Some(*first)
     }
@@ -92,21 +87,14 @@ impl<'a> Cursor<'a> {
                 let word = self.run(u8::is_ascii_alphabetic);
                 let month = fast::short_month(*word.first_chunk()?)?;
                 let name = MONTHS[month as usize - 1].as_bytes().get(..word.len())?;
-                name.eq_ignore_ascii_case(word)
-                    .then_some(Part::Month(month))
+                name.eq_ignore_ascii_case(word).then_some(Part::Month(month))
             }
             _ => None,
         }
     }
 
     fn parts(&mut self) -> Option<[Part; 3]> {
-        if self
-            .0
-            .iter()
-            .take_while(|byte| byte.is_ascii_digit())
-            .count()
-            == 8
-        {
+        if self.0.iter().take_while(|byte| byte.is_ascii_digit()).count() == 8 {
             let digits = self.run(u8::is_ascii_digit);
             let [year, month, day] = [&digits[..4], &digits[4..6], &digits[6..]].map(value);
             let parts = [Part::Year(year), Part::Small(month), Part::Small(day)];
@@ -132,11 +120,7 @@ impl<'a> Cursor<'a> {
         let mut hour = self.number(&[1, 2])?;
         self.eat(b":")?;
         let minute = self.number(&[2])?;
-        let second = if self.eat(b":").is_some() {
-            self.number(&[2])?
-        } else {
-            0
-        };
+        let second = if self.eat(b":").is_some() { self.number(&[2])? } else { 0 };
         let mut micros = 0;
         if self.eat(b".,").is_some() {
             let digits = self.run(u8::is_ascii_digit);
@@ -146,12 +130,7 @@ impl<'a> Cursor<'a> {
         self.eat(b" ");
         if let Some(half) = self.eat(b"AaPp") {
             self.eat(b"Mm").filter(|_| hour <= 12)?;
-            hour = hour % 12
-                + if half.eq_ignore_ascii_case(&b'p') {
-                    12
-                } else {
-                    0
-                };
+            hour = hour % 12 + if half.eq_ignore_ascii_case(&b'p') { 12 } else { 0 };
             self.eat(b" ");
         }
         let offset = match self.0 {
@@ -168,11 +147,7 @@ impl<'a> Cursor<'a> {
         let sign = if self.eat(b"+-")? == b'-' { -1 } else { 1 };
         let digits = self.run(u8::is_ascii_digit);
         let mut next = || {
-            if self.eat(b":").is_some() {
-                self.number(&[2])
-            } else {
-                Some(0)
-            }
+            if self.eat(b":").is_some() { self.number(&[2]) } else { Some(0) }
         };
         let (hours, minutes, seconds) = match digits.len() {
             2 => (value(digits), next()?, next()?),
@@ -185,9 +160,7 @@ impl<'a> Cursor<'a> {
 }
 
 fn value(digits: &[u8]) -> u32 {
-    digits
-        .iter()
-        .fold(0, |value, digit| value * 10 + u32::from(digit - b'0'))
+    digits.iter().fold(0, |value, digit| value * 10 + u32::from(digit - b'0'))
 }
 
 /// Reads a date with a four-digit year, and any time of day after it.
@@ -202,11 +175,7 @@ pub fn moment(text: &[u8], order: Option<DateOrder>) -> Result<Moment, Bad> {
         | [Small(day), Month(month), Year(year)]
         | [Month(month), Small(day), Year(year)] => fast::days(year, month, day),
         [Small(first), Small(second), Year(year)] => {
-            match (
-                order,
-                fast::days(year, first, second),
-                fast::days(year, second, first),
-            ) {
+            match (order, fast::days(year, first, second), fast::days(year, second, first)) {
                 (_, None, None) => None,
                 (Some(DateOrder::MonthFirst), None, _) => {
                     return Err(Bad::OtherOrder(DateOrder::DayFirst));
@@ -222,12 +191,7 @@ pub fn moment(text: &[u8], order: Option<DateOrder>) -> Result<Moment, Bad> {
         [Small(_) | Month(_), Small(_) | Month(_), Small(_)] => return Err(Bad::ShortYear),
         _ => None,
     };
-    Ok(Moment {
-        days: days.ok_or(Bad::Unreadable)?,
-        micros_of_day,
-        offset,
-        date_length,
-    })
+    Ok(Moment { days: days.ok_or(Bad::Unreadable)?, micros_of_day, offset, date_length })
 }
 
 pub fn moment_by_pattern(text: &str, strftime: &str) -> Option<Moment> {

@@ -1,0 +1,114 @@
+//! Parquet files, and the folders that Spark writes.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{
+    ArrayRef, Float64Array, Int32Array, Int64Array, RecordBatch, StringArray,
+};
+use datafusion::parquet::arrow::ArrowWriter;
+use datafusion::parquet::file::properties::WriterProperties;
+use serde_json::{Value, json};
+
+use super::query;
+use crate::support::{Sandbox, project, python};
+
+fn parquet(columns: Vec<(&str, ArrayRef)>) -> Vec<u8> {
+    let batch = RecordBatch::try_from_iter(columns).unwrap();
+    let properties = WriterProperties::builder().set_max_row_group_row_count(Some(1000)).build();
+    let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties)).unwrap();
+    writer.write(&batch).unwrap();
+    writer.into_inner().unwrap()
+}
+
+fn texts(values: &[&str]) -> ArrayRef {
+    Arc::new(StringArray::from(values.to_vec()))
+}
+
+#[track_caller]
+fn rows(sandbox: &Sandbox, sql: &str, path: &str, settings: Option<&str>) -> Value {
+    let ran = query(sandbox, sql, path, settings, &["--conf=spark.sql.files.maxPartitionBytes=4k"]);
+    ran.succeeds().json_lines()[0]["rows"].take()
+}
+
+#[test]
+fn row_groups_are_split_and_pruned() {
+    let sandbox = Sandbox::new();
+    // Reading any other row group than the one asked for would meet a bad value.
+    let days = (0..10_000).map(|n| if n / 1000 == 4 { "2020-03-01" } else { "bad" });
+    let numbers = Arc::new(Int32Array::from_iter_values(0..10_000));
+    sandbox
+        .write("t.parquet", parquet(vec![("n", numbers), ("d", texts(&days.collect::<Vec<_>>()))]));
+    assert_eq!(
+        rows(&sandbox, "SELECT count(*), sum(n) FROM t", "t.parquet", None),
+        json!([[10_000, 49_995_000]])
+    );
+    assert_eq!(rows(&sandbox, "SELECT count(*) FROM t", "t.parquet", None), json!([[10_000]]));
+    let declared = Some("columns: { n: int, d: date }");
+    assert_eq!(
+        rows(&sandbox, "SELECT d FROM t WHERE n = 4500", "t.parquet", declared),
+        json!([["2020-03-01"]])
+    );
+    query(&sandbox, "SELECT max(d) FROM t", "t.parquet", declared, &[])
+        .fails(1, &["t.parquet, column `d`", "`bad`"]);
+}
+
+#[test]
+fn each_file_is_read_by_the_declaration() {
+    let sandbox = Sandbox::new();
+    let first = vec![
+        ("ID", Arc::new(Int64Array::from(vec![1])) as _),
+        ("zip_code", Arc::new(Float64Array::from(vec![501.0])) as _),
+        ("pay", texts(&["$1,200"])),
+    ];
+    let second = vec![
+        ("pay", texts(&["---"])),
+        ("Zip Code", texts(&["601"])),
+        ("id", Arc::new(Int32Array::from(vec![2])) as _),
+    ];
+    sandbox.write("in/a.csv.parquet", parquet(first)).write("in/b.csv.parquet", parquet(second));
+    let declared = Some(
+        "format: csv\ncolumns: { id: int, Zip Code: { type: code, width: 5 }, gone: date,\n  \
+         pay: { type: int, amount: true, null_if_bad: true } }",
+    );
+    let sql = "SELECT id, `Zip Code`, pay FROM t WHERE `Zip Code` LIKE '00%' ORDER BY id";
+    assert_eq!(
+        rows(&sandbox, sql, "in", declared),
+        json!([[1, "00501", 1200], [2, "00601", null]])
+    );
+    assert_eq!(rows(&sandbox, sql, "in/a.csv", declared), json!([[1, "00501", 1200]]));
+    query(&sandbox, sql, "in", declared, &[]).succeeds().says(&["made 1 unreadable"]);
+    query(&sandbox, "SELECT gone FROM t", "in", declared, &[])
+        .fails(2, &["lacks the column `gone`"]);
+}
+
+#[test]
+fn undeclared_files_are_merged_by_name() {
+    let sandbox = Sandbox::new();
+    sandbox.write("in/a.parquet", parquet(vec![("n", Arc::new(Int32Array::from(vec![1])))]));
+    sandbox.write(
+        "in/b.parquet",
+        parquet(vec![("s", texts(&["x"])), ("N", Arc::new(Int64Array::from(vec![1 << 40])))]),
+    );
+    assert_eq!(
+        rows(&sandbox, "SELECT * FROM t ORDER BY n", "in", None),
+        json!([[1, null], [1_i64 << 40, "x"]])
+    );
+    sandbox.write("in/c.csv", "n\n3\n");
+    query(&sandbox, "SELECT * FROM t", "in", Some("format: csv"), &[])
+        .fails(2, &["both Parquet and other files"]);
+    query(&sandbox, "SELECT * FROM t", "in", None, &[]).fails(2, &["both Parquet and other files"]);
+}
+
+#[test]
+fn we_read_what_spark_writes() {
+    let sandbox = Sandbox::new();
+    let script = project("tests/integration/formats/write_with_spark.py");
+    let written = python().arg(script).current_dir(sandbox.root()).output().unwrap();
+    assert!(written.status.success(), "{}", String::from_utf8_lossy(&written.stderr));
+    let checks: Vec<(String, String, Value)> =
+        serde_json::from_slice(&std::fs::read(sandbox.path("expected.json")).unwrap()).unwrap();
+    assert!(checks.len() >= 3);
+    for (folder, sql, expected) in checks {
+        assert_eq!(rows(&sandbox, &sql, &folder, None), expected, "{folder}: {sql}");
+    }
+}
