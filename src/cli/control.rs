@@ -1,0 +1,311 @@
+//! `list`, `status`, `logs` and `kill`: applications on YARN.
+
+use std::io::Write;
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use chrono::{DateTime, Local};
+use serde_json::{Value, json};
+
+use super::context::Context;
+use super::print::{self, Format};
+use crate::error::Interrupted;
+use crate::hadoop::{ApplicationId, ApplicationReport, State};
+use crate::run::Progress;
+use crate::spec::resources::Size;
+use crate::units;
+use crate::yarn::{Cluster, Follower, SubmitOptions, logs, with_remedy};
+
+const MOST_ENDED_LISTED: usize = 20;
+const NAME_WIDTH: usize = 14;
+const FOLLOW_INTERVAL: Duration = Duration::from_millis(500);
+
+// Flattened into the top-level commands.
+#[derive(Debug, clap::Subcommand)]
+pub enum Command {
+    /// List your applications on YARN: those that run, and the last 20 that ended
+    #[command(after_help = "Example:\n  lacrime list --all --format json")]
+    List {
+        /// Every application of lacrime's that YARN remembers, of every user
+        #[arg(long)]
+        all: bool,
+        /// How to print the list
+        #[arg(long, value_enum, default_value_t)]
+        format: Format,
+    },
+    /// Show an application's state, or fetch the results of a detached run
+    #[command(
+        after_help = "Example:\n  app=$(lacrime submit jobs/q1.yaml --master yarn --detach)\n  lacrime status $app --results"
+    )]
+    Status {
+        /// The application's id
+        app: ApplicationId,
+        /// Wait for the end, print the results, and remove them from HDFS
+        #[arg(long)]
+        results: bool,
+        /// How to print the state or the results
+        #[arg(long, value_enum, default_value_t)]
+        format: Format,
+    },
+    /// Print the logs of an application's master and executors
+    #[command(after_help = "Example:\n  lacrime logs application_1700000000000_0007 --follow")]
+    Logs {
+        /// The application's id
+        app: ApplicationId,
+        /// Keep printing until the application ends
+        #[arg(short, long)]
+        follow: bool,
+    },
+    /// Kill an application, and remove what it staged
+    #[command(after_help = "Example:\n  lacrime kill application_1700000000000_0007")]
+    Kill {
+        /// The application's id
+        app: ApplicationId,
+    },
+}
+
+pub async fn run(command: Command, context: &Context) -> Result<()> {
+    let cluster = Cluster::new(&SubmitOptions::default(), &context.profile, &context.storage)?;
+    let work = async {
+        match command {
+            Command::List { all, format } => list(&cluster, all, format, context).await,
+            Command::Status { app, results: true, format } => {
+                results(&cluster, app, format, context).await
+            }
+            Command::Status { app, format, .. } => status(&cluster, app, format, context).await,
+            Command::Logs { app, follow } => print_logs(&cluster, app, follow, context).await,
+            Command::Kill { app } => kill(&cluster, app, context).await,
+        }
+    };
+    // None of these owns the application, so Ctrl-C leaves it running.
+    context.stop.run_until_cancelled(work).await.ok_or(Interrupted)?.map_err(with_remedy)
+}
+
+async fn list(cluster: &Cluster, all: bool, format: Format, context: &Context) -> Result<()> {
+    let mut applications = cluster.applications(all).await?;
+    applications.reverse();
+    let mut ended = 0;
+    applications.retain(|application| {
+        ended += usize::from(application.state.is_final());
+        all || !application.state.is_final() || ended <= MOST_ENDED_LISTED
+    });
+    if format != Format::Table {
+        let rows: Vec<_> =
+            applications.iter().map(|application| record(application).to_vec()).collect();
+        return print::table("applications", &RECORD, &rows, format);
+    }
+    if applications.is_empty() {
+        let whose =
+            if all { String::new() } else { format!(" for {}", context.storage.site().user()) };
+        context.terminal.note(&format!("YARN knows no application of lacrime's{whose}."));
+        return Ok(());
+    }
+    let row = |application: &ApplicationReport| {
+        let name =
+            console::truncate_str(&one_line(&application.name), NAME_WIDTH, "…").into_owned();
+        let when = match all {
+            true => application.user.clone(),
+            false => local_time(application.started_millis, "%a %H:%M"),
+        };
+        let cells = [
+            application.id.to_string(),
+            name,
+            application.state.name().to_owned(),
+            when,
+            units::millis(application.elapsed_millis),
+        ];
+        cells.map(Value::from).to_vec()
+    };
+    let columns = ["id", "name", "state", if all { "user" } else { "started" }, "time"];
+    print::table(
+        "applications",
+        &columns,
+        &applications.iter().map(row).collect::<Vec<_>>(),
+        format,
+    )
+}
+
+/// The columns that programs get.
+const RECORD: [&str; 7] = ["id", "name", "state", "user", "queue", "started", "elapsed_ms"];
+
+fn record(application: &ApplicationReport) -> [Value; 7] {
+    [
+        json!(application.id.to_string()),
+        json!(application.name),
+        json!(application.state.name()),
+        json!(application.user),
+        json!(application.queue),
+        json!(local_time(application.started_millis, "%Y-%m-%dT%H:%M:%S%:z")),
+        json!(application.elapsed_millis),
+    ]
+}
+
+async fn status(
+    cluster: &Cluster,
+    id: ApplicationId,
+    format: Format,
+    context: &Context,
+) -> Result<()> {
+    let application = cluster.application(id).await?;
+    let (mut detail, mut warnings) = (cluster.diagnosis(&application), Vec::new());
+    let mut has_results = false;
+    if application.state.is_final() {
+        // The state is worth showing even when HDFS is down.
+        if let Err(error) = cluster.tidy(id, Some(application.state)).await {
+            warnings.push(format!("{error:#}"));
+        }
+        has_results =
+            application.state == State::Succeeded && cluster.has_report(id).await.unwrap_or(false);
+    } else if let Some(activity) = cluster.activity(id).await {
+        (detail, warnings) = activity;
+    }
+    warnings.iter().for_each(|warning| context.terminal.warn(warning));
+    if format != Format::Table {
+        let columns = [&RECORD[..], &["containers", "detail", "results_waiting"]].concat();
+        let row = [
+            &record(&application)[..],
+            &[json!(application.containers), json!(detail), json!(has_results)],
+        ]
+        .concat();
+        return print::table("status", &columns, &[row], format);
+    }
+    let containers =
+        format!("{} with {}", application.containers, Size(application.mebibytes << 20));
+    let lines = [
+        ("application", Some(id.to_string())),
+        ("name", Some(one_line(&application.name))),
+        ("state", Some(application.state.name().to_owned())),
+        ("detail", Some(detail).filter(|detail| !detail.is_empty())),
+        ("user", Some(application.user)),
+        ("queue", Some(application.queue)),
+        ("started", Some(local_time(application.started_millis, "%Y-%m-%d %H:%M:%S"))),
+        ("time", Some(units::millis(application.elapsed_millis))),
+        ("containers", (application.containers > 0).then_some(containers)),
+        ("history", cluster.history_url(id)),
+        ("results", has_results.then(|| format!("lacrime status {id} --results"))),
+    ];
+    for (label, text) in lines {
+        if let Some(text) = text {
+            write_labelled(&format!("{label:13}"), &text)?;
+        }
+    }
+    Ok(())
+}
+
+async fn results(
+    cluster: &Cluster,
+    id: ApplicationId,
+    format: Format,
+    context: &Context,
+) -> Result<()> {
+    // Results outlive YARN's memory of their application.
+    if !cluster.has_report(id).await? {
+        cluster.check_own(&cluster.application(id).await?)?;
+    }
+    let mut follower = Follower::new(cluster, id, &context.terminal)?;
+    let application = follower.wait().await?;
+    let finished = follower.collect(application).await?;
+    context.terminal.clear();
+    print::finished(&finished, format, &context.terminal)?;
+    // Only now, so that a full disk or a closed pipe does not cost the results.
+    follower.forget().await;
+    Ok(())
+}
+
+async fn print_logs(
+    cluster: &Cluster,
+    id: ApplicationId,
+    follow: bool,
+    context: &Context,
+) -> Result<()> {
+    let (mut reader, mut out) = (logs::Reader::default(), std::io::stdout());
+    let mut heading = None;
+    let mut has_told_of_wait = false;
+    loop {
+        let application = cluster.application(id).await?;
+        let is_last = !follow || application.state.is_final();
+        if application.master.is_none() && is_last {
+            bail!(
+                "{id} has no log, as no container was started: {}",
+                cluster.diagnosis(&application)
+            );
+        } else if application.master.is_none() && !std::mem::replace(&mut has_told_of_wait, true) {
+            context
+                .terminal
+                .note(&format!("No container yet: {}", cluster.diagnosis(&application)));
+        }
+        for piece in reader.next_pieces(cluster, &application).await {
+            match piece.text {
+                Ok(text) if !text.is_empty() => {
+                    if heading.as_ref() != Some(&piece.heading) {
+                        writeln!(
+                            out,
+                            "{}==> {}",
+                            if heading.is_some() { "\n" } else { "" },
+                            piece.heading
+                        )?;
+                        heading = Some(piece.heading);
+                    }
+                    out.write_all(text.as_bytes())?;
+                }
+                Err(error) if is_last && heading.is_none() => {
+                    return Err(error.context(piece.heading));
+                }
+                Err(error) if is_last => {
+                    context.terminal.warn(&format!("{}: {error:#}", piece.heading))
+                }
+                _ => {}
+            }
+        }
+        if is_last {
+            return Ok(out.flush()?);
+        }
+        tokio::time::sleep(FOLLOW_INTERVAL).await;
+    }
+}
+
+async fn kill(cluster: &Cluster, id: ApplicationId, context: &Context) -> Result<()> {
+    let application = cluster.application(id).await?;
+    cluster.check_own(&application)?;
+    match cluster.kill(id, "Asked for with `lacrime kill`.").await? {
+        State::Killed if !application.state.is_final() => {
+            context.terminal.note(&format!("Killed {id}"))
+        }
+        state => context.terminal.note(&format!("{id} had already ended as {}", state.name())),
+    }
+    Ok(())
+}
+
+fn local_time(millis: u64, pattern: &str) -> String {
+    let time = DateTime::from_timestamp_millis(millis as i64).unwrap_or_default();
+    time.with_timezone(&Local).format(pattern).to_string()
+}
+
+/// Anyone can name an application, so its name must not steer the terminal.
+fn one_line(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
+/// Writes `label`, and beside it `text` wrapped to 80 columns. Indented lines are commands to
+/// paste, and stay whole.
+pub(super) fn write_labelled(label: &str, text: &str) -> Result<()> {
+    let indent = console::measure_text_width(label);
+    let mut lines: Vec<String> = Vec::new();
+    for paragraph in text.lines().map(one_line) {
+        let words = if paragraph.starts_with(' ') {
+            vec![paragraph.as_str()]
+        } else {
+            paragraph.split(' ').collect()
+        };
+        let start = lines.len();
+        for word in words {
+            match lines[start..].last_mut() {
+                Some(line) if indent + line.chars().count() + word.chars().count() < 80 => {
+                    *line = format!("{line} {word}")
+                }
+                _ => lines.push(word.to_owned()),
+            }
+        }
+    }
+    Ok(writeln!(std::io::stdout(), "{label}{}", lines.join(&format!("\n{:indent$}", "")))?)
+}

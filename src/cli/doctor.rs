@@ -1,0 +1,78 @@
+//! `doctor`: checks that a job could run on the cluster.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+use console::style;
+
+use super::context::Context;
+use super::control::write_labelled;
+use crate::error::Interrupted;
+use crate::spec::job::Job;
+use crate::spec::resources::{ResourceWishes, Size, parse_cores, parse_executors, parse_memory};
+use crate::spec::yaml;
+use crate::units::plural;
+use crate::yarn::doctor::{Findings, Verdict, examine};
+use crate::yarn::{DEFAULT_RESOURCES, SubmitOptions};
+
+/// Check the cluster, and say how to mend what is wrong
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Example:\n  lacrime doctor jobs/q4.yaml --num-executors 4 --executor-memory 2g"
+)]
+pub struct Args {
+    /// A job file, to check that its containers fit
+    job: Option<PathBuf>,
+    /// The number of executors to check for
+    #[arg(long, value_name = "N", value_parser = parse_executors)]
+    num_executors: Option<u32>,
+    /// The cores of each
+    #[arg(long, value_name = "N", value_parser = parse_cores)]
+    executor_cores: Option<u32>,
+    /// The memory of each, such as 2g
+    #[arg(long, value_name = "SIZE", value_parser = parse_memory)]
+    executor_memory: Option<Size>,
+    /// The memory of the master's container
+    #[arg(long, value_name = "SIZE", value_parser = parse_memory)]
+    driver_memory: Option<Size>,
+    /// The queue to check
+    #[arg(long)]
+    queue: Option<String>,
+}
+
+pub async fn run(args: Args, context: &Context) -> Result<()> {
+    let mut wishes = ResourceWishes {
+        executors: args.num_executors,
+        cores: args.executor_cores,
+        memory: args.executor_memory,
+    };
+    if let Some(path) = &args.job {
+        wishes = wishes.or(Job::parse(&yaml::read(path)?)?.resources);
+    }
+    let resources = wishes.or(context.profile.resources).or_defaults(DEFAULT_RESOURCES);
+    let options = SubmitOptions {
+        queue: args.queue,
+        driver_memory: args.driver_memory,
+        ..SubmitOptions::default()
+    };
+
+    let (mut failures, mut printed) = (0, Ok(()));
+    let mut print = |subject: &str, verdict: Verdict, details: &str| {
+        let mark = match verdict {
+            Verdict::Passed => style("ok  ").green(),
+            Verdict::Warning => style("warn").yellow(),
+            Verdict::Failed => style("FAIL").red().bold(),
+        };
+        failures += u64::from(verdict == Verdict::Failed);
+        if printed.is_ok() {
+            printed = write_labelled(&format!("{mark}  {subject:17}"), details);
+        }
+    };
+    let examination =
+        examine(resources, &options, &context.profile, &context.storage, Findings(&mut print));
+    context.stop.run_until_cancelled(examination).await.ok_or(Interrupted)?;
+    if failures > 0 {
+        bail!("{} failed", plural(failures, "check"));
+    }
+    printed
+}

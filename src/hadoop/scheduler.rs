@@ -1,0 +1,225 @@
+//! A master's conversation with the ResourceManager's scheduler, across restarts and failovers.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use prost::Message;
+
+use super::Credentials;
+use super::ipc::{Connection, RemoteError};
+use super::proto::{
+    AllocateRequest, AllocateResponse, Container, ContainerId, ContainerStatus, FinishRequest,
+    FinishResponse, NodeId, Priority, RegisterRequest, Resource, ResourceRequest, Token,
+};
+
+const PROTOCOL: &str = "org.apache.hadoop.yarn.api.ApplicationMasterProtocolPB";
+const NOT_REGISTERED: &str = "ApplicationMasterNotRegisteredException";
+
+#[derive(Debug, thiserror::Error)]
+pub enum SchedulerError {
+    /// The application was killed or forgotten, or another master has taken over.
+    #[error("YARN has ended this master: {0:#}")]
+    Disowned(anyhow::Error),
+    /// Asking again would not help.
+    #[error("YARN refused the request for containers: {0:#}")]
+    Refused(anyhow::Error),
+    /// Worth another try, which goes to the next ResourceManager.
+    #[error("{0:#}")]
+    Unavailable(anyhow::Error),
+}
+
+/// What a master tells the scheduler in one heartbeat.
+pub struct Demand {
+    /// How many more containers it wants, in all.
+    pub missing: u32,
+    pub size: Resource,
+    /// Containers that it gives back; YARN kills what runs in them.
+    pub releases: Vec<ContainerId>,
+    pub progress: f32,
+}
+
+pub struct Allocation {
+    /// May be more than are missing.
+    pub granted: Vec<Grant>,
+    pub completed: Vec<ContainerStatus>,
+    /// What the queue could still give this application.
+    pub headroom: Option<Resource>,
+}
+
+pub struct Grant {
+    pub container: Container,
+    pub(super) node_token: Option<Token>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum FinalStatus {
+    Succeeded = 1,
+    Failed = 2,
+    Killed = 3,
+}
+
+pub struct Scheduler {
+    /// The one to try is first.
+    addresses: Vec<String>,
+    token: Token,
+    connection: Option<Connection>,
+    registration: RegisterRequest,
+    registered: bool,
+    response_id: i32,
+    /// How many containers the scheduler believes are missing. A count replaces the last one, so
+    /// repeating it while a grant is on its way would over-allocate.
+    asked: u32,
+    releases: Vec<ContainerId>,
+    /// The scheduler ignores the contents of a repeat, so this must be sent again unchanged.
+    unanswered: Option<AllocateRequest>,
+    /// A node's token comes only with the first container there.
+    node_tokens: HashMap<NodeId, Token>,
+}
+
+impl Scheduler {
+    pub fn new(
+        addresses: Vec<String>,
+        credentials: &Credentials,
+        host: &str,
+        tracking_url: &str,
+    ) -> Result<Scheduler> {
+        ensure!(!addresses.is_empty(), "the ResourceManager's scheduler has no address");
+        Ok(Scheduler {
+            addresses,
+            token: credentials.token("YARN_AM_RM_TOKEN")?.clone(),
+            connection: None,
+            registration: RegisterRequest {
+                host: host.to_owned(),
+                port: -1,
+                tracking_url: tracking_url.to_owned(),
+            },
+            registered: false,
+            response_id: 0,
+            asked: 0,
+            releases: Vec::new(),
+            unanswered: None,
+            node_tokens: HashMap::new(),
+        })
+    }
+
+    /// Does nothing if this master is registered.
+    pub async fn register(&mut self) -> Result<(), SchedulerError> {
+        if self.registered {
+            return Ok(());
+        }
+        match self.call::<()>("registerApplicationMaster", &self.registration.clone()).await {
+            // The answer to an earlier try was lost.
+            Err(error) if format!("{error:#}").contains("already registered") => {}
+            answer => answer.map_err(classify)?,
+        }
+        (self.registered, self.response_id, self.asked) = (true, 0, 0);
+        self.releases
+            .extend(self.unanswered.take().into_iter().flat_map(|request| request.releases));
+        Ok(())
+    }
+
+    pub async fn allocate(&mut self, demand: Demand) -> Result<Allocation, SchedulerError> {
+        self.releases.extend(&demand.releases);
+        self.register().await?;
+        let request = self.unanswered.take().unwrap_or_else(|| self.next_request(&demand));
+        self.unanswered = Some(request.clone());
+        let response: AllocateResponse = self.call("allocate", &request).await.map_err(classify)?;
+        self.unanswered = None;
+        self.response_id = response.response_id;
+        self.asked = self.asked.saturating_sub(response.granted.len() as u32);
+        if let Some(rolled) = response.scheduler_token {
+            self.token = rolled;
+        }
+        self.node_tokens
+            .extend(response.node_tokens.into_iter().map(|entry| (entry.node, entry.token)));
+        let grant = |container: Container| Grant {
+            node_token: self.node_tokens.get(&container.node).cloned(),
+            container,
+        };
+        Ok(Allocation {
+            granted: response.granted.into_iter().map(grant).collect(),
+            completed: response.completed,
+            headroom: response.headroom,
+        })
+    }
+
+    fn next_request(&mut self, demand: &Demand) -> AllocateRequest {
+        let ask = (demand.missing != self.asked).then(|| ResourceRequest {
+            priority: Priority { priority: 1 },
+            place: "*".to_owned(),
+            size: demand.size,
+            containers: demand.missing,
+        });
+        self.asked = demand.missing;
+        AllocateRequest {
+            asks: ask.into_iter().collect(),
+            releases: std::mem::take(&mut self.releases),
+            response_id: self.response_id,
+            progress: demand.progress,
+        }
+    }
+
+    /// Returns once the ResourceManager has stored the status.
+    pub async fn finish(
+        &mut self,
+        status: FinalStatus,
+        diagnostics: &str,
+    ) -> Result<(), SchedulerError> {
+        self.register().await?;
+        let request = FinishRequest {
+            diagnostics: diagnostics.to_owned(),
+            tracking_url: self.registration.tracking_url.clone(),
+            status: status as i32,
+        };
+        while !self
+            .call::<FinishResponse>("finishApplicationMaster", &request)
+            .await
+            .map_err(classify)?
+            .unregistered
+        {
+            tokio::time::sleep(Duration::from_millis(20)).await;
+        }
+        Ok(())
+    }
+
+    async fn call<R: Message + Default>(
+        &mut self,
+        method: &str,
+        request: &impl Message,
+    ) -> Result<R> {
+        let address = self.addresses[0].clone();
+        let call = async {
+            let mut connection = match self.connection.take() {
+                Some(connection) => connection,
+                None => Connection::open(&address, PROTOCOL, &self.token).await?,
+            };
+            let response = connection.call(method, request).await?;
+            self.connection = Some(connection);
+            anyhow::Ok(response)
+        };
+        call.await.map_err(|error| {
+            match class_of(&error) {
+                Some(NOT_REGISTERED) => self.registered = false,
+                _ => self.addresses.rotate_left(1),
+            }
+            error.context(format!("calling the ResourceManager's scheduler at {address}"))
+        })
+    }
+}
+
+fn class_of(error: &anyhow::Error) -> Option<&str> {
+    error.downcast_ref::<RemoteError>().map(|remote| remote.class.as_str())
+}
+
+fn classify(error: anyhow::Error) -> SchedulerError {
+    match class_of(&error) {
+        Some("ApplicationAttemptNotFoundException" | "InvalidToken") => {
+            SchedulerError::Disowned(error)
+        }
+        Some("InvalidResourceRequestException" | "InvalidLabelResourceRequestException") => {
+            SchedulerError::Refused(error)
+        }
+        _ => SchedulerError::Unavailable(error),
+    }
+}
