@@ -1,0 +1,91 @@
+//! Parquet files in the types that Spark reads.
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::compute::{CastOptions, cast_with_options};
+use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef, TimeUnit};
+use datafusion::parquet::arrow::ArrowWriter;
+use datafusion::parquet::basic::Compression;
+use datafusion::parquet::file::metadata::KeyValue;
+use datafusion::parquet::file::properties::WriterProperties;
+
+/// A row group is the unit of a split, and is held in memory until it is full.
+const ROW_GROUP_ROWS: usize = 256 << 10;
+const ROW_GROUP_BYTES: usize = 32 << 20;
+
+/// The type that a column is stored in; none if Parquet has no match for it.
+pub fn stored_type(data_type: &DataType) -> Option<DataType> {
+    use DataType::*;
+    let field = |field: &FieldRef| {
+        Some(Arc::new(Field::clone(field).with_data_type(stored_type(field.data_type())?)))
+    };
+    Some(match data_type {
+        Null | LargeUtf8 | Utf8View => Utf8,
+        LargeBinary | BinaryView | FixedSizeBinary(_) => Binary,
+        UInt8 | UInt16 => Int32,
+        UInt32 | UInt64 => Int64,
+        Float16 => Float32,
+        Date64 => Date32,
+        Timestamp(_, zone) => Timestamp(TimeUnit::Microsecond, zone.clone()),
+        Dictionary(_, values) => stored_type(values)?,
+        List(item) | LargeList(item) | FixedSizeList(item, _) => List(field(item)?),
+        Struct(fields) if !fields.is_empty() => {
+            Struct(fields.iter().map(field).collect::<Option<_>>()?)
+        }
+        Map(entries, is_sorted) => Map(field(entries)?, *is_sorted),
+        Interval(_) | Duration(_) | Time32(_) | Time64(_) | Struct(_) | Union(..) => return None,
+        other => other.clone(),
+    })
+}
+
+/// Gives a file's bytes piece by piece, so that it can be written anywhere.
+pub struct ParquetEncoder {
+    schema: SchemaRef,
+    writer: ArrowWriter<Vec<u8>>,
+}
+
+impl ParquetEncoder {
+    /// `label` goes in the footer's key-value metadata.
+    pub fn new(
+        names: &[String],
+        input: &Schema,
+        label: Option<KeyValue>,
+    ) -> Result<ParquetEncoder> {
+        let field = |(name, field): (&String, &FieldRef)| {
+            let stored = stored_type(field.data_type());
+            let stored =
+                stored.with_context(|| format!("Parquet cannot hold the column `{name}`"))?;
+            Ok(Field::new(name, stored, true).with_metadata(field.metadata().clone()))
+        };
+        let fields: Vec<Field> =
+            names.iter().zip(input.fields()).map(field).collect::<Result<_>>()?;
+        let schema = Arc::new(Schema::new(fields));
+        let properties = WriterProperties::builder()
+            .set_compression(Compression::SNAPPY)
+            .set_max_row_group_row_count(Some(ROW_GROUP_ROWS))
+            .set_max_row_group_bytes(Some(ROW_GROUP_BYTES))
+            .set_key_value_metadata(label.map(|label| vec![label]))
+            .build();
+        let writer = ArrowWriter::try_new(Vec::new(), Arc::clone(&schema), Some(properties))?;
+        Ok(ParquetEncoder { schema, writer })
+    }
+
+    /// The next bytes of the file, which may be none yet.
+    pub fn encode(&mut self, batch: &RecordBatch) -> Result<Vec<u8>> {
+        let strictly = CastOptions { safe: false, ..Default::default() };
+        let columns = batch.columns().iter().zip(self.schema.fields()).map(|(column, field)| {
+            cast_with_options(column, field.data_type(), &strictly)
+                .with_context(|| format!("cannot store the column `{}` in Parquet", field.name()))
+        });
+        let batch =
+            RecordBatch::try_new(Arc::clone(&self.schema), columns.collect::<Result<_>>()?)?;
+        self.writer.write(&batch)?;
+        Ok(std::mem::take(self.writer.inner_mut()))
+    }
+
+    pub fn finish(self) -> Result<Vec<u8>> {
+        Ok(self.writer.into_inner()?)
+    }
+}
