@@ -1,0 +1,50 @@
+//! Functions of one row, a file to a family.
+
+pub mod array;
+mod array_search;
+mod conditional;
+mod date;
+mod date_parse;
+pub mod date_pattern;
+mod digits;
+mod encoding;
+mod format;
+pub mod java_regex;
+mod json;
+mod json_typed;
+pub mod lambda;
+mod map;
+mod matching;
+mod math;
+pub mod random;
+mod rounding;
+mod string;
+mod string_search;
+pub mod structure;
+mod timestamp;
+
+use super::registry::Registry;
+
+pub fn register(registry: &mut Registry) {
+    let families = [
+        array::register,
+        array_search::register,
+        conditional::register,
+        date::register,
+        encoding::register,
+        format::register,
+        json::register,
+        json_typed::register,
+        lambda::register,
+        map::register,
+        matching::register,
+        math::register,
+        random::register,
+        rounding::register,
+        string::register,
+        string_search::register,
+        structure::register,
+        timestamp::register,
+    ];
+    families.into_iter().for_each(|register: fn(&mut Registry)| register(registry));
+}

@@ -1,0 +1,525 @@
+//! Timestamps: the clock, text by pattern, epochs, zones and intervals.
+//!
+//! A kernel finds the session's zone in the type of its argument or of its result.
+
+use std::sync::{Arc, LazyLock};
+
+use chrono::{Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike, Utc};
+use datafusion::arrow::array::{ArrayRef, AsArray, TimestampMicrosecondArray};
+use datafusion::arrow::datatypes::{
+    DataType, DurationMicrosecondType, IntervalDayTimeType, IntervalUnit, IntervalYearMonthType,
+    TimeUnit,
+};
+use datafusion::common::ScalarValue;
+use datafusion::error::{DataFusionError, Result};
+
+use super::date::{add_months, start_of};
+use super::date_parse::parse;
+use super::date_pattern::Pattern;
+use super::digits::{Digits, Mode};
+use crate::sql::functions::builder::Want::{
+    Bool, Double, FormatPattern, Instant, Int, Long, Number, ParsePattern, Text, Time,
+};
+use crate::sql::functions::builder::{Builder, Built};
+use crate::sql::functions::kernel::{Args, Memo};
+use crate::sql::functions::registry::{Registry, apply};
+use crate::sql::types::time::{MICROS_PER_DAY as DAY, MICROS_PER_SECOND as SECOND, Zone};
+use crate::sql::types::{self, TIMESTAMP_NTZ, Typed};
+
+const MINUTE: i64 = 60 * SECOND;
+const HOUR: i64 = 60 * MINUTE;
+const USUAL_PATTERN: &str = "yyyy-MM-dd HH:mm:ss";
+const DURATION: DataType = DataType::Duration(TimeUnit::Microsecond);
+
+pub fn register(registry: &mut Registry) {
+    present(registry);
+    clock(registry);
+    patterns(registry);
+    epochs(registry);
+    zones(registry);
+    spans(registry);
+}
+
+fn zone_name(data_type: &DataType) -> &str {
+    match data_type {
+        DataType::Timestamp(_, Some(name)) => name,
+        _ => "UTC",
+    }
+}
+
+fn zone_of(data_type: &DataType) -> Result<Zone> {
+    Zone::parse(zone_name(data_type)).map_err(DataFusionError::Execution)
+}
+
+/// One instant for the whole run, so that its steps and tasks agree.
+fn now(call: &Builder) -> Typed {
+    static NOW: LazyLock<i64> = LazyLock::new(|| Utc::now().timestamp_micros());
+    Typed::constant(ScalarValue::TimestampMicrosecond(Some(*NOW), Some(call.time_zone.into())))
+}
+
+fn present(registry: &mut Registry) {
+    registry.compose("now current_timestamp", 0..=0, |call| Ok(now(call)));
+    registry.compose("current_date curdate", 0..=0, |call| call.cast(now(call), &DataType::Date32));
+    registry.compose("localtimestamp", 0..=0, |call| call.cast(now(call), &TIMESTAMP_NTZ));
+    registry.compose("current_timezone", 0..=0, |call| Ok(Typed::constant(call.time_zone)));
+}
+
+/// Microseconds since the local midnight.
+fn time_of_day(micros: i64, zone: Zone) -> i64 {
+    micros.wrapping_add(i64::from(zone.offset_seconds(micros)) * SECOND).rem_euclid(DAY)
+}
+
+fn clock(registry: &mut Registry) {
+    for (name, unit, cycle) in [("hour", HOUR, 24), ("minute", MINUTE, 60), ("second", SECOND, 60)]
+    {
+        registry.function(name, (1, &[Time]), Int, move |args| {
+            let zone = zone_of(args.held(0).data_type())?;
+            args.ints(|row| Some((time_of_day(row.long(0)?, zone) / unit % cycle) as i32))
+        });
+    }
+    registry.kernel("exact_second", |args| {
+        let zone = zone_of(args.held(0).data_type())?;
+        args.decimals(|row| Some((time_of_day(row.long(0)?, zone) % MINUTE).into()))
+    });
+    registry.function("date_trunc", (2, &[Text, Instant]), Instant, |args| {
+        let zone = zone_of(&args.returns)?;
+        let mut units = Memo::new(|unit| {
+            Ok(if unit.eq_ignore_ascii_case("dd") {
+                Some(DAY)
+            } else {
+                fixed_unit(unit).filter(|size| *size <= DAY)
+            })
+        });
+        args.longs(|row| {
+            let micros = row.long(1)?;
+            let day = match *units.get(row, 0)? {
+                Some(DAY) => zone.local(micros)?.date(),
+                Some(size) => return micros.checked_sub(time_of_day(micros, zone) % size),
+                None => start_of(row.text(0)?, zone.local(micros)?.date())?,
+            };
+            Some(zone.instant(day.and_time(NaiveTime::MIN)))
+        })
+    });
+    registry.compose("make_timestamp make_timestamp_ltz", 6..=7, |call| {
+        make_timestamp(call, types::timestamp(call.time_zone))
+    });
+    registry.compose("make_timestamp_ntz", 6..=6, |call| make_timestamp(call, TIMESTAMP_NTZ));
+    registry.kernel("make_timestamp", |args| {
+        let mut zones = Memo::new(Zone::parse);
+        args.longs(|row| {
+            let part = |position| u32::try_from(row.int(position)?).ok();
+            let minute = NaiveDate::from_ymd_opt(row.int(0)?, part(1)?, part(2)?)?.and_hms_opt(
+                part(3)?,
+                part(4)?,
+                0,
+            )?;
+            let micros = i64::try_from(row.decimal(5)?)
+                .ok()
+                .filter(|micros| (0..=MINUTE).contains(micros))?;
+            Some(
+                zones
+                    .get(row, 6)?
+                    .instant(minute.checked_add_signed(TimeDelta::microseconds(micros))?),
+            )
+        })
+    });
+}
+
+fn make_timestamp(call: &Builder, returns: DataType) -> Built {
+    let mut args = (0..5).map(|position| call.arg(position, Int)).collect::<Result<Vec<_>, _>>()?;
+    args.extend([
+        call.cast(call.arg(5, Number)?, &DataType::Decimal128(16, 6))?,
+        call.arg_or(6, Text, zone_name(&returns))?,
+    ]);
+    apply("make_timestamp", args, returns)
+}
+
+/// A value that is already a date or a timestamp ignores the pattern.
+fn read(call: &Builder, pattern: Option<Typed>, returns: DataType) -> Built {
+    match pattern {
+        Some(pattern) if !call.type_of(0).is_temporal() => {
+            apply("parse_time", vec![call.arg(0, Text)?, pattern], returns)
+        }
+        _ => call.cast(call.given(0), &returns),
+    }
+}
+
+fn patterns(registry: &mut Registry) {
+    let pattern = |call: &Builder| call.args.get(1).map(|_| call.arg(1, ParsePattern)).transpose();
+    registry.compose("to_timestamp to_timestamp_ltz try_to_timestamp", 1..=2, move |call| {
+        read(call, pattern(call)?, types::timestamp(call.time_zone))
+    });
+    registry
+        .compose("to_timestamp_ntz", 1..=2, move |call| read(call, pattern(call)?, TIMESTAMP_NTZ));
+    registry.compose("to_date try_to_date", 1..=2, move |call| {
+        let value = match pattern(call)? {
+            None if call.type_of(0).is_temporal() => call.given(0),
+            None => call.arg(0, Text)?,
+            pattern => read(call, pattern, types::timestamp(call.time_zone))?,
+        };
+        call.cast(value, &DataType::Date32)
+    });
+    let seconds = |call: &Builder| {
+        let pattern = call.arg_or(1, ParsePattern, USUAL_PATTERN)?;
+        let instant = if call.count() == 0 {
+            now(call)
+        } else {
+            read(call, Some(pattern), types::timestamp(call.time_zone))?
+        };
+        apply("whole_seconds", vec![instant], DataType::Int64)
+    };
+    registry.compose("unix_timestamp", 0..=2, seconds);
+    registry.compose("to_unix_timestamp", 1..=2, seconds);
+    registry.kernel("whole_seconds", |args| args.longs(|row| Some(row.long(0)? / SECOND)));
+    registry.kernel("parse_time", |args| {
+        let (session, mut patterns) = (zone_of(&args.returns)?, Memo::new(Pattern::for_parsing));
+        let keeps_zone = args.returns != TIMESTAMP_NTZ;
+        args.longs(|row| {
+            let text = row.text(0)?;
+            let (local, zone) = parse(patterns.get(row, 1)?, text)?;
+            Some(zone.filter(|_| keeps_zone).unwrap_or(session).instant(local))
+        })
+    });
+    registry.function("date_format", (2, &[Instant, FormatPattern]), Text, |args| {
+        let (given, mut patterns) = (args.held(0).data_type(), Memo::new(Pattern::for_formatting));
+        let zone = zone_of(given)?;
+        args.texts(|row, out| {
+            let micros = row.long(0)?;
+            patterns.get(row, 1)?.format(micros, zone, zone_name(given), out)
+        })
+    });
+    registry.compose("to_char to_varchar", 2..=2, |call| match call.type_of(0) {
+        DataType::Date32 | DataType::Timestamp(..) => call.scalar("date_format", call.args.clone()),
+        _ => Err(call
+            .refuse("only dates and timestamps are supported; for numbers, use `format_number`")),
+    });
+    registry.compose("from_unixtime", 1..=2, |call| {
+        let instant = call.scalar("timestamp_seconds", vec![call.arg(0, Long)?])?;
+        call.scalar("date_format", vec![instant, call.arg_or(1, Text, USUAL_PATTERN)?])
+    });
+}
+
+fn epochs(registry: &mut Registry) {
+    for (name, unit) in [("unix_seconds", SECOND), ("unix_millis", 1000), ("unix_micros", 1)] {
+        registry.function(name, (1, &[Instant]), Long, move |args| {
+            args.longs(|row| Some(row.long(0)?.div_euclid(unit)))
+        });
+    }
+    for (name, digits) in
+        [("timestamp_seconds", 6), ("timestamp_millis", 3), ("timestamp_micros", 0)]
+    {
+        registry.compose(name, 1..=1, move |call| {
+            let want = match call.type_of(0) {
+                DataType::Decimal128(..) if digits == 6 => Number,
+                given if !given.is_integer() && digits == 6 => Double,
+                _ => Long,
+            };
+            apply(name, vec![call.arg(0, want)?], types::timestamp(call.time_zone))
+        });
+        registry.kernel(name, move |args| {
+            args.longs(|row| {
+                let count = match args.held(0).data_type() {
+                    DataType::Float64 => {
+                        return row
+                            .double(0)
+                            .filter(|seconds| seconds.is_finite())
+                            .map(|seconds| (seconds * 1e6) as i64);
+                    }
+                    DataType::Decimal128(_, scale) => {
+                        Digits { unscaled: row.decimal(0)?, scale: (*scale).into() }
+                    }
+                    _ => Digits { unscaled: row.long(0)?.into(), scale: 0 },
+                };
+                let micros = count
+                    .round(digits, Mode::Floor)
+                    .at_scale(digits)
+                    .and_then(|micros| micros.try_into().ok());
+                micros.or_else(|| {
+                    row.fail(format!("`{name}`: the number is too large for a timestamp"))
+                })
+            })
+        });
+    }
+}
+
+fn zones(registry: &mut Registry) {
+    let utc = || Typed::constant("UTC");
+    registry.compose("from_utc_timestamp", 2..=2, move |call| {
+        change_zone(call, call.arg(0, Instant)?, utc(), call.arg(1, Text)?)
+    });
+    registry.compose("to_utc_timestamp", 2..=2, move |call| {
+        change_zone(call, call.arg(0, Instant)?, call.arg(1, Text)?, utc())
+    });
+    registry.compose("convert_timezone", 2..=3, |call| {
+        let last = call.count() - 1;
+        let from = if last == 2 { call.arg(0, Text)? } else { Typed::constant(call.time_zone) };
+        let time = if *call.type_of(last) == DataType::Utf8 {
+            call.given(last)
+        } else {
+            call.arg(last, Time)?
+        };
+        change_zone(call, call.cast(time, &TIMESTAMP_NTZ)?, from, call.arg(last - 1, Text)?)
+    });
+    registry.kernel("change_zone", |args| {
+        let (mut from, mut to) = (Memo::new(Zone::parse), Memo::new(Zone::parse));
+        args.longs(|row| {
+            let local = Zone::UTC.local(row.long(0)?)?;
+            let instant = from.get(row, 1)?.instant(local);
+            to.get(row, 2)?.local(instant).map(|local| Zone::UTC.instant(local))
+        })
+    });
+}
+
+fn change_zone(call: &Builder, time: Typed, from: Typed, to: Typed) -> Built {
+    for zone in [&from, &to] {
+        if let Some(ScalarValue::Utf8(Some(name))) = zone.literal() {
+            Zone::parse(&name).map_err(|reason| call.refuse(&reason))?;
+        }
+    }
+    let returns = time.data_type.clone();
+    apply("change_zone", vec![time, from, to], returns)
+}
+
+fn fixed_unit(name: &str) -> Option<i64> {
+    let units = [
+        ("microsecond", 1),
+        ("millisecond", 1000),
+        ("second", SECOND),
+        ("minute", MINUTE),
+        ("hour", HOUR),
+        ("day", DAY),
+        ("week", 7 * DAY),
+    ];
+    units.iter().find(|(unit, _)| unit.eq_ignore_ascii_case(name)).map(|(_, micros)| *micros)
+}
+
+#[derive(Clone, Copy)]
+enum Unit {
+    Micros(i64),
+    Months(i64),
+}
+
+fn unit(name: &str) -> Result<Unit, String> {
+    match name.to_ascii_lowercase().as_str() {
+        "year" => Ok(Unit::Months(12)),
+        "quarter" => Ok(Unit::Months(3)),
+        "month" => Ok(Unit::Months(1)),
+        "dayofyear" => Ok(Unit::Micros(DAY)),
+        other => fixed_unit(other).map(Unit::Micros).ok_or_else(|| {
+            format!("`{name}` is not a unit; use YEAR, QUARTER, MONTH, WEEK, DAY, HOUR, MINUTE, SECOND, MILLISECOND or MICROSECOND")
+        }),
+    }
+}
+
+fn spans(registry: &mut Registry) {
+    let checked_unit = |call: &Builder| {
+        let name = call.constant_text(0)?;
+        unit(&name).map(|_| Typed::constant(name)).map_err(|reason| call.refuse(&reason))
+    };
+    registry.compose("timestampadd", 3..=3, move |call| {
+        let time = call.arg(2, Time)?;
+        let returns = time.data_type.clone();
+        apply("timestampadd", vec![checked_unit(call)?, call.arg(1, Long)?, time], returns)
+    });
+    registry.kernel("timestampadd", timestamp_add);
+    registry.kernel("time_sequence", time_sequence);
+    registry.compose("timestampdiff timediff", 3..=3, move |call| {
+        apply(
+            "timestampdiff",
+            vec![checked_unit(call)?, call.arg(1, Instant)?, call.arg(2, Instant)?],
+            DataType::Int64,
+        )
+    });
+    registry.kernel("timestampdiff", |args| {
+        let (zone, mut units) = (zone_of(args.held(1).data_type())?, Memo::new(unit));
+        args.longs(|row| {
+            let (from, to) = (zone.local(row.long(1)?)?, zone.local(row.long(2)?)?);
+            match *units.get(row, 0)? {
+                Unit::Micros(size) => Some((to - from).num_microseconds()? / size),
+                Unit::Months(size) => {
+                    let months = month_number(to) - month_number(from);
+                    let rest = (to.day(), to.time()).cmp(&(from.day(), from.time())) as i64;
+                    Some(if rest == -months.signum() { months + rest } else { months } / size)
+                }
+            }
+        })
+    });
+    registry.function("months_between", (2, &[Instant, Instant, Bool]), Double, |args| {
+        let zone = zone_of(args.held(0).data_type())?;
+        args.doubles(|row| {
+            let months = months_between(zone.local(row.long(0)?)?, zone.local(row.long(1)?)?);
+            Some(if !row.has(2) || row.flag(2)? {
+                (months * 1e8 + 0.5).floor() / 1e8
+            } else {
+                months
+            })
+        })
+    });
+    registry.compose("make_dt_interval", 0..=4, |call| {
+        let seconds = call.cast(call.arg_or(3, Number, 0)?, &DataType::Decimal128(18, 6))?;
+        apply(
+            "make_dt_interval",
+            vec![
+                call.arg_or(0, Int, 0)?,
+                call.arg_or(1, Int, 0)?,
+                call.arg_or(2, Int, 0)?,
+                seconds,
+            ],
+            DURATION,
+        )
+    });
+    registry.kernel("make_dt_interval", |args| {
+        args.longs(|row| {
+            let part =
+                |position, size: i64| Some(i128::from(row.int(position)?) * i128::from(size));
+            let micros = part(0, DAY)? + part(1, HOUR)? + part(2, MINUTE)? + row.decimal(3)?;
+            row.check(
+                micros
+                    .try_into()
+                    .map_err(|_| "`make_dt_interval`: the interval is too long".to_owned()),
+            )
+        })
+    });
+    registry.compose("make_ym_interval", 0..=2, |call| {
+        apply(
+            "make_ym_interval",
+            vec![call.arg_or(0, Int, 0)?, call.arg_or(1, Int, 0)?],
+            DataType::Interval(IntervalUnit::YearMonth),
+        )
+    });
+    registry.kernel("make_ym_interval", |args| {
+        args.ints(|row| {
+            let months = i64::from(row.int(0)?) * 12 + i64::from(row.int(1)?);
+            row.check(
+                months
+                    .try_into()
+                    .map_err(|_| "`make_ym_interval`: the interval is too long".to_owned()),
+            )
+        })
+    });
+    registry.kernel("interval_part", run_interval_part);
+}
+
+/// Whole days move the calendar, and so keep the clock time across a change to summer time.
+fn add(micros: i64, count: i64, unit: Unit, zone: Zone) -> Option<i64> {
+    let local = zone.local(micros)?;
+    match unit {
+        Unit::Months(size) => {
+            Some(zone.instant(
+                add_months(local.date(), count.checked_mul(size)?)?.and_time(local.time()),
+            ))
+        }
+        Unit::Micros(size) => {
+            let span = count.checked_mul(size)?;
+            let moved = if span / DAY == 0 {
+                micros
+            } else {
+                zone.instant(local.checked_add_signed(TimeDelta::try_days(span / DAY)?)?)
+            };
+            moved.checked_add(span % DAY)
+        }
+    }
+}
+
+fn timestamp_add(args: &Args) -> Result<ArrayRef> {
+    let (zone, mut units) = (zone_of(&args.returns)?, Memo::new(unit));
+    args.longs(|row| {
+        let added = add(row.long(2)?, row.long(1)?, *units.get(row, 0)?, zone);
+        added.or_else(|| row.fail("`timestampadd`: the result is out of range".to_owned()))
+    })
+}
+
+/// Takes a unit, the number of them in a step, the start and the stop.
+fn time_sequence(args: &Args) -> Result<ArrayRef> {
+    let moment = args.held(2).data_type();
+    let (zone, mut units) = (zone_of(moment)?, Memo::new(unit));
+    args.lists_of(
+        |row, out| {
+            let (unit, step, start, stop) =
+                (*units.get(row, 0)?, row.long(1)?, row.long(2)?, row.long(3)?);
+            if step == 0 || (start != stop && (step > 0) != (stop > start)) {
+                return row.fail(
+                    "`sequence`: the step does not lead from the start to the stop".to_owned(),
+                );
+            }
+            if let Unit::Micros(size) = unit {
+                row.room_for_elements(
+                    (stop.abs_diff(start) / step.saturating_mul(size).unsigned_abs()) as usize,
+                )?;
+            }
+            let moments =
+                (0..).map_while(|taken: i64| add(start, taken.checked_mul(step)?, unit, zone));
+            out.extend(
+                moments
+                    .take_while(|moment| if step > 0 { *moment <= stop } else { *moment >= stop }),
+            );
+            Some(())
+        },
+        |moments| {
+            Ok(Arc::new(TimestampMicrosecondArray::from(moments).with_data_type(moment.clone())))
+        },
+    )
+}
+
+fn month_number(time: NaiveDateTime) -> i64 {
+    i64::from(time.year()) * 12 + i64::from(time.month())
+}
+
+/// A part of a month is counted in months of 31 days.
+fn months_between(end: NaiveDateTime, start: NaiveDateTime) -> f64 {
+    let months = (month_number(end) - month_number(start)) as f64;
+    let is_last = |time: NaiveDateTime| time.day() == u32::from(time.num_days_in_month());
+    if end.day() == start.day() || (is_last(end) && is_last(start)) {
+        return months;
+    }
+    let seconds =
+        |time: NaiveDateTime| f64::from(time.day() * 86_400 + time.num_seconds_from_midnight());
+    months + (seconds(end) - seconds(start)) / (31.0 * 86_400.0)
+}
+
+/// `extract` of an interval: its length in some unit, within the next larger one.
+pub fn interval_part(call: &Builder, field: &str) -> Built {
+    let of_months = *call.type_of(1) == DataType::Interval(IntervalUnit::YearMonth);
+    let of_days = *call.type_of(1) == DataType::Interval(IntervalUnit::DayTime);
+    let of_time = *call.type_of(1) == DURATION;
+    let (size, cycle, returns) = match field.strip_suffix('s').unwrap_or(field) {
+        "year" if of_months => (12, i64::MAX, DataType::Int32),
+        "month" if of_months => (1, 12, DataType::Int8),
+        "day" if of_days || of_time => (DAY, i64::MAX, DataType::Int32),
+        "hour" if of_time => (HOUR, 24, DataType::Int8),
+        "minute" if of_time => (MINUTE, 60, DataType::Int8),
+        "second" if of_time => (1, MINUTE, DataType::Decimal128(8, 6)),
+        _ => {
+            return Err(call
+                .refuse(&format!("{} has no field `{field}`", types::type_name(call.type_of(1)))));
+        }
+    };
+    apply(
+        "interval_part",
+        vec![call.given(1), Typed::constant(size), Typed::constant(cycle)],
+        returns,
+    )
+}
+
+fn run_interval_part(args: &Args) -> Result<ArrayRef> {
+    let intervals = args.held(0);
+    let part = |index: usize| {
+        let row = args.row(index);
+        let at = row.valid(0)?;
+        let length = match intervals.data_type() {
+            DataType::Interval(IntervalUnit::YearMonth) => {
+                intervals.as_primitive::<IntervalYearMonthType>().value(at).into()
+            }
+            DataType::Interval(_) => {
+                i64::from(intervals.as_primitive::<IntervalDayTimeType>().value(at).days)
+                    .checked_mul(DAY)?
+            }
+            _ => intervals.as_primitive::<DurationMicrosecondType>().value(at),
+        };
+        Some(length / row.long(1)? % row.long(2)?)
+    };
+    match args.returns {
+        DataType::Decimal128(..) => args.decimals(|row| part(row.index).map(i128::from)),
+        _ => args.longs(|row| part(row.index)),
+    }
+}
