@@ -3,16 +3,26 @@
 //! Logs are in Spark's format, so one reader serves our runs and Spark's. Every view is computed
 //! from a log alone; none asks the engine or the cluster.
 
+mod catalog;
+pub mod compare;
 mod encode;
 pub mod event;
 mod graph;
 pub mod markup;
+pub mod measure;
+pub mod model;
 mod place;
+mod plan;
+mod read;
 mod recorder;
 mod redact;
+pub mod server;
+pub mod sheet;
+pub mod views;
 
+pub use catalog::Catalog;
 pub use graph::plans_svg;
-pub use place::{cluster_folder, folder};
+pub use place::{cluster_folder, cluster_folders, folder, folders};
 pub use recorder::{Application, Ending, Recorder};
 
 /// Raised when a reader of the previous version would misread a log.

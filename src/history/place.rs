@@ -20,8 +20,14 @@ pub fn folder(profile: &Profile, master: Master, storage: &Storage) -> Result<Lo
 
 /// The default for YARN runs. A master also writes here when the chosen folder is the client's.
 pub fn cluster_folder(storage: &Storage) -> Result<Location> {
-    let user = storage.site().user();
-    storage.locate(&format!("hdfs:///user/{user}/.lacrime/history"), None)
+    Ok(storage.home()?.join(".lacrime/history"))
+}
+
+/// Where a master may have left a log that no client copied, as a detached run's master does.
+pub fn cluster_folders(profile: &Profile, storage: &Storage) -> Vec<Location> {
+    let shared = profile.yarn.staging.as_ref().and_then(|shared| storage.locate(shared, None).ok());
+    let staged = shared.map(|shared| shared.join(storage.site().user()).join("history"));
+    staged.into_iter().chain(cluster_folder(storage).ok()).collect()
 }
 
 /// The folders to look in: wherever [`folder`] sends this user's runs, embedded or on YARN.

@@ -1,13 +1,12 @@
 //! Writes a run's event log as the run goes.
 
 use std::fs::File;
-use std::io::Write;
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
-use bytes::Bytes;
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
@@ -63,7 +62,8 @@ impl Recorder {
             finished: log.clone(),
             local: None,
             stored: 0,
-            in_doubt: false,
+            copy: Vec::new(),
+            may_append: false,
         };
         let writer = tokio::spawn(write_log(application, Arc::clone(&queue), ended, sink));
         Recorder { queue, end, writer, log }
@@ -131,36 +131,43 @@ struct Sink {
     /// Kept open and locked, so that readers know at once when the process has died.
     local: Option<File>,
     stored: u64,
-    /// The last write failed, perhaps part of the way through.
-    in_doubt: bool,
+    /// What HDFS has been given, compressed. Appending fails while a DataNode that holds the end
+    /// of the file is dead, and then the log is written anew.
+    copy: Vec<u8>,
+    may_append: bool,
 }
 
 impl Sink {
-    /// Takes what it has stored off the front of `pending`.
+    /// Empties `pending` once it is stored. After a failure it is safe to call again.
     async fn store(&mut self, pending: &mut Vec<u8>) -> Result<()> {
-        if self.in_doubt && (self.stored > 0 || self.local.is_some()) {
-            let size = self.storage.status(&self.growing).await?.map_or(0, |file| file.size);
-            let arrived = size.saturating_sub(self.stored).min(pending.len() as u64);
-            pending.drain(..arrived as usize);
-            self.stored += arrived;
-        }
-        self.in_doubt = true;
         if let Some(path) = self.growing.as_local() {
             let file = self.local.take().map_or_else(|| create_locked(path), Ok)?;
-            self.local.insert(file).write_all(pending)?;
+            self.local.insert(file).write_all_at(pending, self.stored)?;
         } else {
-            // Closing after each write leaves no lease behind when the container is killed.
-            let mut file = match self.stored {
-                0 => self.storage.create(&self.growing).await?,
-                _ => self.storage.append(&self.growing).await?,
-            };
-            file.write(Bytes::copy_from_slice(pending)).await?;
-            file.close().await?;
+            let appended = self.may_append && self.write(pending.clone(), true).await.is_ok();
+            self.may_append = false;
+            if !appended {
+                let earlier = (self.stored > 0).then(|| zstd::decode_all(&self.copy[..]));
+                let mut whole = earlier.transpose()?.unwrap_or_default();
+                whole.extend_from_slice(pending);
+                self.write(whole, false).await?;
+            }
+            self.copy.extend(zstd::bulk::compress(pending, 1)?);
+            self.may_append = true;
         }
-        self.in_doubt = false;
         self.stored += pending.len() as u64;
         pending.clear();
         Ok(())
+    }
+
+    /// Closing after each write leaves no lease behind when the container is killed.
+    async fn write(&self, bytes: Vec<u8>, append: bool) -> Result<()> {
+        let mut file = match append {
+            true => self.storage.append(&self.growing).await?,
+            false => self.storage.create(&self.growing).await?,
+        };
+        file.write(bytes.into()).await?;
+        file.close().await
     }
 
     async fn seal(self) -> Result<()> {

@@ -101,13 +101,20 @@ pub fn arrange(root: &Node) -> Drawing<'_> {
             Point { x: x + outlet.x, y: floor - PADDING },
             Point { x: left + PADDING + path[0].x, y: top },
         ];
-        edge.extend(path.iter().map(|at| Point { x: left + PADDING + at.x, y: top + PADDING + at.y }));
+        edge.extend(
+            path.iter().map(|at| Point { x: left + PADDING + at.x, y: top + PADDING + at.y }),
+        );
         all.edges.push(edge);
         all.take_in(above, x, y);
         x += step + BETWEEN_STAGES;
     }
     let corner = Point { x: left, y: top };
-    all.stages.push(StageBox { caption: &root.stage, corner, width: box_width, height: box_height });
+    all.stages.push(StageBox {
+        caption: &root.stage,
+        corner,
+        width: box_width,
+        height: box_height,
+    });
     all.take_in(inside, left + PADDING, top + PADDING);
     all
 }

@@ -1,0 +1,99 @@
+//! `lacrime bench`: an experiment in one command.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+
+use super::context::Context;
+use super::job_flags::JobFlags;
+use super::print::Format;
+use crate::bench::{Experiment, Options, Report};
+use crate::error::Interrupted;
+use crate::history::{self, Catalog};
+use crate::run::Progress;
+use crate::spec::profile::parse_timeout;
+use crate::units::plural;
+use crate::yarn::SubmitOptions;
+
+const HELP: &str = "What --vary takes:
+  api=sql,dataframe,udf,rdd       hint=none,broadcast,merge,shuffle_hash
+  executors=2,3,4                 resources=2x4x8g,4x2x4g
+  cores=1,2    memory=1g,2g       data=DIR,URL    master=local,yarn
+  PARAM=A,B                       CONF.KEY=A,B
+
+Examples:
+  lacrime bench jobs/q3.yaml --vary executors=2,3,4
+  lacrime bench jobs/q1.yaml jobs/q2.yaml --vary api=sql,rdd --report forms";
+
+/// Time jobs in several variants, and check that all give the same rows
+#[derive(Debug, clap::Args)]
+#[command(after_help = HELP, mut_arg("detach", |flag| flag.hide(true)))]
+pub struct Args {
+    /// The job files
+    #[arg(value_name = "JOB.yaml", required = true)]
+    jobs: Vec<PathBuf>,
+    /// What to vary; with several, every combination is run
+    #[arg(long, value_name = "KEY=A,B")]
+    vary: Vec<String>,
+    /// How often to run each variant
+    #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..=1000))]
+    repeat: u32,
+    /// Stop a run after this long, such as 90s or 5m, and go on with the rest
+    #[arg(long, value_name = "TIME", value_parser = parse_timeout)]
+    timeout: Option<Duration>,
+    /// Write CSV files, a chart, the plans and one HTML page to this folder
+    #[arg(long, value_name = "DIR")]
+    report: Option<PathBuf>,
+    /// Do not compare rows, as when the data varies in size
+    #[arg(long)]
+    no_check: bool,
+    /// How to print the table
+    #[arg(long, value_enum, default_value = "table")]
+    format: Format,
+    #[command(flatten)]
+    flags: JobFlags,
+    #[command(flatten)]
+    yarn: SubmitOptions,
+    #[arg(from_global)]
+    profile: Option<PathBuf>,
+}
+
+pub async fn run(args: Args, context: &Context) -> Result<()> {
+    let Context { profile, storage, terminal, stop, .. } = context;
+    if args.yarn.detach {
+        return Err(invalid!("bench waits for each run; leave out --detach"));
+    }
+    let mut arguments = args.flags.to_arguments();
+    arguments.extend(args.yarn.to_arguments());
+    arguments.extend(args.profile.map(|file| format!("--profile={}", file.display())));
+    let mut experiment = Experiment::new(Options {
+        jobs: args.jobs,
+        vary: args.vary,
+        arguments,
+        repeat: args.repeat,
+        timeout: args.timeout,
+        check_rows: !args.no_check,
+    })?;
+    let report = args.report.as_deref().map(Report::at).transpose()?;
+    let logs = Catalog::new(history::folders(profile, storage)?, storage);
+    experiment.run(&logs, terminal, stop).await?;
+    terminal.clear();
+
+    // The report comes first, so that a closed pipe cannot cost it.
+    let page = report.map(|report| report.write(&experiment)).transpose();
+    super::history::print_sheet(&experiment.summary(), args.format)?;
+    let faults = experiment.faults();
+    faults.iter().for_each(|fault| terminal.warn(fault));
+    experiment.agreement().into_iter().for_each(|line| terminal.note(line));
+    if let Some(page) = page? {
+        terminal.note(&format!("The report is {}", page.display()));
+    }
+    if stop.is_cancelled() {
+        return Err(Interrupted.into());
+    }
+    if !faults.is_empty() {
+        bail!("{} went wrong; the reasons are above", plural(faults.len() as u64, "variant"));
+    }
+    Ok(())
+}

@@ -1,0 +1,276 @@
+//! `lacrime history`: past and running jobs, in the terminal and the browser.
+
+use std::io::{Write, stdout};
+use std::sync::Arc;
+
+use anyhow::{Context as _, Result};
+use serde_json::{Value, json};
+use tokio::net::TcpListener;
+
+use super::context::Context;
+use super::print::{self, Format};
+use crate::error::Interrupted;
+use crate::history::markup::clip;
+use crate::history::model::Run;
+use crate::history::sheet::{self, Kind, Sheet};
+use crate::history::{self, Catalog, compare, server, views};
+use crate::run::Progress;
+use crate::units;
+
+const EXAMPLES: &str = "Examples:
+  lacrime history                       list the latest runs
+  lacrime history last                  jobs, stages and executors of one
+  lacrime history compare last~1 last   two runs side by side
+  lacrime history serve                 all of it at http://127.0.0.1:18080
+  lacrime history --dir spark-events    Spark's own logs";
+
+/// Runs listed in a table unless `--limit` says otherwise. Programs get them all.
+const LISTED: usize = 20;
+
+/// Show where the time went, in past and running jobs
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    #[command(subcommand)]
+    command: Option<Command>,
+    /// A run: its id or the end of it, its name, `last`, `last~N`, or a log's path
+    app: Option<String>,
+    /// Read this folder of event logs instead of your own; may be repeated
+    #[arg(long, value_name = "DIR|URL", global = true)]
+    dir: Vec<String>,
+    /// How to print tables
+    #[arg(long, value_enum, default_value = "table", global = true)]
+    format: Format,
+    /// List this many runs [default: 20 in a table, else all]
+    #[arg(long, value_name = "N", conflicts_with = "app")]
+    limit: Option<std::num::NonZeroUsize>,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Command {
+    /// Set runs side by side, ours or Spark's
+    #[command(after_help = "Examples:
+  lacrime history compare last~1 last
+  lacrime history compare q4 spark-events/application_1700000000000_0007")]
+    Compare {
+        /// Each an id or the end of one, a name, `last`, `last~N`, or a log's path
+        #[arg(value_name = "APP", num_args = 2.., required = true)]
+        apps: Vec<String>,
+    },
+    /// Serve the history as web pages and as Spark's /api/v1
+    #[command(after_help = "Examples:
+  lacrime history serve
+  lacrime history serve --host 0.0.0.0 --dir hdfs:///lacrime/history")]
+    Serve {
+        /// The address to listen on. There is no login: whoever reaches it sees every run
+        #[arg(long, default_value = "127.0.0.1")]
+        host: String,
+        /// The port to listen on; 0 picks a free one
+        #[arg(long, default_value_t = 18080)]
+        port: u16,
+    },
+}
+
+pub async fn run(args: Args, context: &Context) -> Result<()> {
+    let work = async {
+        let catalog = catalog(&args, context).await?;
+        match (&args.command, &args.app) {
+            (None, None) => list(&catalog, &args, context).await,
+            (None, Some(app)) => show(&*open(app, &catalog, &args, context).await?, args.format),
+            (Some(_), Some(app)) => Err(invalid!("`{app}` does not belong before a command")),
+            (Some(Command::Compare { apps }), None) => {
+                let mut runs = Vec::new();
+                for app in apps {
+                    runs.push(open(app, &catalog, &args, context).await?);
+                }
+                side_by_side(&runs, args.format)
+            }
+            (Some(Command::Serve { host, port }), None) => {
+                serve(catalog, host, *port, context).await
+            }
+        }
+    };
+    let serving = matches!(args.command, Some(Command::Serve { .. }));
+    let stopped = || if serving { Ok(()) } else { Err(Interrupted.into()) };
+    context.stop.run_until_cancelled(work).await.unwrap_or_else(stopped)
+}
+
+async fn catalog(args: &Args, Context { profile, storage, .. }: &Context) -> Result<Catalog> {
+    let mut folders = Vec::new();
+    for folder in &args.dir {
+        let location = storage.locate(folder, None)?;
+        // A server may well start before HDFS does, or before the first run.
+        let must_exist =
+            !matches!(args.command, Some(Command::Serve { .. })) || location.as_local().is_some();
+        if must_exist && storage.status(&location).await?.is_none() {
+            return Err(invalid!("--dir {folder}: there is no such folder"));
+        }
+        folders.push(location);
+    }
+    if folders.is_empty() {
+        folders = history::folders(profile, storage)?;
+    }
+    Ok(Catalog::new(folders, storage))
+}
+
+async fn open(app: &str, catalog: &Catalog, args: &Args, context: &Context) -> Result<Arc<Run>> {
+    let mut log = catalog.resolve(app).await;
+    // The log of a detached run stays on the cluster, even when the history folder is local.
+    if log.is_err() && args.dir.is_empty() && app.starts_with("application_") {
+        let cluster = history::cluster_folders(&context.profile, &context.storage);
+        log = Catalog::new(cluster, &context.storage).named(app).await.map_or(log, Ok);
+    }
+    let run = catalog.open(&log?).await?;
+    for note in run.notes() {
+        context.terminal.warn(&format!("{}: {note}", clip(&run.summary.id, 60)));
+    }
+    Ok(run)
+}
+
+async fn list(catalog: &Catalog, args: &Args, context: &Context) -> Result<()> {
+    let default = if args.format == Format::Table { LISTED } else { usize::MAX };
+    let listing = catalog.list(args.limit.map_or(default, usize::from)).await;
+    listing.problems.iter().for_each(|problem| context.terminal.warn(problem));
+    if listing.runs.is_empty() && args.format == Format::Table {
+        context.terminal.note(&format!("No runs yet in {}", catalog.places()));
+        return Ok(());
+    }
+    print_sheet(&views::runs(listing.runs.iter().map(|(run, _)| run)), args.format)?;
+    if listing.older > 0 && args.limit.is_none() {
+        let older = units::plural(listing.older as u64, "older run");
+        context.terminal.note(&format!("{older} not shown; see --limit"));
+    }
+    Ok(())
+}
+
+fn width() -> usize {
+    console::Term::stdout().size_checked().map_or(80, |(_, columns)| columns.into())
+}
+
+pub(super) fn print_sheet(sheet: &Sheet, format: Format) -> Result<()> {
+    let (columns, rows) = match format {
+        Format::Table => sheet.for_people(width()),
+        Format::Csv | Format::Json => sheet.for_programs(),
+    };
+    print::table(sheet.name, &columns, &rows, format)
+}
+
+fn show(run: &Run, format: Format) -> Result<()> {
+    match format {
+        Format::Table => introduce(run)?,
+        Format::Csv | Format::Json => print_sheet(&views::overview(run), format)?,
+    }
+    for (title, sheet) in [
+        ("Jobs", views::jobs(run)),
+        ("Stages", views::stages(run)),
+        ("Task durations", views::task_durations(run)),
+        ("Executors", views::executors(run)),
+    ] {
+        match format {
+            Format::Table if sheet.rows.is_empty() => continue,
+            Format::Table => writeln!(stdout(), "\n{}", console::style(title).bold())?,
+            Format::Csv => writeln!(stdout())?,
+            Format::Json => {}
+        }
+        print_sheet(&sheet, format)?;
+    }
+    Ok(())
+}
+
+fn introduce(run: &Run) -> Result<()> {
+    let summary = &run.summary;
+    let started = summary.span.started.and_then(|millis| {
+        let time = chrono::DateTime::from_timestamp_millis(millis.try_into().ok()?)?;
+        Some(time.with_timezone(&chrono::Local).format("%Y-%m-%d %H:%M:%S").to_string())
+    });
+    let phases = run.phases();
+    let phases =
+        [("waiting", phases.waiting), ("starting", phases.starting), ("running", phases.running)];
+    let phases = phases.map(|(phase, time)| Some(format!("{phase} {}", units::millis(time?))));
+    let phases = phases.into_iter().flatten().collect::<Vec<_>>().join(", ");
+    let mut facts = vec![
+        ("Run", Some(summary.id.clone())),
+        ("Name", Some(summary.name.clone())),
+        ("Status", Some(<&str>::from(summary.state).to_owned())),
+        (
+            "Started",
+            started.map(|time| format!("{time} by {}, with {}", summary.user, summary.engine())),
+        ),
+        (
+            "Took",
+            run.duration(&summary.span).map(|time| format!("{}: {phases}", units::millis(time))),
+        ),
+        ("Error", views::failure(run).map(str::to_owned)),
+    ];
+    facts.extend(run.warnings.iter().map(|warning| ("Warning", Some(warning.clone()))));
+    facts.extend(run.executors.iter().map(|(id, executor)| {
+        ("Removed", executor.span.error.as_ref().map(|reason| format!("executor {id}: {reason}")))
+    }));
+    for (label, text) in facts {
+        let labels = [label].into_iter().chain(std::iter::repeat(""));
+        for (label, line) in labels.zip(text.iter().flat_map(|text| text.lines()).take(12)) {
+            let label = console::style(format!("{label:8}")).bold();
+            writeln!(stdout(), "{label} {}", clip(line, usize::MAX))?;
+        }
+    }
+    Ok(())
+}
+
+fn side_by_side(runs: &[Arc<Run>], format: Format) -> Result<()> {
+    let rows = compare::compare(runs);
+    if format != Format::Table {
+        let ids = runs.iter().map(|run| run.summary.id.as_str());
+        let columns: Vec<_> = ["group", "measure", "unit"].into_iter().chain(ids).collect();
+        let cells = |row: compare::Row| -> Vec<Value> {
+            [json!(row.group), json!(row.label), json!(row.unit)]
+                .into_iter()
+                .chain(row.values)
+                .collect()
+        };
+        return print::table(
+            "comparison",
+            &columns,
+            &rows.into_iter().map(cells).collect::<Vec<_>>(),
+            format,
+        );
+    }
+    // Ids are too long for headings.
+    let numbers: Vec<_> = (1..=runs.len()).map(|number| format!("run {number}")).collect();
+    for (number, run) in numbers.iter().zip(runs) {
+        writeln!(stdout(), "{number}: {}", clip(&run.summary.id, 70))?;
+    }
+    writeln!(stdout())?;
+    let cells = |row: &compare::Row| -> Vec<String> {
+        let label =
+            if row.group == "query" { format!("query {}", row.label) } else { row.label.clone() };
+        let kind = row.unit.map_or(Kind::Text, Kind::Amount);
+        [clip(&label, usize::MAX)]
+            .into_iter()
+            .chain(row.values.iter().map(|value| sheet::show(kind, value)))
+            .collect()
+    };
+    let headings: Vec<_> = [""].into_iter().chain(numbers.iter().map(String::as_str)).collect();
+    let rows = sheet::fit(
+        &headings,
+        rows.iter().map(cells).collect(),
+        &vec![true; headings.len()],
+        width(),
+    );
+    print::table("comparison", &headings, &rows, format)
+}
+
+async fn serve(catalog: Catalog, host: &str, port: u16, context: &Context) -> Result<()> {
+    let listener = TcpListener::bind((host, port)).await.map_err(|error| match error.kind() {
+        std::io::ErrorKind::AddrInUse => {
+            anyhow::anyhow!("port {port} is taken, perhaps by another history server; give --port")
+        }
+        _ => invalid!("cannot listen on {host} port {port}: {error}; check --host and --port"),
+    })?;
+    let address = listener.local_addr()?;
+    context.terminal.note(&format!("Reading {}", catalog.places()));
+    if !address.ip().is_loopback() {
+        context.terminal.warn("there is no login: whoever reaches this port sees every run");
+    }
+    context.terminal.note(&format!("Serving http://{address}/ (Ctrl-C stops it)"));
+    server::serve(listener, catalog).await.context("the history server stopped")
+}
