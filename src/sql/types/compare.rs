@@ -1,0 +1,141 @@
+//! Comparisons, IN and CASE.
+
+use datafusion::arrow::datatypes::DataType;
+use datafusion::common::ScalarValue;
+use datafusion::logical_expr::{Case, Expr, Operator, binary_expr, lit};
+
+use super::{Typed, cast, common_type_without_text, kernels, type_name, unify};
+
+pub fn compare(
+    operator: Operator,
+    left: Typed,
+    right: Typed,
+    time_zone: &str,
+) -> Result<Typed, String> {
+    let ordering =
+        matches!(operator, Operator::Lt | Operator::LtEq | Operator::Gt | Operator::GtEq);
+    let types = (&left.data_type, &right.data_type);
+    let common = match types {
+        (DataType::Boolean, number) | (number, DataType::Boolean)
+            if number.is_numeric() && !ordering =>
+        {
+            Some(number.clone())
+        }
+        _ => comparison_type(types.0, types.1),
+    };
+    let common = common.filter(comparable).ok_or_else(|| {
+        format!("cannot compare {} with {}", type_name(types.0), type_name(types.1))
+    })?;
+    let common = if common.is_null() { DataType::Boolean } else { common };
+    let left = normalized(cast(left, &common, time_zone)?);
+    let right = normalized(cast(right, &common, time_zone)?);
+    let is_literal = |side: &Typed| matches!(side.expr, Expr::Literal(..));
+    let expr = match (operator, ScalarValue::new_default(&common)) {
+        _ if is_literal(&left) || is_literal(&right) => {
+            binary_expr(left.expr, operator, right.expr)
+        }
+        (Operator::IsNotDistinctFrom, Ok(filler)) => null_safe_equal(left.expr, right.expr, filler),
+        (Operator::IsDistinctFrom, Ok(filler)) => !null_safe_equal(left.expr, right.expr, filler),
+        _ => binary_expr(left.expr, operator, right.expr),
+    };
+    Ok(Typed::new(expr, DataType::Boolean))
+}
+
+/// `<=>` as two plain equalities, which any join can take as keys. DataFusion has one setting for
+/// the nulls of all keys of a join, and mixes the settings up when it reorders joins.
+fn null_safe_equal(left: Expr, right: Expr, filler: ScalarValue) -> Expr {
+    let filled = |side: &Expr| {
+        let branch = (Box::new(side.clone().is_null()), Box::new(lit(filler.clone())));
+        Expr::Case(Case::new(None, vec![branch], Some(Box::new(side.clone()))))
+    };
+    filled(&left).eq(filled(&right)).and(left.is_null().eq(right.is_null()))
+}
+
+/// Text takes the type of the other side.
+fn comparison_type(left: &DataType, right: &DataType) -> Option<DataType> {
+    use DataType::*;
+    match (left, right) {
+        (Utf8, Decimal128(..)) | (Decimal128(..), Utf8) => Some(Float64),
+        (Utf8, other) | (other, Utf8) if !other.is_null() && !other.is_nested() => {
+            Some(other.clone())
+        }
+        // Structs compare by position, whatever their fields are called.
+        (Struct(_), Struct(_)) if left.equals_datatype(right) => Some(left.clone()),
+        _ => common_type_without_text(&[left.clone(), right.clone()]),
+    }
+}
+
+/// Whether values of the type can be compared, sorted and grouped.
+pub fn comparable(data_type: &DataType) -> bool {
+    match data_type {
+        DataType::Map(..) => false,
+        DataType::List(item) => comparable(item.data_type()),
+        DataType::Struct(fields) => fields.iter().all(|field| comparable(field.data_type())),
+        _ => true,
+    }
+}
+
+/// With one NaN and no -0.0. Arrow orders floats by their bits, where Spark has NaN above all.
+pub fn normalized(value: Typed) -> Typed {
+    if !value.data_type.is_floating() {
+        return value;
+    }
+    match &value.expr {
+        Expr::Literal(ScalarValue::Float64(Some(x)), _) => {
+            Typed::constant(if x.is_nan() { f64::NAN } else { x + 0.0 })
+        }
+        Expr::Literal(ScalarValue::Float32(Some(x)), _) => {
+            Typed::constant(if x.is_nan() { f32::NAN } else { x + 0.0 })
+        }
+        Expr::Literal(..) => value,
+        _ => Typed::new(kernels::normalize(value.expr), value.data_type),
+    }
+}
+
+pub fn in_list(value: Typed, list: Vec<Typed>, time_zone: &str) -> Result<Typed, String> {
+    let (values, common) = unify([value].into_iter().chain(list).collect(), time_zone)?;
+    if !comparable(&common) {
+        return Err(format!("cannot compare values of type {}", type_name(&common)));
+    }
+    if common.is_null() {
+        return Ok(Typed::null(&DataType::Boolean));
+    }
+    let mut list: Vec<Expr> = values.into_iter().map(|value| normalized(value).expr).collect();
+    let value = list.remove(0);
+    // DataFusion merges the lists of `a IN (..) AND a NOT IN (..)` as if they held no nulls.
+    let length = list.len();
+    list.retain(|item| !matches!(item, Expr::Literal(literal, _) if literal.is_null()));
+    let unknown = Typed::null(&DataType::Boolean).expr;
+    let expr = match list.len() {
+        0 => unknown,
+        left if left < length => value.in_list(list, false).or(unknown),
+        _ => value.in_list(list, false),
+    };
+    Ok(Typed::new(expr, DataType::Boolean))
+}
+
+/// `CASE WHEN condition THEN result ... ELSE otherwise END`.
+pub fn case(
+    branches: Vec<(Typed, Typed)>,
+    otherwise: Option<Typed>,
+    time_zone: &str,
+) -> Result<Typed, String> {
+    let (conditions, mut results): (Vec<_>, Vec<_>) = branches.into_iter().unzip();
+    results.extend(otherwise);
+    let (results, data_type) = unify(results, time_zone)?;
+    if data_type.is_null() {
+        return Ok(Typed::null(&data_type));
+    }
+    let mut results = results.into_iter().map(|result| Box::new(result.expr));
+    let mut branches = Vec::new();
+    for (condition, result) in conditions.into_iter().zip(&mut results) {
+        if !matches!(condition.data_type, DataType::Boolean | DataType::Null) {
+            return Err(format!(
+                "a condition must be boolean, not {}",
+                type_name(&condition.data_type)
+            ));
+        }
+        branches.push((Box::new(cast(condition, &DataType::Boolean, time_zone)?.expr), result));
+    }
+    Ok(Typed::new(Expr::Case(Case::new(None, branches, results.next())), data_type))
+}

@@ -1,0 +1,145 @@
+//! The functions that casts and operators put in a plan.
+//!
+//! Executors find them by name, so a result's type travels as a null literal of that type.
+
+use std::sync::{Arc, LazyLock};
+
+use datafusion::arrow::array::{ArrayRef, AsArray};
+use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type, Int64Type};
+use datafusion::common::{Result, ScalarValue, exec_datafusion_err, exec_err, internal_err};
+use datafusion::logical_expr::{
+    ColumnarValue, Expr, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, lit,
+};
+
+use super::convert::Converter;
+use super::time::Zone;
+use super::{Arithmetic, Typed, operators};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+enum Kernel {
+    /// `(value, type, zone)`
+    Cast,
+    /// `(value, type, zone)`
+    TryCast,
+    /// `(left, operator, right, type)`
+    Arithmetic,
+    /// `(value)`
+    Normalize,
+    /// `(value, rows)`
+    SingleRow,
+}
+
+static ANY_ARGUMENTS: LazyLock<Signature> =
+    LazyLock::new(|| Signature::variadic_any(Volatility::Immutable));
+
+pub fn implementations() -> Vec<Arc<ScalarUDF>> {
+    let kernels =
+        [Kernel::Cast, Kernel::TryCast, Kernel::Arithmetic, Kernel::Normalize, Kernel::SingleRow];
+    kernels.map(|kernel| Arc::new(ScalarUDF::from(kernel))).into()
+}
+
+pub fn cast_to(value: Expr, to: &DataType, time_zone: &str, checked: bool) -> Expr {
+    let kernel = if checked { Kernel::TryCast } else { Kernel::Cast };
+    ScalarUDF::from(kernel).call(vec![value, Typed::null(to).expr, lit(time_zone)])
+}
+
+pub fn arithmetic(operator: Arithmetic, left: Expr, right: Expr, to: &DataType) -> Expr {
+    ScalarUDF::from(Kernel::Arithmetic).call(vec![
+        left,
+        lit(operator.symbol()),
+        right,
+        Typed::null(to).expr,
+    ])
+}
+
+pub fn normalize(value: Expr) -> Expr {
+    ScalarUDF::from(Kernel::Normalize).call(vec![value])
+}
+
+/// The argument, if the expression is a call of [`normalize`].
+pub fn before_normalizing(expr: &Expr) -> Option<&Expr> {
+    match expr {
+        Expr::ScalarFunction(call) if call.name() == Kernel::Normalize.name() => call.args.first(),
+        _ => None,
+    }
+}
+
+/// A scalar subquery's value, which fails if the subquery gave several rows.
+pub fn single_row(value: Expr, rows: Expr) -> Expr {
+    ScalarUDF::from(Kernel::SingleRow).call(vec![value, rows])
+}
+
+impl ScalarUDFImpl for Kernel {
+    fn name(&self) -> &str {
+        match self {
+            Kernel::Cast => "spark_cast_to",
+            Kernel::TryCast => "spark_try_cast_to",
+            Kernel::Arithmetic => "spark_arithmetic",
+            Kernel::Normalize => "spark_normalize",
+            Kernel::SingleRow => "spark_single_row",
+        }
+    }
+
+    fn signature(&self) -> &Signature {
+        &ANY_ARGUMENTS
+    }
+
+    fn return_type(&self, arguments: &[DataType]) -> Result<DataType> {
+        Ok(match self {
+            Kernel::Cast | Kernel::TryCast => arguments[1].clone(),
+            Kernel::Arithmetic => arguments[3].clone(),
+            Kernel::Normalize | Kernel::SingleRow => arguments[0].clone(),
+        })
+    }
+
+    fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        let constant =
+            call.args.iter().all(|argument| matches!(argument, ColumnarValue::Scalar(_)));
+        let array = |at: usize| call.args[at].to_array(if constant { 1 } else { call.number_rows });
+        let text = |at: usize| match &call.args[at] {
+            ColumnarValue::Scalar(ScalarValue::Utf8(Some(text))) => Ok(text.as_str()),
+            _ => internal_err!("{} lost a literal argument", self.name()),
+        };
+        let result = match self {
+            Kernel::Cast | Kernel::TryCast => {
+                let zone =
+                    Zone::parse(text(2)?).map_err(|message| exec_datafusion_err!("{message}"))?;
+                Converter { zone, checked: *self == Kernel::TryCast }
+                    .run(&array(0)?, call.return_type())?
+            }
+            Kernel::Arithmetic => {
+                let symbol = text(1)?;
+                let Some(operator) =
+                    Arithmetic::ALL.into_iter().find(|each| each.symbol() == symbol)
+                else {
+                    return internal_err!("unknown operator {symbol}");
+                };
+                operators::apply(operator, &array(0)?, &array(2)?, call.return_type())?
+            }
+            Kernel::Normalize => normalize_floats(array(0)?),
+            Kernel::SingleRow => {
+                if array(1)?.as_primitive::<Int64Type>().iter().any(|rows| rows > Some(1)) {
+                    return exec_err!(
+                        "a subquery used as a value gave more than one row; aggregate it or add LIMIT 1"
+                    );
+                }
+                array(0)?
+            }
+        };
+        Ok(if constant {
+            ColumnarValue::Scalar(ScalarValue::try_from_array(&result, 0)?)
+        } else {
+            ColumnarValue::Array(result)
+        })
+    }
+}
+
+fn normalize_floats(array: ArrayRef) -> ArrayRef {
+    if let Some(doubles) = array.as_primitive_opt::<Float64Type>() {
+        Arc::new(doubles.unary::<_, Float64Type>(|x| if x.is_nan() { f64::NAN } else { x + 0.0 }))
+    } else if let Some(floats) = array.as_primitive_opt::<Float32Type>() {
+        Arc::new(floats.unary::<_, Float32Type>(|x| if x.is_nan() { f32::NAN } else { x + 0.0 }))
+    } else {
+        array
+    }
+}
