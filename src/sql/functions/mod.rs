@@ -17,6 +17,7 @@
 //! | `CEIL(x)`, `FLOOR(x)` | `ceil(x[, scale])`, `floor(x[, scale])` |
 //! | `a \|\| b` | `concat(a, b)` |
 //! | `(a, b)`, `struct(a AS x)` | `named_struct('col1', a, 'col2', b)` |
+//! | `arrays_zip(a, b)` | with a name before each value, as for `named_struct` |
 //! | `count(*)` | `count()` |
 //! | `timestampadd(DAY, n, t)` and others in [`takes_unit`] | the unit as a string literal |
 //! | `x[i]`, `x.field` | [`index`], [`field`] |
@@ -24,6 +25,7 @@
 mod aggregate;
 mod builder;
 mod generator;
+mod higher_order;
 mod kernel;
 mod keys;
 mod registry;
@@ -32,7 +34,9 @@ mod window;
 
 use std::sync::Arc;
 
-use datafusion::logical_expr::{AggregateUDF, Expr, ScalarUDF, SortExpr, WindowFrame, WindowUDF};
+use datafusion::logical_expr::{
+    AggregateUDF, Expr, HigherOrderUDF, ScalarUDF, SortExpr, WindowFrame, WindowUDF,
+};
 
 pub use self::generator::{Generator, generate};
 use self::registry::REGISTRY;
@@ -55,6 +59,7 @@ pub struct Implementations {
     pub scalar: Vec<Arc<ScalarUDF>>,
     pub aggregate: Vec<Arc<AggregateUDF>>,
     pub window: Vec<Arc<WindowUDF>>,
+    pub higher_order: Vec<Arc<HigherOrderUDF>>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -10,6 +10,7 @@ use datafusion::error::Result;
 use datafusion::logical_expr::{AggregateUDF, WindowUDF};
 
 use super::builder::{Builder, Built, Want};
+use super::higher_order::Traversal;
 use super::kernel::{Args, Kernel, Run};
 use super::{Implementations, Kind, aggregate, generator, scalar, window};
 use crate::sql::types::Typed;
@@ -62,6 +63,7 @@ impl Registry {
             scalar: scalar.collect(),
             aggregate,
             window: self.windows.values().cloned().collect(),
+            higher_order: vec![Traversal::Map.udf(), Traversal::Fold.udf()],
         }
     }
 

@@ -142,12 +142,7 @@ pub fn register(registry: &mut Registry) {
     }
     registry.compose("array_insert", 3..=3, |call| insert(call, 2, call.arg(1, Int)?));
     registry.kernel("array_insert", run_insert);
-    registry.compose("arrays_zip", 1..=MANY, |call| {
-        if call.args.iter().any(|arg| matches!(arg.expr, Expr::Column(_))) {
-            return Err(call.refuse("naming fields after columns is not supported; use `zip_with(a, b, (x, y) -> struct(x, y))`"));
-        }
-        zip(call.args_as(&[Want::Array])?.into_iter().enumerate().map(|(position, list)| (position.to_string(), list)).collect())
-    });
+    registry.compose("arrays_zip", 2..=MANY, plan_zip);
     registry.kernel("zip", run_zip);
 }
 
@@ -190,6 +185,24 @@ fn run_insert(args: &Args) -> Result<ArrayRef> {
         }
         Some(())
     })
+}
+
+/// Each array comes after the name that `struct` would give it, but those with none are numbered from 0.
+fn plan_zip(call: &Builder) -> Built {
+    let named = |position: usize| {
+        let (name, list) = (call.constant_text(2 * position)?, call.given(2 * position + 1));
+        if !matches!(list.data_type, DataType::List(_)) {
+            return Err(call.refuse(&format!(
+                "argument {} must be an array, not {}",
+                position + 1,
+                types::type_name(&list.data_type)
+            )));
+        }
+        let unnamed =
+            name == format!("col{}", position + 1) && !matches!(list.expr, Expr::Column(_));
+        Ok((if unnamed { position.to_string() } else { name }, list))
+    };
+    zip((0..call.count() / 2).map(named).collect::<Result<_, _>>()?)
 }
 
 /// An array of structs, with a field from each array. Short arrays are padded with nulls.

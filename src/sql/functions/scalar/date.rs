@@ -113,7 +113,7 @@ fn shift(call: &Builder, kernel: &str) -> Built {
 fn extract(call: &Builder) -> Built {
     let field = call.constant_text(0)?.to_lowercase();
     if matches!(call.type_of(1), DataType::Interval(_) | DataType::Duration(_)) {
-        return super::timestamp::interval_part(call, &field);
+        return super::span::interval_part(call, &field);
     }
     let name = match field.as_str() {
         "year" | "y" | "years" | "yr" | "yrs" => "year",

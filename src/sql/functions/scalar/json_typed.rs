@@ -11,6 +11,7 @@ use serde_json::Value;
 
 use super::date_pattern::Pattern;
 use super::json::{parse, to_text};
+use super::timestamp::zone_of;
 use crate::sql::functions::builder::{Builder, Want};
 use crate::sql::functions::kernel::list_array;
 use crate::sql::functions::keys::validity;
@@ -61,13 +62,6 @@ fn check(call: &Builder, data_type: &DataType, reading: bool) -> Result<(), Stri
             _,
         ) => Err(call.refuse(&format!("the type {} is not supported", type_name(data_type)))),
         _ => Ok(()),
-    }
-}
-
-fn zone_of(data_type: &DataType) -> Result<Zone> {
-    match data_type {
-        DataType::Timestamp(_, Some(name)) => Zone::parse(name).map_err(DataFusionError::Execution),
-        _ => Ok(Zone::UTC),
     }
 }
 

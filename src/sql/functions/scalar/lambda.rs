@@ -1,14 +1,14 @@
 //! Functions that take a lambda.
 //!
-//! Each is built on one step, DataFusion's `array_transform`, which maps a lambda of one parameter
-//! over an array. A lambda of two is mapped over an array of pairs.
+//! All but `aggregate` are built on one step, which maps a lambda of one parameter over an array.
+//! A lambda of two is mapped over an array of pairs.
 
 use std::sync::Arc;
 
 use datafusion::arrow::array::{Array as _, AsArray};
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::functions_nested::array_transform::array_transform_higher_order_function;
+
 use datafusion::logical_expr::Expr;
 use datafusion::logical_expr::expr::{HigherOrderFunction, Lambda, LambdaVariable};
 
@@ -18,6 +18,7 @@ use super::structure::field_at;
 use crate::sql::functions::builder::Want::{Array, Map};
 use crate::sql::functions::builder::{Builder, Built, element_type};
 use crate::sql::functions::generator::positions;
+use crate::sql::functions::higher_order::Traversal;
 use crate::sql::functions::registry::{Registry, apply};
 use crate::sql::types::{Typed, array_of, map_parts, type_name};
 
@@ -28,6 +29,8 @@ pub fn takes_lambda(name: &str) -> bool {
             | "filter"
             | "exists"
             | "forall"
+            | "aggregate"
+            | "reduce"
             | "zip_with"
             | "map_filter"
             | "transform_keys"
@@ -47,6 +50,12 @@ pub fn lambda_parameters(name: &str, args: &[Typed]) -> Result<Vec<DataType>, St
             Ok(vec![element(0), DataType::Int32])
         }
         ("exists" | "forall", DataType::List(_) | DataType::Null, _) => Ok(vec![element(0)]),
+        ("aggregate" | "reduce", DataType::List(_), _) if args.len() == 2 => {
+            Ok(vec![args[1].data_type.clone(), element(0)])
+        }
+        ("aggregate" | "reduce", DataType::List(_), _) => {
+            Err(format!("`{name}` takes an array, a start value and one lambda"))
+        }
         ("zip_with", DataType::List(_) | DataType::Null, _) => Ok(vec![element(0), element(1)]),
         ("map_filter" | "transform_keys" | "transform_values", _, Some((key, value))) => {
             Ok(vec![key.clone(), value.clone()])
@@ -66,6 +75,7 @@ pub fn lambda_variable(name: &str, data_type: DataType) -> Typed {
 pub fn register(registry: &mut Registry) {
     registry.compose("transform", 1..=1, over_elements);
     registry.compose("filter", 1..=1, |call| keep(call, call.arg(0, Array)?, over_elements(call)?));
+    registry.compose("aggregate reduce", 2..=2, fold);
     registry.compose("zip_with", 2..=2, |call| {
         over_pairs(call, pairs(call.arg(0, Array)?, call.arg(1, Array)?)?)
     });
@@ -125,8 +135,7 @@ fn pairs(first: Typed, second: Typed) -> Built {
 
 fn map_over(list: Typed, parameter: &str, body: Typed) -> Typed {
     let lambda = Expr::Lambda(Lambda::new(vec![parameter.to_owned()], body.expr));
-    let mapped =
-        HigherOrderFunction::new(array_transform_higher_order_function(), vec![list.expr, lambda]);
+    let mapped = HigherOrderFunction::new(Traversal::Map.udf(), vec![list.expr, lambda]);
     Typed::new(Expr::HigherOrderFunction(mapped), array_of(body.data_type))
 }
 
@@ -139,13 +148,33 @@ fn over_elements(call: &Builder) -> Built {
     }
 }
 
-fn over_pairs(call: &Builder, pairs: Typed) -> Built {
+fn fold(call: &Builder) -> Built {
+    let (lambda, start) = (of_two(call)?, call.given(1));
+    if lambda.body.data_type != start.data_type {
+        let (given, wanted) = (type_name(&start.data_type), type_name(&lambda.body.data_type));
+        return Err(call.refuse(&format!(
+            "the start value is {given} but the lambda gives {wanted}; cast the start value"
+        )));
+    }
+    let step = Expr::Lambda(Lambda::new(lambda.parameters.clone(), lambda.body.expr.clone()));
+    let folded = HigherOrderFunction::new(
+        Traversal::Fold.udf(),
+        vec![call.arg(0, Array)?.expr, start.expr, step],
+    );
+    Ok(Typed::new(Expr::HigherOrderFunction(folded), start.data_type))
+}
+
+fn of_two<'a>(call: &'a Builder) -> Result<&'a crate::sql::functions::Lambda, String> {
     let lambda = call.lambda.as_ref().filter(|lambda| lambda.parameters.len() == 2);
-    let lambda = lambda.ok_or_else(|| {
+    lambda.ok_or_else(|| {
         call.refuse(
             "the last argument must be a lambda of two parameters, such as `(a, b) -> a + b`",
         )
-    })?;
+    })
+}
+
+fn over_pairs(call: &Builder, pairs: Typed) -> Built {
+    let lambda = of_two(call)?;
     let name = lambda.parameters.join("_");
     let pair = lambda_variable(&name, element_type(&pairs.data_type));
     let fields = [field_at(pair.clone(), 0)?, field_at(pair, 1)?];

@@ -17,7 +17,9 @@ mod map;
 mod matching;
 mod math;
 pub mod random;
+mod regex_syntax;
 mod rounding;
+mod span;
 mod string;
 mod string_search;
 pub mod structure;
@@ -41,6 +43,7 @@ pub fn register(registry: &mut Registry) {
         math::register,
         random::register,
         rounding::register,
+        span::register,
         string::register,
         string_search::register,
         structure::register,

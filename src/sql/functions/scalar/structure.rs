@@ -15,16 +15,8 @@ use crate::sql::functions::registry::{MANY, Registry, apply};
 use crate::sql::types::{self, Typed, array_of, type_name};
 
 pub fn register(registry: &mut Registry) {
-    registry.compose("struct", 1..=MANY, |call| {
-        struct_of(
-            call.args
-                .iter()
-                .enumerate()
-                .map(|(position, value)| (format!("col{}", position + 1), value.clone()))
-                .collect(),
-        )
-    });
-    registry.compose("named_struct", 2..=MANY, |call| {
+    // For `struct`, the resolver supplies the names.
+    registry.compose("named_struct struct", 2..=MANY, |call| {
         if !call.count().is_multiple_of(2) {
             return Err(call.refuse("each name needs a value"));
         }
