@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use anyhow::Result;
 use base64::Engine;
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringArray, UInt64Array};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringArray};
 use datafusion::arrow::buffer::{NullBuffer, OffsetBuffer};
-use datafusion::arrow::compute::{cast, take};
+use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, TimeUnit, TimestampMicrosecondType};
 
 use crate::error::from_datafusion;
@@ -29,21 +29,6 @@ impl Style {
     fn is_json(self) -> bool {
         matches!(self, Style::Json | Style::JsonFile)
     }
-}
-
-/// One cell as Spark shows it, appended to `out`. For many cells, [`Cells`] is far quicker.
-pub fn write_cell(column: &dyn Array, row: usize, out: &mut String) -> Result<()> {
-    write_one(column, row, Style::Shown, out)
-}
-
-/// One cell as a JSON value, appended to `out`.
-pub fn write_json_cell(column: &dyn Array, row: usize, out: &mut String) -> Result<()> {
-    write_one(column, row, Style::Json, out)
-}
-
-fn write_one(column: &dyn Array, row: usize, style: Style, out: &mut String) -> Result<()> {
-    Cells::new(&take(column, &UInt64Array::from(vec![row as u64]), None)?, style)?.write(0, out);
-    Ok(())
 }
 
 /// A column, ready to be written row by row.
