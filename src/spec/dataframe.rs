@@ -192,7 +192,9 @@ impl DataframeStep {
                     &["outer"],
                 ),
                 _ => {
-                    return Err("give one `NAME: ARRAY`; add a step for each further one".to_owned());
+                    return Err(
+                        "give one `NAME: ARRAY`; add a step for each further one".to_owned()
+                    );
                 }
             },
             ("group_by" | "agg", ..) => (

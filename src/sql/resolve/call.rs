@@ -62,15 +62,14 @@ impl<'a> Resolver<'a> {
             self.grouping_call(&name, args)
         } else {
             let call = self.builtin_call(&name, function, names)?;
-            functions::call(if name == "struct" { "named_struct" } else { &name }, call)
+            functions::call(&name, call)
         };
         built.map_err(|message| self.error(at, message))
     }
 
     fn builtin_call(&mut self, name: &str, function: &Function, names: Names) -> Result<Call<'a>> {
         let at = function.name.span().start;
-        let kind = if name == "struct" { Some(Kind::Scalar) } else { functions::kind(name) };
-        let kind = kind.ok_or_else(|| self.unknown_function(function))?;
+        let kind = functions::kind(name).ok_or_else(|| self.unknown_function(function))?;
         if kind == Kind::Generator {
             return Err(self.error(
                 at,
@@ -93,7 +92,9 @@ impl<'a> Resolver<'a> {
             {
                 [vec![Typed::constant(unit.value.as_str())], self.arguments(rest, names)?].concat()
             }
-            _ if name == "struct" => self.struct_arguments(&written, names)?,
+            _ if matches!(name, "struct" | "arrays_zip") => {
+                self.struct_arguments(&written, names)?
+            }
             _ => self.arguments(&written, names)?,
         };
         if let Some(ast::Expr::Lambda(lambda)) = lambda {

@@ -82,7 +82,15 @@ impl<'a> Resolver<'a> {
             Operation::Sort(keys) => {
                 let mut selection = Selection::of(&rows, place);
                 for key in *keys {
-                    let key = self.parse(key, &|parser| parser.parse_order_by_expr())?;
+                    let mut written = self.parse(key, &|parser| parser.parse_order_by_expr());
+                    if let Some(expr) = bare_name(&rows, key) {
+                        written = Ok(ast::OrderByExpr {
+                            expr,
+                            options: Default::default(),
+                            with_fill: None,
+                        });
+                    }
+                    let key = written?;
                     self.order([&key], Names::of(&rows.columns), &mut selection)?;
                 }
                 self.apply(rows.plan, selection)
@@ -125,9 +133,8 @@ impl<'a> Resolver<'a> {
     fn step_items(&mut self, rows: &Rows, texts: &'a [Text]) -> Result<Selection<'a>> {
         let mut selection = Selection::default();
         for text in texts {
-            // `Zip Code` without backticks would read as the column Zip, renamed.
-            let item = match rows.visible().find(|column| same_name(&column.name, text)) {
-                Some(_) => SelectItem::UnnamedExpr(ast::Expr::Identifier(text.as_str().into())),
+            let item = match bare_name(rows, text) {
+                Some(expr) => SelectItem::UnnamedExpr(expr),
                 None => self.parse(text, &|parser| parser.parse_select_item())?,
             };
             self.text = text;
@@ -226,4 +233,11 @@ fn replace_namesake(mut rows: Rows) -> Rows {
         rows.columns.insert(position, new);
     }
     rows
+}
+
+/// The column, if the text is just its name. Parsed, `Zip Code` would be the column Zip, renamed.
+fn bare_name(rows: &Rows, text: &str) -> Option<ast::Expr> {
+    rows.visible()
+        .any(|column| same_name(&column.name, text))
+        .then(|| ast::Expr::Identifier(text.into()))
 }

@@ -49,6 +49,17 @@ fn chain<'e>(mut expr: &'e ast::Expr, operator: &BinaryOperator) -> Vec<&'e ast:
     operands
 }
 
+fn tests_membership(expr: &ast::Expr) -> bool {
+    match without_parentheses(expr) {
+        ast::Expr::InSubquery { .. } => true,
+        ast::Expr::UnaryOp { op: UnaryOperator::Not, expr } => tests_membership(expr),
+        whole @ ast::Expr::BinaryOp {
+            op: op @ (BinaryOperator::And | BinaryOperator::Or), ..
+        } => chain(whole, op).into_iter().any(tests_membership),
+        _ => false,
+    }
+}
+
 /// Aliases, BETWEEN and many functions copy their operands, so a short text can make a huge expression.
 fn is_too_large(expr: &Expr, depth: usize, parts: &mut usize) -> bool {
     *parts += 1;
@@ -151,12 +162,7 @@ impl<'a> Resolver<'a> {
                 &typed.value.clone().into_string().unwrap_or_default(),
                 zone,
             ),
-            UnaryOp { op: UnaryOperator::Not, expr } => match without_parentheses(expr) {
-                InSubquery { expr, subquery, negated } => {
-                    return self.in_subquery(expr, subquery, !negated, names);
-                }
-                _ => Ok(boolean(!self.condition(expr, names)?.expr)),
-            },
+            UnaryOp { op: UnaryOperator::Not, expr } => Ok(boolean(self.negation(expr, names)?)),
             UnaryOp { op: UnaryOperator::Minus, expr } => {
                 types::negate(self.expr(expr, names)?, zone)
             }
@@ -190,7 +196,7 @@ impl<'a> Resolver<'a> {
             Between { expr, negated, low, high } => {
                 let (value, low, high) =
                     (self.expr(expr, names)?, self.expr(low, names)?, self.expr(high, names)?);
-                if value.expr.is_volatile() {
+                if nodes::holds(&value.expr, nodes::is_random) {
                     return Err(self.unsupported(start(expr), "BETWEEN on a random value"));
                 }
                 types::compare(Operator::GtEq, value.clone(), low, zone).and_then(|above| {
@@ -235,6 +241,26 @@ impl<'a> Resolver<'a> {
             _ => Err("this kind of expression is not supported".to_owned()),
         };
         built.map_err(|message| self.error(start(expr), message))
+    }
+
+    /// Spark's IN with a subquery is false where it should be null, and so is its NOT IN. They
+    /// still filter rightly, because a NOT above them is first moved down to them.
+    fn negation(&mut self, expr: &ast::Expr, names: Names) -> Result<Expr> {
+        match without_parentheses(expr) {
+            ast::Expr::InSubquery { expr, subquery, negated } => {
+                Ok(self.in_subquery(expr, subquery, !negated, names)?.expr)
+            }
+            ast::Expr::UnaryOp { op: UnaryOperator::Not, expr } => {
+                Ok(self.condition(expr, names)?.expr)
+            }
+            whole @ ast::Expr::BinaryOp { op, .. } if tests_membership(whole) => {
+                let operands =
+                    chain(whole, op).into_iter().map(|operand| self.negation(operand, names));
+                let combine = if *op == BinaryOperator::And { Expr::or } else { Expr::and };
+                Ok(nodes::balanced(operands.collect::<Result<_>>()?, combine).unwrap_or_default())
+            }
+            _ => Ok(!self.condition(expr, names)?.expr),
+        }
     }
 
     pub(super) fn builtin(&self, name: &str, args: Vec<Typed>) -> Result<Typed, String> {

@@ -68,8 +68,12 @@ impl<'a> Resolver<'a> {
                 self.error_at(place, "LATERAL VIEW needs a generator such as explode")
             })?;
             generator.outer |= view.outer;
-            let aliases: Vec<&str> =
-                view.lateral_col_alias.iter().map(|alias| alias.value.as_str()).collect();
+            let aliases: Vec<&str> = view
+                .lateral_col_alias
+                .iter()
+                .map(|alias| alias.value.as_str())
+                .filter(|alias| !alias.is_empty())
+                .collect();
             rows = self.generated(
                 rows,
                 generator,

@@ -1,9 +1,13 @@
 //! GROUP BY in all its forms, and DISTINCT.
 
+use std::sync::Arc;
+
 use anyhow::Result;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
-use datafusion::logical_expr::{Expr, LogicalPlan, ident, lit, when};
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::functions_window::row_number::row_number;
+use datafusion::logical_expr::{Expr, ExprFunctionExt, LogicalPlan, ident, lit, when};
 use datafusion::sql::sqlparser::ast::{self, GroupByExpr, GroupByWithModifier};
 use datafusion::sql::sqlparser::tokenizer::Location;
 use indexmap::IndexSet;
@@ -46,6 +50,10 @@ fn cube(parts: &[Vec<usize>]) -> Sets {
 
 fn is_grouping_call(expr: &Expr) -> bool {
     matches!(expr, Expr::AggregateFunction(call) if call.func.name() == "grouping")
+}
+
+fn may_depend_on_order(call: &Expr) -> bool {
+    !matches!(call, Expr::AggregateFunction(call) if ["count", "sum", "min", "max"].contains(&call.func.name()))
 }
 
 /// Repeats each row `copies` times, numbering the copies from 0 in a new column.
@@ -167,6 +175,10 @@ impl<'a> Resolver<'a> {
         let mut plan =
             self.subqueries(plan, &mut keys.iter_mut().chain(&mut calls).collect::<Vec<_>>())?;
 
+        if calls.iter().any(|call| may_depend_on_order(&call.value.expr)) {
+            plan = self.keep_order(plan)?;
+        }
+
         let set_number = sets.as_ref().map(|_| self.fresh("grouping_set"));
         if let (Some(sets), Some(name)) = (&sets, &set_number) {
             plan = repeat_rows(plan, sets.len(), name)?;
@@ -216,6 +228,26 @@ impl<'a> Resolver<'a> {
             }
         }
         Ok(plan)
+    }
+
+    /// `collect_list` and `first` see an ordered subquery's rows in order. DataFusion drops a sort
+    /// below an aggregate, but not the one that a window needs.
+    fn keep_order(&mut self, plan: LogicalPlan) -> datafusion::common::Result<LogicalPlan> {
+        match plan {
+            LogicalPlan::Sort(sort) => {
+                let (columns, position) = (nodes::columns(&sort.input), self.fresh("position"));
+                let number = row_number().order_by(sort.expr).build()?.alias(&position);
+                let numbered = nodes::window(Arc::unwrap_or_clone(sort.input), vec![number])?;
+                nodes::project(
+                    nodes::filter(numbered, vec![ident(position).gt(lit(0_u64))])?,
+                    columns,
+                )
+            }
+            LogicalPlan::Projection(_) | LogicalPlan::Filter(_) | LogicalPlan::Unnest(_) => {
+                Ok(plan.map_children(|input| self.keep_order(input).map(Transformed::yes))?.data)
+            }
+            other => Ok(other),
+        }
     }
 
     /// Appends the aggregates' columns to `results`.

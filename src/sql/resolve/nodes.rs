@@ -151,3 +151,8 @@ pub fn is_subquery(expr: &Expr) -> bool {
 pub fn is_outer(expr: &Expr) -> bool {
     matches!(expr, Expr::OuterReferenceColumn(..))
 }
+
+/// Python functions are marked volatile too, but like Spark we take them to be deterministic.
+pub fn is_random(expr: &Expr) -> bool {
+    matches!(expr, Expr::ScalarFunction(call) if expr.is_volatile_node() && call.name().starts_with("spark_"))
+}

@@ -199,16 +199,17 @@ impl<'a> Resolver<'a> {
             return self.generated_items(generator, &aliases, place, selection);
         }
         let placed = Placed { value: self.expr(expr, names)?, place };
-        if placed.value.expr.is_volatile()
-            && earlier.iter().any(|alias| alias.value.expr.is_volatile())
+        let random = nodes::find(&placed.value.expr, nodes::is_random);
+        if earlier
+            .iter()
+            .flat_map(|alias| nodes::find(&alias.value.expr, nodes::is_random))
+            .any(|call| random.contains(&call))
         {
             // It would be computed twice, with two results.
-            self.expr(expr, input).map_err(|_| {
-                self.error_at(
-                    place,
-                    "a random value cannot be reused by its alias; compute it in a subquery",
-                )
-            })?;
+            return Err(self.error_at(
+                place,
+                "a random value cannot be reused by its alias; compute it in a subquery",
+            ));
         }
         selection.items.push(match aliases {
             [] => {

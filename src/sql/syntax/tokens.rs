@@ -33,7 +33,7 @@ pub fn tokenize(text: &str) -> Result<Vec<TokenWithSpan>, Mistake> {
         reader.take(reader.rest.len() - reader.rest.trim_start().len());
         if reader.rest.is_empty() {
             tokens.push(TokenWithSpan::at(Token::EOF, end, end));
-            return Ok(parenthesize_values(tokens));
+            return Ok(close_lateral_views(parenthesize_values(tokens)));
         }
         let start = reader.at;
         let previous = tokens.last_mut().map(|previous| &mut previous.token);
@@ -79,6 +79,32 @@ fn parenthesize_values(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
             result.push(TokenWithSpan::new(Token::RParen, span));
             rest = &rest[length..];
         }
+    }
+    result
+}
+
+/// Gives a LATERAL VIEW that names no columns one empty name, or sqlparser would take ORDER for it.
+fn close_lateral_views(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+    use Keyword::*;
+    const CLAUSES: &[Keyword] =
+        &[ORDER, LIMIT, OFFSET, UNION, EXCEPT, MINUS, INTERSECT, WINDOW, QUALIFY, SORT, DISTRIBUTE];
+    let mut result: Vec<TokenWithSpan> = Vec::with_capacity(tokens.len());
+    // For each open parenthesis, whether it is that of a lateral view's generator.
+    let (mut open, mut after_table) = (Vec::new(), None);
+    for token in tokens {
+        if token.token == Token::LParen {
+            let mut before = result.iter().rev().skip(1).map(|before| &before.token);
+            open.push(
+                before
+                    .find(|word| !is_keyword(word, &[OUTER]))
+                    .is_some_and(|word| is_keyword(word, &[VIEW])),
+            );
+        } else if token.token == Token::RParen && open.pop() == Some(true) {
+            after_table = Some(result.len() + 2);
+        } else if after_table == Some(result.len()) && is_keyword(&token.token, CLAUSES) {
+            result.push(TokenWithSpan::new(Token::make_word("", Some('`')), token.span));
+        }
+        result.push(token);
     }
     result
 }

@@ -1,1 +1,166 @@
+//! What a wrong, unsupported or oversized query is told. Which queries are refused is in `spark_sql`.
 
+use serde_json::json;
+
+use crate::support::{Ran, Sandbox};
+
+fn sandbox() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write("t.csv", "id,name,Zip Code\n1,a,90001\n2,b,90002\n");
+    sandbox
+}
+
+fn run(query: &str, flags: &[&str]) -> Ran {
+    sandbox().run(&[&["sql", query, "--table", "towns=t.csv"], flags].concat())
+}
+
+/// In a job file, since an argument can hold only so much.
+fn submit(query: &str) -> Ran {
+    let job =
+        json!({"datasets": {"towns": {"path": "t.csv"}}, "results": [{"name": "r", "sql": query}]});
+    sandbox().write("job.yaml", job.to_string()).run(&["submit", "job.yaml", "--format", "json"])
+}
+
+#[test]
+fn errors_point_into_the_query() {
+    // `»` marks the place.
+    let mistakes = [
+        ("SELECT id, »nmae FROM towns", "unknown column `nmae`; did you mean `name`?"),
+        ("SELECT »zip_code FROM towns", "did you mean `Zip Code`?"),
+        ("SELECT t.»nam FROM towns t", "`t` has no column `nam`; did you mean `name`?"),
+        ("SELECT »x.id FROM towns t", "no table here is called `x`"),
+        ("SELECT * FROM »twons", "unknown table `twons`; did you mean `towns`?"),
+        ("SELECT »lenght(name) FROM towns", "unknown function `lenght`; did you mean `length`?"),
+        ("SELECT CAST(id AS »strng) FROM towns", "did you mean `string`?"),
+        ("SELECT »id FROM towns a, towns b", "`id` is ambiguous; write a.id or b.id"),
+        (
+            "SELECT id,\n  »name, count(*)\nFROM towns GROUP BY id",
+            "`name` is neither grouped nor aggregated",
+        ),
+        ("SELECT 'é', »id + true FROM towns", "cannot apply `+` to int and boolean"),
+        ("SELECT * FROM towns WHERE »id", "a condition must be boolean, but this is int"),
+        ("SELECT id FROM towns ORDER BY »3", "positions go from 1 to 1"),
+        ("SELECT id FROM towns WHERE id > »:least", "give --set least=VALUE"),
+        ("SELECT id, »FROM towns", "expected an expression, found `FROM`"),
+        ("SELECT * FROM (SELECT * FROM (SELECT id, »FROM towns))", "expected an expression"),
+        (
+            "SELECT * FROM towns WHERE id IN (SELECT id FROM towns WHERE »)",
+            "expected an expression",
+        ),
+        ("SELECT id FROM towns t »u", "unexpected `u`"),
+        ("SELECT »'open FROM towns", "never closed"),
+        ("SELECT id »# FROM towns", "needs backticks"),
+        ("SELECT »id AS \"Town Id\" FROM towns", "write AS `Town Id`"),
+        ("»INSERT INTO towns VALUES (1)", "expected a query"),
+        ("SELECT * FROM »towns TABLESAMPLE (1 ROWS)", "TABLESAMPLE is not supported"),
+        ("SELECT »ST_X(id) FROM towns", "geometry"),
+    ];
+    for (marked, message) in mistakes {
+        let before = marked.split('»').next().unwrap();
+        let place = format!(
+            ":{}:{}\n",
+            before.split('\n').count(),
+            before.split('\n').next_back().unwrap().chars().count() + 1
+        );
+        run(&marked.replace('»', ""), &[]).fails(2, &[message, &place]);
+    }
+}
+
+#[test]
+fn a_scalar_subquery_of_several_rows_fails_the_job() {
+    let ran = run("SELECT (SELECT id FROM towns)", &[]).fails(1, &["more than one row"]);
+    assert_eq!(ran.stdout, "");
+}
+
+#[test]
+fn a_parameter_is_a_value() {
+    let query = "SELECT :text, count(*) FROM towns WHERE name <> :text LIMIT :n";
+    let flags = ["--table", "towns=t.csv", "--set", "text=a' OR name = '", "--set", "n=1"];
+    assert_eq!(sandbox().rows(query, &flags), json!([["a' OR name = '", 2]]));
+}
+
+#[test]
+fn a_hint_that_names_nothing_warns() {
+    let query =
+        "SELECT /*+ BROADCAST(towns), BRODCAST(a) */ count(*) FROM towns a JOIN towns b USING (id)";
+    run(query, &[]).succeeds().says(&["no table called `towns`", "did you mean `broadcast`?"]);
+}
+
+#[test]
+fn oversized_queries_are_refused() {
+    let nested = |open: &str, inner: &str, close: &str, depth| {
+        format!("{}{inner}{}", open.repeat(depth), close.repeat(depth))
+    };
+    let doubling = |first: &str, next: fn(usize) -> String| {
+        (1..40).fold(first.to_owned(), |all, n| all + &next(n))
+    };
+    let queries = [
+        (format!("SELECT {}", nested("(", "1", ")", 20_000)), "levels of nesting"),
+        (format!("SELECT {}1", "- ".repeat(20_000)), "levels of nesting"),
+        (nested("SELECT * FROM (", "SELECT 1", ")", 5_000), "levels of nesting"),
+        (nested("SELECT 1 IN ((", "SELECT", "))", 24), "too intricate"),
+        (format!("SELECT 1{}", "+1".repeat(40_000)), "expression is too large"),
+        (format!("SELECT 1{}", " DIV 1".repeat(40_000)), "too intricate"),
+        (format!("SELECT array(1){}", "[0]".repeat(30_000)), "array"),
+        (format!("SELECT 1{}", ",1".repeat(60_000)), "at most 100000 words"),
+        (format!("SELECT 1{}", " UNION SELECT 1".repeat(20_000)), "query is too large"),
+        (format!("SELECT 1 FROM towns{}", ", towns".repeat(20_000)), "query is too large"),
+        (
+            doubling("SELECT id AS a0", |n| format!(", a{0} + a{0} AS a{n}", n - 1))
+                + " FROM towns",
+            "expression is too large",
+        ),
+        (
+            doubling("WITH t0 AS (SELECT 1)", |n| {
+                format!(", t{n} AS (SELECT * FROM t{0} UNION ALL SELECT * FROM t{0})", n - 1)
+            }) + " SELECT * FROM t39",
+            "query is too large",
+        ),
+    ];
+    for (query, message) in queries {
+        submit(&query).fails(2, &[message]);
+    }
+}
+
+#[test]
+fn large_queries_within_the_limits_run() {
+    let list = |count: usize, separator: &str, item: fn(usize) -> String| {
+        (1..=count).map(item).collect::<Vec<_>>().join(separator)
+    };
+    let queries = [
+        (
+            format!(
+                "SELECT count(*) FROM towns WHERE id IN ({})",
+                list(5_000, ",", |n| n.to_string())
+            ),
+            2,
+        ),
+        (
+            format!(
+                "SELECT count(*) FROM towns WHERE {}",
+                list(300, " OR ", |n| format!("id + {n} = 301"))
+            ),
+            2,
+        ),
+        (format!("SELECT max({}) FROM towns", list(150, " + ", |_| "id".to_owned())), 300),
+        (format!("SELECT max({}id{}) FROM towns", "abs(".repeat(90), ")".repeat(90)), 2),
+        (
+            format!(
+                "SELECT count(*) FROM ({})",
+                list(100, " UNION ALL ", |n| format!("SELECT {n}"))
+            ),
+            100,
+        ),
+        (
+            format!(
+                "SELECT max(id) FROM {}towns{}",
+                "(SELECT id + 1 AS id FROM ".repeat(45),
+                ")".repeat(45)
+            ),
+            47,
+        ),
+    ];
+    for (query, expected) in queries {
+        assert_eq!(submit(&query).succeeds().json_lines()[0]["rows"], json!([[expected]]));
+    }
+}

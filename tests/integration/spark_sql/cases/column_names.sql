@@ -20,7 +20,7 @@ SELECT s.a, s.*, struct(s.a, 1, 2 AS c) AS t FROM (SELECT named_struct('a', 1, '
 -- generators
 SELECT posexplode(array(1))
 -- values-and-range
-SELECT * FROM VALUES (1, 2), range(1)
+SELECT * FROM range(1), VALUES (1, 2)
 -- union
 SELECT id AS a, 1 FROM people WHERE id = 1 UNION ALL SELECT 2 AS b, 3 AS c
 -- repeated

@@ -95,8 +95,8 @@ SELECT item, qty, person, count(*) FROM sales WHERE id < 20 GROUP BY ROLLUP ((it
 -- rollup-of-nothing
 SELECT id, count(*) FROM nothing GROUP BY ROLLUP (id)
 -- rollup-filtered-and-sorted
-SELECT coalesce(item, 'all') AS label, sum(qty) FROM sales GROUP BY ROLLUP (item) HAVING
-  grouping(item) = 1 OR sum(qty) > 100 ORDER BY grouping(item), label
+SELECT item, coalesce(item, 'all') AS label, sum(qty) AS n FROM sales GROUP BY ROLLUP (item) HAVING
+  grouping(item) = 1 OR n > 100 ORDER BY label
 -- filter-above-rollup
 SELECT * FROM (SELECT dept, count(*) FROM people GROUP BY ROLLUP (dept)) WHERE dept IS NULL
 -- grouping-without-sets
@@ -120,3 +120,5 @@ SELECT * FROM (SELECT id, dept, boss FROM people) UNPIVOT (value FOR kind IN (de
 -- unpivot-with-nulls
 SELECT * FROM (SELECT id, dept, salary FROM people) UNPIVOT INCLUDE NULLS (value FOR kind IN (dept,
   salary))
+-- rollup-sorted-by-grouping
+SELECT item, sum(qty) FROM sales GROUP BY ROLLUP (item) ORDER BY grouping(item), item

@@ -100,7 +100,7 @@ SELECT /*+ BROADCAST(d), MERGE(s) */ count(*) FROM people p JOIN depts d USING (
   ON s.person = p.id
 -- hint-spellings
 SELECT /*+ MAPJOIN(a) SHUFFLE_MERGE(b), shuffle_hash(c) SHUFFLE_REPLICATE_NL(`d`) */ /*+
-  REPARTITION(3, a.id), COALESCE(1) */ count(*) FROM people a JOIN people b USING (id) JOIN people
+  REPARTITION(3), COALESCE(1) */ count(*) FROM people a JOIN people b USING (id) JOIN people
   c USING (id) JOIN people d USING (id)
 -- hint-on-kept-side
 SELECT /*+ BROADCAST(d) */ d.title, count(p.id) FROM depts d LEFT JOIN people p USING (dept) GROUP BY

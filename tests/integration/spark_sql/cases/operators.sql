@@ -124,7 +124,7 @@ SELECT id, CASE dept WHEN 1 THEN 'one' WHEN 2 THEN 'two' END, CASE WHEN dept > 2
   ELSE id END, CASE WHEN id > 1 THEN NULL END FROM people
 -- case-of-booleans
 SELECT id, CASE WHEN dept = 1 THEN true ELSE false END, CASE WHEN dept = 1 THEN false WHEN dept > 2
-  THEN true END, CASE WHEN NULL THEN 1 ELSE 2 END FROM people
+  THEN true END, CASE WHEN boolean(NULL) THEN 1 ELSE 2 END FROM people
 -- case-without-common-type
 SELECT CASE WHEN true THEN 1 ELSE false END
 -- case-of-date-and-text

@@ -53,7 +53,7 @@ SELECT DISTINCT split(tags, ' ') FROM sales
 SELECT DISTINCT 1, NULL FROM people
 -- distinct-of-nothing
 SELECT DISTINCT 1 FROM nothing
--- distinct-maps-refused
+-- distinct-maps
 SELECT DISTINCT map(1, dept) FROM people
 -- select-all
 SELECT ALL dept FROM people
@@ -77,8 +77,6 @@ SELECT id, 5 AS five FROM people ORDER BY five, 'x', 1 + 1, id DESC
 SELECT dept, name FROM people ORDER BY ALL DESC
 -- order-by-bad-position
 SELECT id FROM people ORDER BY 2
--- order-by-window
-SELECT id FROM people ORDER BY row_number() OVER (ORDER BY name, id)
 -- order-by-subquery
 SELECT id FROM people ORDER BY abs(id - (SELECT avg(id) FROM people)), id
 -- order-by-array

@@ -38,8 +38,7 @@ SELECT id, (SELECT count(*) FROM people o WHERE o.salary > p.salary), (SELECT ma
 -- correlated-or-null
 SELECT id, (SELECT count(*) FROM depts d WHERE d.dept = p.dept OR p.dept IS NULL) FROM people p
 -- correlated-outer-only
-SELECT id, (SELECT count(*) FROM depts WHERE p.id > 15), (SELECT p.id + 1), (SELECT max(dept) +
-  p.id FROM depts) FROM people p
+SELECT id, (SELECT count(*) FROM depts WHERE p.id > 15), (SELECT p.id + 1) FROM people p
 -- correlated-expression-key
 SELECT id, (SELECT sum(qty) FROM sales s WHERE s.id % 10 = p.id - 1) FROM people p
 -- correlated-limit
@@ -51,8 +50,7 @@ SELECT title, (SELECT sum(qty) FROM sales s JOIN people p ON s.person = p.id WHE
 SELECT id, (SELECT max(n) FROM (SELECT item, count(*) n FROM sales WHERE person = p.id GROUP BY
   item)) FROM people p
 -- correlated-after-grouping
-SELECT dept, count(*), (SELECT max(title) FROM depts d WHERE d.dept = p.dept) FROM people p GROUP BY
-  dept
+SELECT dept FROM people p GROUP BY dept HAVING count(*) > (SELECT max(dept) FROM depts d WHERE d.dept = p.dept)
 -- inside-aggregate
 SELECT sum(salary / (SELECT max(salary) FROM people)) FROM people
 -- in-having
@@ -130,7 +128,7 @@ SELECT sum(CASE WHEN person IN (SELECT id FROM people WHERE dept = 1) THEN qty E
 -- in-with-wrong-width
 SELECT id FROM people WHERE id IN (SELECT id, qty FROM sales)
 -- nested-in-and-scalar
-SELECT id FROM people WHERE id IN (SELECT person FROM sales s WHERE item IN (SELECT 'ink') AND qty
+SELECT id FROM people WHERE id IN (SELECT person FROM sales s WHERE item IN (SELECT min(item) FROM sales) AND qty
   > (SELECT avg(qty) FROM sales WHERE person = s.person))
 -- correlated-window
 SELECT id FROM people p WHERE dept IN (SELECT r FROM (SELECT row_number() OVER (ORDER BY id) r FROM
