@@ -60,10 +60,13 @@ pub fn into_datafusion(error: impl Into<anyhow::Error>) -> DataFusionError {
     }))
 }
 
+pub fn causes(error: &DataFusionError) -> impl Iterator<Item = &(dyn StdError + 'static)> {
+    std::iter::successors(Some(error as &dyn StdError), |&cause| cause.source())
+}
+
 /// Drops DataFusion's wrappers and prefixes, which say nothing to a user.
 pub fn from_datafusion(error: DataFusionError) -> anyhow::Error {
-    let mut causes = std::iter::successors(Some(&error as &dyn StdError), |&cause| cause.source());
-    if let Some(carried) = causes.find_map(|cause| cause.downcast_ref::<Carried>()) {
+    if let Some(carried) = causes(&error).find_map(|cause| cause.downcast_ref::<Carried>()) {
         return from_status(carried.status, carried.message.clone());
     }
     let root = error.find_root();

@@ -9,6 +9,7 @@ use datafusion::common::internal_datafusion_err;
 use datafusion::error::Result;
 use datafusion::execution::TaskContext;
 use tokio::sync::OnceCell;
+use tokio_util::sync::CancellationToken;
 
 /// Names of the counters that operators keep and the engine sums into a task's figures.
 pub mod counter {
@@ -23,8 +24,7 @@ pub mod counter {
     pub const WARNING_PREFIX: &str = "warning: ";
 }
 
-/// The running task. Each task sees its own partitions renumbered from 0, so the number given
-/// to `ExecutionPlan::execute` identifies nothing.
+/// The running task.
 #[derive(Debug)]
 pub struct Task {
     /// The task's partition within its stage.
@@ -35,6 +35,8 @@ pub struct Task {
     pub stage_cache: Arc<StageCache>,
     /// A local folder that is removed when the executor ends.
     pub scratch: PathBuf,
+    /// For an operator that blocks, and so would not notice that its stream was dropped.
+    pub cancelled: CancellationToken,
 }
 
 impl Task {
