@@ -1,0 +1,207 @@
+//! Cuts a physical plan into stages wherever rows must pass between tasks.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use datafusion::common::{Result, not_impl_err};
+use datafusion::physical_expr::{Distribution, Partitioning};
+use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
+use datafusion::physical_plan::limit::GlobalLimitExec;
+use datafusion::physical_plan::repartition::RepartitionExec;
+use datafusion::physical_plan::sorts::sort::SortExec;
+use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
+use datafusion::physical_plan::union::UnionExec;
+use datafusion::physical_plan::{
+    ExecutionPlan, ExecutionPlanProperties, replace_children_if_necessary,
+};
+
+use super::marker::MarkerExec;
+use super::{Ids, take};
+use crate::engine::codec;
+use crate::engine::shuffle::{Reading, ShuffleInputExec};
+
+type Plan = Arc<dyn ExecutionPlan>;
+
+/// How a stage's rows reach the next.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Exchange {
+    /// Split by key. The stage's plan ends in the `RepartitionExec` that says how.
+    Hash,
+    /// To one task.
+    Gather,
+    /// Whole to every task.
+    Broadcast,
+    /// They are the query's rows.
+    None,
+}
+
+pub struct Stage {
+    pub id: u32,
+    pub plan: Plan,
+    pub encoded: bytes::Bytes,
+    pub exchange: Exchange,
+    pub tasks: usize,
+    inputs: Vec<Input>,
+    /// The `PlanNode::id` of each operator, parents before children.
+    pub nodes: Vec<Option<u32>>,
+}
+
+struct Input {
+    leaf: ShuffleInputExec,
+    /// The tasks that read it. They are all of them, but under a union.
+    readers: Range<usize>,
+    /// Whether a reader takes every partition, or only the one at its own position.
+    is_read_whole: bool,
+}
+
+impl Stage {
+    /// Stages of the same query that must end before this one starts.
+    pub fn parents(&self) -> impl Iterator<Item = u32> {
+        self.inputs.iter().filter(|input| input.leaf.view.is_none()).map(|input| input.leaf.stage)
+    }
+
+    pub fn read_by(&self, task: usize) -> impl Iterator<Item = (u32, Reading)> {
+        self.inputs.iter().filter(move |input| input.readers.contains(&task)).flat_map(
+            move |input| {
+                let own = task - input.readers.start;
+                let all = input.leaf.properties().partitioning.partition_count();
+                let partitions = if input.is_read_whole { 0..all } else { own..own + 1 };
+                partitions.map(|partition| (input.leaf.stage, input.leaf.reading(partition)))
+            },
+        )
+    }
+
+    pub fn output_partitions(&self) -> usize {
+        partitions(&self.plan)
+    }
+}
+
+/// For each input of an operator, whether each of its partitions reads all of that input.
+pub fn is_read_whole(plan: &Plan) -> Vec<bool> {
+    let merges = plan.is::<SortPreservingMergeExec>();
+    let requirements = plan.input_distribution_requirements();
+    requirements
+        .per_child_distributions()
+        .map(|need| merges || matches!(need, Distribution::SinglePartition))
+        .collect()
+}
+
+fn partitions(plan: &Plan) -> usize {
+    plan.output_partitioning().partition_count()
+}
+
+pub fn cut(plan: Plan, ids: &mut Ids) -> Result<Vec<Stage>> {
+    let mut cutter = Cutter { stages: Vec::new(), ids };
+    let plan = cutter.visit(plan)?;
+    cutter.finish(plan, Exchange::None)?;
+    Ok(cutter.stages)
+}
+
+struct Cutter<'a> {
+    stages: Vec<Stage>,
+    ids: &'a mut Ids,
+}
+
+impl Cutter<'_> {
+    /// Gives the part of `plan` that stays in the current stage.
+    fn visit(&mut self, plan: Plan) -> Result<Plan> {
+        if let Some(marker) = plan.downcast_ref::<MarkerExec>() {
+            return self.visit(Arc::clone(&marker.input));
+        }
+        if let Some(coalesce) = plan.downcast_ref::<CoalescePartitionsExec>() {
+            let mut rows = self.visit(Arc::clone(coalesce.input()))?;
+            if partitions(&rows) > 1 {
+                rows = self.behind_exchange(rows, Exchange::Gather, &plan)?;
+            }
+            return Ok(match coalesce.fetch() {
+                Some(fetch) => Arc::new(GlobalLimitExec::new(rows, 0, Some(fetch))),
+                None => rows,
+            });
+        }
+        if let Some(repartition) = plan.downcast_ref::<RepartitionExec>() {
+            return self.shuffle(repartition, &plan);
+        }
+        let mut children = Vec::new();
+        for (child, is_whole) in plan.children().into_iter().zip(is_read_whole(&plan)) {
+            children.push(if is_whole && partitions(&plan) > 1 {
+                self.broadcast(child)?
+            } else if is_whole && partitions(child) > 1 {
+                let rows = self.visit(Arc::clone(child))?;
+                self.behind_exchange(rows, Exchange::Gather, child)?
+            } else {
+                self.visit(Arc::clone(child))?
+            });
+        }
+        replace_children_if_necessary(plan, children)
+    }
+
+    fn shuffle(&mut self, repartition: &RepartitionExec, plan: &Plan) -> Result<Plan> {
+        let partitioning = repartition.partitioning().clone();
+        if !matches!(partitioning, Partitioning::Hash(..)) {
+            return not_impl_err!("a plan that repartitions by {partitioning}");
+        }
+        let input = self.visit(Arc::clone(repartition.input()))?;
+        let writer = Arc::new(RepartitionExec::try_new(input, partitioning.clone())?);
+        let stage = self.finish(writer, Exchange::Hash)?;
+        // A shuffle promises no order, so an order that the plan counts on is made again.
+        let mut known = plan.equivalence_properties().clone();
+        let ordering = known.output_ordering();
+        known.clear_orderings();
+        let rows = Arc::new(ShuffleInputExec::new(stage, false, known, partitioning));
+        Ok(match ordering {
+            Some(ordering) => {
+                Arc::new(SortExec::new(ordering, rows).with_preserve_partitioning(true))
+            }
+            None => rows,
+        })
+    }
+
+    /// Computes a side once, for all the tasks that read it.
+    fn broadcast(&mut self, side: &Plan) -> Result<Plan> {
+        let coalesce = side
+            .downcast_ref::<CoalescePartitionsExec>()
+            .filter(|coalesce| coalesce.fetch().is_none());
+        let rows = self.visit(Arc::clone(coalesce.map_or(side, CoalescePartitionsExec::input)))?;
+        self.behind_exchange(rows, Exchange::Broadcast, side)
+    }
+
+    /// Ends a stage with `rows`, and gives the leaf that stands for `replaced` in the next.
+    fn behind_exchange(&mut self, rows: Plan, exchange: Exchange, replaced: &Plan) -> Result<Plan> {
+        let stage = self.finish(rows, exchange)?;
+        let count = partitions(replaced);
+        let known = replaced.equivalence_properties().clone();
+        Ok(Arc::new(ShuffleInputExec::new(
+            stage,
+            count == 1,
+            known,
+            Partitioning::UnknownPartitioning(count),
+        )))
+    }
+
+    fn finish(&mut self, plan: Plan, exchange: Exchange) -> Result<u32> {
+        let computed = if exchange == Exchange::Hash { plan.children()[0] } else { &plan };
+        let tasks = partitions(computed);
+        let mut inputs = Vec::new();
+        find_inputs(computed, 0..tasks, false, &mut inputs);
+        let id = take(&mut self.ids.stage);
+        let encoded = codec::encode(Arc::clone(&plan))?.into();
+        self.stages.push(Stage { id, plan, encoded, exchange, tasks, inputs, nodes: Vec::new() });
+        Ok(id)
+    }
+}
+
+fn find_inputs(plan: &Plan, readers: Range<usize>, is_whole: bool, found: &mut Vec<Input>) {
+    if let Some(leaf) = plan.downcast_ref::<ShuffleInputExec>() {
+        found.push(Input { leaf: leaf.clone(), readers, is_read_whole: is_whole });
+        return;
+    }
+    let mut next = readers.start;
+    for (child, is_child_whole) in plan.children().into_iter().zip(is_read_whole(plan)) {
+        let mut readers = readers.clone();
+        if plan.is::<UnionExec>() && !is_whole {
+            readers = next..next + partitions(child);
+            next = readers.end;
+        }
+        find_inputs(child, readers, is_whole || is_child_whole, found);
+    }
+}

@@ -1,0 +1,142 @@
+//! The driver and executors in separate processes.
+//!
+//! An executor's call to register stays open for as long as it belongs to the run. So either end
+//! learns of the other's death at once, and HTTP/2 pings find one that is frozen or cut off.
+
+mod rpc;
+#[cfg(test)]
+mod tests;
+mod tls;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use arrow_flight::flight_service_server::FlightServiceServer;
+use ballista_executor::flight_service::BallistaFlightService;
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+use tonic::service::Routes;
+use tonic::transport::{Channel, Server};
+
+pub use self::rpc::{Listen, url_host};
+pub use self::tls::Credential;
+use super::driver::{Link, Pool};
+use super::executor::{Executor, ExecutorOptions, TaskOrder, TaskResult};
+use super::shuffle::Address;
+
+const REGISTER: &str = "/lacrime.Driver/Register";
+const RUN_TASK: &str = "/lacrime.Executor/RunTask";
+const DISCARD: &str = "/lacrime.Executor/Discard";
+
+const PING_EVERY: Duration = Duration::from_secs(1);
+const EXECUTOR_SILENCE: Duration = Duration::from_secs(7);
+const DRIVER_SILENCE: Duration = Duration::from_secs(60);
+
+#[derive(Serialize, Deserialize)]
+struct Registration {
+    id: String,
+    /// `host:port`.
+    authority: String,
+}
+
+/// The driver's end of an executor in another process.
+pub struct RemoteExecutor(Channel);
+
+impl RemoteExecutor {
+    pub async fn run(&self, order: TaskOrder) -> Result<TaskResult> {
+        rpc::call(self.0.clone(), RUN_TASK, &order, order.plan.clone())
+            .await
+            .context("it stopped answering")
+    }
+
+    /// Does not wait: files that stay behind go with the container.
+    pub fn discard(&self, stages: &[u32]) {
+        let (channel, stages) = (self.0.clone(), stages.to_vec());
+        tokio::spawn(async move { rpc::call::<()>(channel, DISCARD, &stages, Bytes::new()).await });
+    }
+}
+
+pub async fn serve_driver(pool: Pool, at: &Listen, credential: &Credential) -> Result<u16> {
+    let (connections, port) = at.bind().await?;
+    let server = Server::builder()
+        .tls_config(credential.server())?
+        .http2_keepalive_interval(Some(PING_EVERY))
+        .http2_keepalive_timeout(Some(EXECUTOR_SILENCE));
+    let credential = credential.clone();
+    let register =
+        rpc::route(move |executor, _| keep_registered(pool.clone(), executor, credential.clone()));
+    let routes = Routes::from(axum::Router::new().route(REGISTER, register));
+    tokio::spawn({ server }.add_routes(routes).serve_with_incoming(connections));
+    Ok(port)
+}
+
+async fn keep_registered(pool: Pool, executor: Registration, credential: Credential) -> Result<()> {
+    struct LoseOnDrop(Pool, String);
+
+    impl Drop for LoseOnDrop {
+        fn drop(&mut self) {
+            self.0.lose(&self.1, "it stopped answering");
+        }
+    }
+
+    let Registration { id, authority } = executor;
+    let channel = rpc::endpoint(&authority, &credential)?.connect().await.with_context(|| {
+        format!("the driver cannot reach this executor at {authority}; open the run's ports between the nodes")
+    })?;
+    let lost = pool.admit(&id, Link::Remote(RemoteExecutor(channel)))?;
+    let _registered = LoseOnDrop(pool, id);
+    lost.cancelled().await;
+    Ok(())
+}
+
+/// Serves tasks and shuffle data, until the driver at `driver` (`host:port`) is gone or drops it.
+pub async fn serve_executor(
+    options: ExecutorOptions,
+    at: &Listen,
+    driver: &str,
+    credential: &Credential,
+) -> Result<()> {
+    let (connections, port) = at.bind().await?;
+    let registration = Registration {
+        id: options.id.clone(),
+        authority: format!("{}:{port}", url_host(&at.host)),
+    };
+    let address = Address::Port { host: at.host.clone(), port };
+    let executor = Arc::new(Executor::new(options, Some((address, credential.clone())))?);
+    let server =
+        Server::builder().tls_config(credential.server())?.add_routes(executor_routes(executor));
+
+    let membership = async {
+        let endpoint = rpc::endpoint(driver, credential)?
+            .http2_keep_alive_interval(PING_EVERY)
+            .keep_alive_timeout(DRIVER_SILENCE);
+        let channel = endpoint.connect().await.with_context(|| {
+            format!("cannot reach the driver at {driver}; open the run's ports between the nodes")
+        })?;
+        match rpc::call::<()>(channel, REGISTER, &registration, Bytes::new()).await {
+            Err(error) if error.is::<rpc::Refused>() => Err(error),
+            // The driver does not say goodbye; its process just ends.
+            _ => Ok(()),
+        }
+    };
+    tokio::select! {
+        served = server.serve_with_incoming(connections) => Ok(served?),
+        ended = membership => ended,
+    }
+}
+
+fn executor_routes(executor: Arc<Executor>) -> Routes {
+    let shuffle = BallistaFlightService::new(executor.folder().to_string_lossy().into_owned());
+    let runner = Arc::clone(&executor);
+    let run = rpc::route(move |order: TaskOrder, plan| {
+        let executor = Arc::clone(&runner);
+        async move { Ok(executor.run(TaskOrder { plan, ..order }).await) }
+    });
+    let discard = rpc::route(move |stages: Vec<u32>, _| {
+        let executor = Arc::clone(&executor);
+        async move { Ok(tokio::task::spawn_blocking(move || executor.discard(&stages)).await?) }
+    });
+    Routes::from(axum::Router::new().route(RUN_TASK, run).route(DISCARD, discard))
+        .add_service(FlightServiceServer::new(shuffle))
+}

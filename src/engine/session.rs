@@ -1,0 +1,78 @@
+//! The DataFusion settings and functions that the planner and every task agree on.
+
+use std::collections::HashMap;
+use std::sync::{Arc, LazyLock};
+
+use datafusion::execution::runtime_env::RuntimeEnv;
+use datafusion::execution::{SessionStateDefaults, TaskContext};
+use datafusion::logical_expr::{AggregateUDF, HigherOrderUDF, ScalarUDF, WindowUDF};
+use datafusion::prelude::SessionConfig;
+
+use crate::{geo, sql};
+
+pub fn config(time_zone: &str) -> SessionConfig {
+    let mut config = SessionConfig::new();
+    let options = config.options_mut();
+    options.execution.time_zone = Some(time_zone.to_owned());
+    options.execution.parquet.schema_force_view_types = false;
+    options.sql_parser.map_string_types_to_utf8view = false;
+
+    // A task is one partition, on one thread, and readers make their own splits.
+    options.execution.enable_file_stream_work_stealing = false;
+    options.optimizer.enable_round_robin_repartition = false;
+    options.optimizer.repartition_file_scans = false;
+
+    // These share memory between operators, which may be in different processes.
+    options.optimizer.enable_dynamic_filter_pushdown = false;
+    options.optimizer.enable_topk_dynamic_filter_pushdown = false;
+    options.optimizer.enable_join_dynamic_filter_pushdown = false;
+    options.optimizer.enable_aggregate_dynamic_filter_pushdown = false;
+    options.optimizer.enable_physical_uncorrelated_scalar_subquery = false;
+    config
+}
+
+struct Functions {
+    scalar: HashMap<String, Arc<ScalarUDF>>,
+    higher_order: HashMap<String, Arc<HigherOrderUDF>>,
+    aggregate: HashMap<String, Arc<AggregateUDF>>,
+    window: HashMap<String, Arc<WindowUDF>>,
+}
+
+/// DataFusion's own come first, because its optimizer writes calls of them into plans.
+static FUNCTIONS: LazyLock<Functions> = LazyLock::new(|| {
+    let (spark, geo) = (sql::functions::implementations(), geo::functions());
+    let scalar = [SessionStateDefaults::default_scalar_functions(), spark.scalar, geo.scalar];
+    let aggregate =
+        [SessionStateDefaults::default_aggregate_functions(), spark.aggregate, geo.aggregate];
+    let window = [SessionStateDefaults::default_window_functions(), spark.window];
+    Functions {
+        scalar: by_name(scalar.concat(), ScalarUDF::name),
+        higher_order: by_name(spark.higher_order, HigherOrderUDF::name),
+        aggregate: by_name(aggregate.concat(), AggregateUDF::name),
+        window: by_name(window.concat(), WindowUDF::name),
+    }
+});
+
+fn by_name<F>(functions: Vec<Arc<F>>, name: fn(&F) -> &str) -> HashMap<String, Arc<F>> {
+    functions.into_iter().map(|function| (name(&function).to_owned(), function)).collect()
+}
+
+/// A context in which a plan's functions are found by name.
+pub fn task_context(
+    config: SessionConfig,
+    runtime: Arc<RuntimeEnv>,
+    partition: usize,
+) -> TaskContext {
+    let mut scalar = FUNCTIONS.scalar.clone();
+    scalar.extend(by_name(sql::functions::for_task(partition), ScalarUDF::name));
+    TaskContext::new(
+        None,
+        String::new(),
+        config,
+        scalar,
+        FUNCTIONS.higher_order.clone(),
+        FUNCTIONS.aggregate.clone(),
+        FUNCTIONS.window.clone(),
+        runtime,
+    )
+}

@@ -1,0 +1,125 @@
+//! The leaf through which a stage reads an earlier one.
+
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::common::stats::Precision;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::common::{Result, Statistics, internal_datafusion_err};
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_expr::{EquivalenceProperties, Partitioning, PhysicalExpr};
+use datafusion::physical_plan::coop::make_cooperative;
+use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType, SchedulingType};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{
+    DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties, StatisticsArgs,
+};
+use serde::{Deserialize, Serialize};
+
+use super::{Block, Fetcher};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Reading {
+    /// One partition of the earlier stage's output.
+    Partition(usize),
+    /// All of them, one after another.
+    Whole,
+}
+
+/// The blocks that the driver has told one task about.
+pub struct TaskInputs {
+    pub fetcher: Arc<Fetcher>,
+    pub blocks: Vec<(u32, Reading, Vec<Block>)>,
+}
+
+#[derive(Debug, Clone)]
+pub struct ShuffleInputExec {
+    pub stage: u32,
+    /// Whether the one partition of this node is all that the stage wrote.
+    pub gathers: bool,
+    /// The view whose stored rows these are, and how many there are.
+    pub view: Option<(String, usize)>,
+    properties: Arc<PlanProperties>,
+}
+
+impl ShuffleInputExec {
+    /// `known` must hold what was known of the rows before the cut, since operators above rely on it.
+    pub fn new(
+        stage: u32,
+        gathers: bool,
+        known: EquivalenceProperties,
+        partitioning: Partitioning,
+    ) -> ShuffleInputExec {
+        let properties = PlanProperties::new(
+            known,
+            partitioning,
+            EmissionType::Incremental,
+            Boundedness::Bounded,
+        )
+        .with_scheduling_type(SchedulingType::Cooperative);
+        ShuffleInputExec { stage, gathers, view: None, properties: Arc::new(properties) }
+    }
+
+    pub fn reading(&self, partition: usize) -> Reading {
+        if self.gathers { Reading::Whole } else { Reading::Partition(partition) }
+    }
+}
+
+impl DisplayAs for ShuffleInputExec {
+    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "ShuffleInputExec: stage={}", self.stage)
+    }
+}
+
+impl ExecutionPlan for ShuffleInputExec {
+    fn name(&self) -> &str {
+        "ShuffleInputExec"
+    }
+
+    fn properties(&self) -> &Arc<PlanProperties> {
+        &self.properties
+    }
+
+    fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+        Vec::new()
+    }
+
+    fn apply_expressions(
+        &self,
+        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
+    ) -> Result<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
+    }
+
+    fn with_new_children(
+        self: Arc<Self>,
+        _: Vec<Arc<dyn ExecutionPlan>>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        Ok(self)
+    }
+
+    fn statistics_from_inputs(
+        &self,
+        _: &[Arc<Statistics>],
+        _: &StatisticsArgs,
+    ) -> Result<Arc<Statistics>> {
+        let rows =
+            self.view.as_ref().map_or(Precision::Absent, |(_, rows)| Precision::Inexact(*rows));
+        Ok(Arc::new(Statistics::new_unknown(&self.schema()).with_num_rows(rows)))
+    }
+
+    fn execute(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
+        let reading = self.reading(partition);
+        let missing =
+            || internal_datafusion_err!("the task lacks {reading:?} of stage {}", self.stage);
+        let inputs = context.session_config().get_extension::<TaskInputs>().ok_or_else(missing)?;
+        let found =
+            inputs.blocks.iter().find(|(stage, read, _)| (*stage, *read) == (self.stage, reading));
+        let batches = inputs.fetcher.read(found.ok_or_else(missing)?.2.clone(), self.schema());
+        Ok(make_cooperative(Box::pin(RecordBatchStreamAdapter::new(self.schema(), batches))))
+    }
+}
