@@ -1,0 +1,114 @@
+//! The flags that `submit`, `explain`, `sql` and `bench` share.
+
+use anyhow::Result;
+
+use super::context::Context;
+use crate::run::{Choices, JobFile, Request};
+use crate::spec::job::{Api, JoinStrategy, word};
+use crate::spec::profile::Master;
+use crate::spec::resources::{ResourceWishes, Size, parse_cores, parse_executors, parse_memory};
+
+#[derive(Debug, Clone, Default, clap::Args)]
+#[group(skip)]
+pub struct JobFlags {
+    /// The folder that datasets' paths start at, local or in HDFS
+    #[arg(long, value_name = "DIR|URL")]
+    pub data: Option<String>,
+    /// Read one dataset from another file or folder
+    #[arg(long = "input", value_name = "DATASET=PATH", value_parser = assignment)]
+    pub inputs: Vec<(String, String)>,
+    /// The form to use, for steps that have several
+    #[arg(long)]
+    pub api: Option<Api>,
+    /// Use this strategy for every join
+    #[arg(long, value_name = "STRATEGY", ignore_case = true)]
+    pub hint: Option<JoinStrategy>,
+    /// Give a parameter a value
+    #[arg(long = "set", value_name = "PARAM=VALUE", value_parser = assignment)]
+    pub params: Vec<(String, String)>,
+    /// Change a setting, such as spark.sql.shuffle.partitions
+    #[arg(long, value_name = "KEY=VALUE", value_parser = assignment)]
+    pub conf: Vec<(String, String)>,
+    /// Where the executors run [default: the profile's, else local]
+    #[arg(long, help_heading = "Cluster")]
+    pub master: Option<Master>,
+    /// The number of executors [default: 1 here, 2 on YARN]
+    #[arg(long, value_name = "N", value_parser = parse_executors, help_heading = "Cluster")]
+    pub num_executors: Option<u32>,
+    /// Tasks that each executor runs at once [default: a share of the cores here, 1 on YARN]
+    #[arg(long, value_name = "N", value_parser = parse_cores, help_heading = "Cluster")]
+    pub executor_cores: Option<u32>,
+    /// Memory of each executor [default: a share of half the memory here, 1g on YARN]
+    #[arg(long, value_name = "SIZE", value_parser = parse_memory, help_heading = "Cluster")]
+    pub executor_memory: Option<Size>,
+}
+
+impl JobFlags {
+    pub fn master(&self, context: &Context) -> Master {
+        self.master.or(context.profile.master).unwrap_or(Master::Local)
+    }
+
+    pub fn resources(&self) -> ResourceWishes {
+        ResourceWishes {
+            executors: self.num_executors,
+            cores: self.executor_cores,
+            memory: self.executor_memory,
+        }
+    }
+
+    pub fn choices(&self) -> Choices {
+        Choices {
+            data: self.data.clone(),
+            inputs: self.inputs.clone(),
+            resources: self.resources(),
+            api: self.api,
+            hint: self.hint,
+            params: self.params.clone(),
+            conf: self.conf.clone(),
+            ..Choices::default()
+        }
+    }
+
+    pub async fn request(
+        &self,
+        job: JobFile,
+        choices: Choices,
+        context: &Context,
+    ) -> Result<Request> {
+        job.into_request(
+            choices,
+            self.master(context),
+            &context.profile,
+            &context.storage,
+            &context.terminal,
+        )
+        .await
+    }
+
+    /// The arguments that give these flags to another `lacrime` process.
+    pub fn to_arguments(&self) -> Vec<String> {
+        let single = [
+            ("data", self.data.clone()),
+            ("api", self.api.as_ref().map(word)),
+            ("hint", self.hint.as_ref().map(word)),
+            ("master", self.master.as_ref().map(word)),
+            ("num-executors", self.num_executors.map(|count| count.to_string())),
+            ("executor-cores", self.executor_cores.map(|count| count.to_string())),
+            ("executor-memory", self.executor_memory.map(|size| size.to_string())),
+        ];
+        let single =
+            single.into_iter().filter_map(|(flag, value)| Some(format!("--{flag}={}", value?)));
+        let lists = [("input", &self.inputs), ("set", &self.params), ("conf", &self.conf)];
+        let repeated = lists.into_iter().flat_map(|(flag, pairs)| {
+            pairs.iter().map(move |(name, value)| format!("--{flag}={name}={value}"))
+        });
+        single.chain(repeated).collect()
+    }
+}
+
+pub fn assignment(text: &str) -> Result<(String, String), String> {
+    match text.split_once('=') {
+        Some((name, value)) if !name.is_empty() => Ok((name.to_owned(), value.to_owned())),
+        _ => Err("write a name, `=` and a value".to_owned()),
+    }
+}

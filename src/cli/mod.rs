@@ -1,0 +1,118 @@
+//! The command line: one file a command. This is the only module that prints.
+
+mod bench;
+mod container;
+mod context;
+mod control;
+mod doctor;
+mod explain;
+mod fs;
+mod generate;
+mod history;
+mod ingest;
+mod job_flags;
+mod print;
+mod process;
+mod sql;
+mod submit;
+mod table;
+mod terminal;
+
+use std::io::{ErrorKind, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+
+use self::context::Context;
+use self::terminal::Terminal;
+use crate::error::exit_status;
+
+/// Runs Spark SQL jobs on Hadoop YARN, or on this machine, with no JVM.
+#[derive(Debug, Parser)]
+#[command(name = "lacrime", version, args_override_self = true, max_term_width = 80, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// The cluster profile [default: $LACRIME_PROFILE, else lacrime/profile.yaml in your configuration folder, else in /etc]
+    #[arg(long, global = true, value_name = "FILE", help_heading = "Cluster")]
+    profile: Option<PathBuf>,
+}
+
+const EXAMPLES: &str = "Examples:
+  lacrime submit job.yaml
+  lacrime submit job.yaml --master yarn --num-executors 4
+  lacrime sql 'SELECT count(*) FROM t' --table t=sales.csv
+
+Exit status: 0 done, 1 the job failed, 2 the request was wrong, 130 interrupted.";
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    Submit(submit::Args),
+    Sql(sql::Args),
+    Explain(explain::Args),
+    Bench(bench::Args),
+    History(history::Args),
+    Ingest(ingest::Args),
+    Fs(fs::Args),
+    #[command(flatten)]
+    Control(control::Command),
+    Doctor(doctor::Args),
+    Generate(generate::Args),
+    /// Print a script that completes commands and flags in a shell
+    #[command(after_help = "Example:\n  source <(lacrime completions bash)")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+    #[command(flatten)]
+    Container(container::Command),
+}
+
+/// Runs the command in the process's arguments, and gives its exit status.
+pub fn main() -> ExitCode {
+    let status = process::run(|| async {
+        let terminal = Terminal::new();
+        match dispatch(Cli::parse(), &terminal).await {
+            Err(error) if !is_closed_pipe(&error) => {
+                terminal.error(&error);
+                exit_status(&error)
+            }
+            _ => {
+                terminal.clear();
+                0
+            }
+        }
+    });
+    ExitCode::from(status)
+}
+
+async fn dispatch(Cli { command, profile }: Cli, terminal: &Terminal) -> Result<()> {
+    process::start_logging(matches!(command, Command::Container(_)));
+    let context = || Context::new(profile.as_deref(), terminal);
+    match command {
+        Command::Submit(args) => submit::run(args, &context()?).await,
+        Command::Sql(args) => sql::run(args, &context()?).await,
+        Command::Explain(args) => explain::run(args, &context()?).await,
+        Command::Bench(args) => bench::run(args, &context()?).await,
+        Command::History(args) => history::run(args, &context()?).await,
+        Command::Ingest(args) => ingest::run(args, &context()?).await,
+        Command::Fs(args) => fs::run(args, &context()?).await,
+        Command::Control(command) => control::run(command, &context()?).await,
+        Command::Doctor(args) => doctor::run(args, &context()?).await,
+        Command::Generate(args) => generate::run(args, &context()?).await,
+        Command::Container(command) => container::run(command).await,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "lacrime", &mut script);
+            Ok(std::io::stdout().write_all(&script)?)
+        }
+    }
+}
+
+/// `head` has seen enough. A broken connection is not this: it comes with words around it.
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    let outermost = error.chain().next().and_then(|error| error.downcast_ref::<std::io::Error>());
+    outermost.is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
+        && process::is_output_closed()
+}

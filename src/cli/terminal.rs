@@ -1,0 +1,118 @@
+//! Standard error: lines that stay, and under them one progress line that does not.
+
+use std::borrow::Cow;
+use std::io::Write;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use console::style;
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::run::Progress;
+
+/// Work that is over sooner shows no progress, which would only flicker.
+const QUIET: Duration = Duration::from_millis(150);
+const BAR_STEPS: f32 = 1000.0;
+
+#[derive(Clone)]
+pub struct Terminal {
+    line: Arc<Mutex<Line>>,
+    started: Instant,
+}
+
+#[derive(Default)]
+struct Line {
+    bar: Option<ProgressBar>,
+    status: Option<(String, Option<f32>)>,
+}
+
+impl Terminal {
+    pub fn new() -> Terminal {
+        let terminal = Terminal { line: Arc::default(), started: Instant::now() };
+        if console::user_attended_stderr() {
+            let ticking = terminal.clone();
+            std::thread::spawn(move || {
+                loop {
+                    std::thread::sleep(QUIET);
+                    ticking.draw();
+                }
+            });
+        }
+        terminal
+    }
+
+    /// Removes the progress line. Call it before printing to standard output.
+    pub fn clear(&self) {
+        if let Some(bar) = std::mem::take(&mut *self.line()).bar {
+            bar.finish_and_clear();
+        }
+    }
+
+    pub fn error(&self, error: &anyhow::Error) {
+        self.clear();
+        self.print(&format!(
+            "{} {}",
+            style("error:").for_stderr().red().bold(),
+            printable(&format!("{error:#}"))
+        ));
+    }
+
+    fn line(&self) -> MutexGuard<'_, Line> {
+        self.line.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn draw(&self) {
+        let line = &mut *self.line();
+        let Some((doing, done)) = &line.status else { return };
+        let template = if done.is_some() {
+            "{elapsed:>4} {bar:24} {wide_msg}"
+        } else {
+            "{elapsed:>4} {spinner} {wide_msg}"
+        };
+        let bar = line.bar.get_or_insert_with(|| {
+            ProgressBar::new(BAR_STEPS as u64).with_elapsed(self.started.elapsed())
+        });
+        bar.set_style(ProgressStyle::with_template(template).expect("the template is valid"));
+        bar.set_position((done.unwrap_or(0.0) * BAR_STEPS) as u64);
+        bar.set_message(printable(doing).replace('\n', " "));
+        bar.tick();
+    }
+
+    fn print(&self, text: &str) {
+        // With standard error closed there is no one to tell.
+        let print = || drop(writeln!(std::io::stderr(), "{text}"));
+        match &self.line().bar {
+            Some(bar) => bar.suspend(print),
+            None => print(),
+        }
+    }
+}
+
+impl Progress for Terminal {
+    fn note(&self, line: &str) {
+        self.print(&printable(line));
+    }
+
+    fn warn(&self, message: &str) {
+        self.print(&format!(
+            "{} {}",
+            style("warning:").for_stderr().yellow().bold(),
+            printable(message)
+        ));
+    }
+
+    fn status(&self, doing: &str, done: Option<f32>) {
+        self.line().status = Some((doing.to_owned(), done));
+    }
+}
+
+/// Keeps control characters in users' data from acting on the terminal.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    let acts = |c: char| c.is_control() && c != '\n' && c != '\t';
+    if !text.contains(acts) {
+        return text.into();
+    }
+    text.chars()
+        .map(|c| if acts(c) { c.escape_default().to_string() } else { c.to_string() })
+        .collect()
+}
