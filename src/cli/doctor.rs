@@ -9,11 +9,13 @@ use super::context::Context;
 use super::control::write_labelled;
 use crate::error::Interrupted;
 use crate::spec::job::Job;
-use crate::spec::resources::{ResourceWishes, Size, parse_cores, parse_executors, parse_memory};
+use crate::spec::resources::{
+    ResourceWishes, Resources, Size, parse_cores, parse_executors, parse_memory,
+};
 use crate::spec::yaml;
 use crate::units::plural;
+use crate::yarn::SubmitOptions;
 use crate::yarn::doctor::{Findings, Verdict, examine};
-use crate::yarn::{DEFAULT_RESOURCES, SubmitOptions};
 
 /// Check the cluster, and say how to mend what is wrong
 #[derive(Debug, clap::Args)]
@@ -49,7 +51,7 @@ pub async fn run(args: Args, context: &Context) -> Result<()> {
     if let Some(path) = &args.job {
         wishes = wishes.or(Job::parse(&yaml::read(path)?)?.resources);
     }
-    let resources = wishes.or(context.profile.resources).or_defaults(DEFAULT_RESOURCES);
+    let resources = wishes.or(context.profile.resources).or_defaults(Resources::ON_YARN);
     let options = SubmitOptions {
         queue: args.queue,
         driver_memory: args.driver_memory,

@@ -86,6 +86,25 @@ impl Cluster {
         }
     }
 
+    /// How NodeManagers can name the HDFS that holds the binary. They look a name service up in
+    /// their own files, so one that only the client may know gives way to its active NameNode.
+    pub(super) async fn namenode_for_nodes(&self, authority: &str) -> Result<String> {
+        let (site, key) = (self.storage.site(), format!("dfs.ha.namenodes.{authority}"));
+        let address =
+            |id: &str| site.get(&format!("dfs.namenode.rpc-address.{authority}.{}", id.trim()));
+        let addresses: Vec<&str> =
+            site.get(&key).unwrap_or_default().split(',').filter_map(address).collect();
+        if addresses.is_empty() || self.manager.setting(&key).await.is_some() {
+            return Ok(authority.to_owned());
+        }
+        let probe = async |address: &str| {
+            self.storage.status(&self.storage.locate(&format!("hdfs://{address}/"), None)?).await?;
+            anyhow::Ok(address.to_owned())
+        };
+        let probes: Vec<_> = addresses.iter().map(|address| Box::pin(probe(address))).collect();
+        Ok(futures::future::select_ok(probes).await?.0)
+    }
+
     /// Where the master writes the event log, and the local folder that wants a copy, if any.
     pub(super) fn history_folders(&self) -> Result<(Location, Option<Location>)> {
         let chosen = history::folder(&self.profile, Master::Yarn, &self.storage)?;

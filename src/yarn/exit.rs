@@ -70,7 +70,11 @@ pub fn explain(role: Role, status: i32, diagnostics: &str) -> String {
         }
         101 | 134 | 135 | 139 => "crashed, which is a bug in lacrime".to_owned(),
         0 => "ended before its work was done".to_owned(),
-        _ => "failed".to_owned(),
+        // The diagnostics end with the last of the container's log.
+        _ => match diagnostics.lines().rev().find_map(|line| line.strip_prefix("error: ")) {
+            Some(error) => format!("failed: {error}"),
+            None => "failed".to_owned(),
+        },
     };
     format!("{meaning} (exit status {status})")
 }

@@ -22,7 +22,7 @@ mod waiting;
 
 pub use cluster::Cluster;
 pub use follow::Follower;
-pub use options::{DEFAULT_RESOURCES, SubmitOptions};
+pub use options::SubmitOptions;
 pub use submit::{Submitted, submit, with_remedy};
 
 /// The application type that YARN shows, and by which `list` finds our runs.

@@ -5,11 +5,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::spec::profile::{Profile, parse_timeout};
-use crate::spec::resources::{Resources, Size, parse_memory};
-
-/// Spark's defaults on YARN.
-pub const DEFAULT_RESOURCES: Resources =
-    Resources { executors: 2, cores: 1, memory: Size(1 << 30) };
+use crate::spec::resources::{Size, parse_memory};
+use crate::units::now_millis;
 
 /// The flags of `submit` and `sql` that only YARN reads.
 #[derive(Debug, Clone, Default, clap::Args)]
@@ -30,6 +27,9 @@ pub struct SubmitOptions {
     /// How long to wait for YARN to start the run [default: 5m]
     #[arg(long, value_name = "TIME", value_parser = parse_timeout, help_heading = "YARN")]
     pub start_timeout: Option<Duration>,
+    /// When the flags were read, which is when the command began.
+    #[arg(skip = now_millis())]
+    pub began: u64,
 }
 
 impl SubmitOptions {

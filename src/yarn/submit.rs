@@ -16,7 +16,6 @@ use crate::hadoop::{ApplicationId, Launch, Resource, State, Submission, Unavaila
 use crate::run::{Finished, Prepared, Progress, Request};
 use crate::spec::profile::Profile;
 use crate::storage::Storage;
-use crate::units::now_millis;
 
 const LONGEST_NAME: usize = 200;
 
@@ -36,7 +35,6 @@ pub async fn submit(
     progress: &dyn Progress,
     stop: &CancellationToken,
 ) -> Result<Submitted> {
-    let began = now_millis();
     let cluster = Cluster::new(options, profile, storage)?;
     let files =
         LocalFiles::find(request, prepared, cluster.settings.max_staged_input, storage).await?;
@@ -60,10 +58,11 @@ pub async fn submit(
     let stage = async {
         cluster.create_folder(&folder).await?;
         let binaries = cluster.staging()?.join("bin");
-        let (binary, ()) = tokio::try_join!(
+        let (mut binary, ()) = tokio::try_join!(
             binary.stage(&binaries, &folder, progress),
             files.stage(&folder, progress)
         )?;
+        binary.namenode = cluster.namenode_for_nodes(&binary.namenode).await?;
         let mut staged = inputs::relocated(request, &folder);
         staged.resources.executors = fit.executors;
         let order = MasterOrder {
@@ -75,7 +74,7 @@ pub async fn submit(
             folder: folder.at.clone(),
             history: cluster.history_folders()?.0,
             tracking_url: cluster.history_url(id).unwrap_or_default(),
-            submitted: began,
+            submitted: options.began,
             timeout: cluster.settings.timeout,
             ports: cluster.settings.ports.clone(),
         };

@@ -242,7 +242,11 @@ impl Fleet {
             else {
                 continue;
             };
-            let fate = exit::explain(Role::Executor, status.exit_status, &status.diagnostics);
+            let fate = match (&executor.phase, status.exit_status) {
+                // An executor that the pool drops leaves quietly.
+                (Phase::Lost(reason), 0) => format!("was dropped: {reason}"),
+                (_, code) => exit::explain(Role::Executor, code, &status.diagnostics),
+            };
             self.retire(&executor.id.clone(), &fate, !exit::is_blameless(status.exit_status));
         }
         for grant in allocation.granted {

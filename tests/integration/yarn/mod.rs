@@ -1,0 +1,8 @@
+//! Runs on real HDFS and YARN daemons. `faults` starts a cluster of its own, to break.
+
+mod control;
+mod faults;
+mod harness;
+mod losses;
+mod runs;
+mod settings;
