@@ -5,8 +5,9 @@
 
 use std::collections::HashMap;
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::sync::OnceLock;
 
 use anyhow::Result;
 use serde::Deserialize;
@@ -120,6 +121,28 @@ fn ask(interpreter: &str, question: &[u8]) -> Option<Vec<Facts>> {
     let asked = python.stdin.take().map(|mut stdin| stdin.write_all(question));
     let output = python.wait_with_output().ok()?;
     asked?.ok()?;
-    let answer = output.stdout.trim_ascii_end().rsplit(|&byte| byte == b'\n').next()?;
-    serde_json::from_slice(answer).ok()
+    let mut last_lines = output.stdout.trim_ascii_end().rsplit(|&byte| byte == b'\n');
+    let facts = serde_json::from_slice(last_lines.next()?).ok()?;
+    if interpreter == DEFAULT_INTERPRETER
+        && let Ok(found) = serde_json::from_slice(last_lines.next()?)
+    {
+        DEFAULT_AS_FOUND.get_or_init(|| found);
+    }
+    Some(facts)
+}
+
+/// The program that `python3` turned out to be, and the variables that it was given.
+static DEFAULT_AS_FOUND: OnceLock<(PathBuf, HashMap<String, String>)> = OnceLock::new();
+
+/// Starts the very Python that checked the job, if this process has run one. `python3` is often
+/// a version manager's script, which is slow and chooses by the working folder.
+pub fn python_command(interpreter: &Path) -> Command {
+    match DEFAULT_AS_FOUND.get() {
+        Some((program, variables)) if interpreter == DEFAULT_INTERPRETER && program.is_file() => {
+            let mut command = Command::new(program);
+            command.envs(variables);
+            command
+        }
+        _ => Command::new(interpreter),
+    }
 }

@@ -15,6 +15,7 @@ use tokio::io::AsyncWriteExt;
 use tokio::sync::OnceCell;
 
 use super::ShippedFile;
+use super::inspect::python_command;
 use super::setup::Setup;
 use super::worker::{self, Idle, Worker};
 use crate::task::Task;
@@ -123,7 +124,7 @@ impl Site {
     }
 
     fn command(&self) -> Result<Command> {
-        let mut command = Command::new(&self.interpreter);
+        let mut command = python_command(&self.interpreter);
         command.args(["-c", START_WORKER]).arg(&self.root).current_dir(&self.work);
         // Workers must agree on `hash()`, and containers often have no locale.
         command.env("PYTHONHASHSEED", "0").env("PYTHONUTF8", "1");

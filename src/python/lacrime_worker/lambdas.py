@@ -9,6 +9,7 @@ from __future__ import annotations
 import ast
 import builtins
 import json
+import os
 import sys
 
 # A lambda that calls one of these can reach its row without naming it.
@@ -171,4 +172,5 @@ def describe_module(path: str) -> dict[str, object]:
 
 if __name__ == "__main__":
     sources, modules = json.load(sys.stdin.buffer)
-    print("\n" + json.dumps([*map(describe, sources), *map(describe_module, modules)]))
+    print("\n" + json.dumps([sys.executable, dict(os.environ)]))
+    print(json.dumps([*map(describe, sources), *map(describe_module, modules)]))
