@@ -1,0 +1,52 @@
+//! What happens when a task's share of memory is not enough.
+
+use serde_json::json;
+
+use super::take_events;
+use crate::support::Sandbox;
+
+const ROWS: u64 = 400_000;
+const SMALL: [&str; 3] = ["--table=t=t.csv", "--executor-memory=64m", "--executor-cores=2"];
+
+fn sandbox() -> Sandbox {
+    let sandbox = Sandbox::new();
+    let rows: String = (0..ROWS)
+        .map(|id| format!("{id},text that takes some room {:024}\n", id * 7919 % ROWS))
+        .collect();
+    sandbox.write("t.csv", format!("id,text\n{rows}"));
+    sandbox
+}
+
+#[test]
+fn sorts_and_groups_spill() {
+    let sandbox = sandbox();
+    for query in [
+        "SELECT count(*), max(place) FROM (SELECT row_number() OVER (ORDER BY text) AS place FROM t)",
+        "SELECT count(*), sum(n) FROM (SELECT text, count(*) AS n FROM t GROUP BY text)",
+    ] {
+        assert_eq!(sandbox.rows(query, &SMALL), json!([[ROWS, ROWS]]));
+        let ends = take_events(&sandbox)("TaskEnd");
+        assert!(
+            ends.iter().any(|end| end["Task Metrics"]["Disk Bytes Spilled"].as_u64() > Some(0)),
+            "{query}"
+        );
+    }
+}
+
+#[test]
+fn a_forced_broadcast_that_cannot_fit_names_the_operator_and_the_setting() {
+    let query = "SELECT count(*) FROM t a JOIN t b USING (text)";
+    let ran = sandbox().run(&[&["sql", query, "--hint=broadcast"], &SMALL[..]].concat());
+    ran.fails(1, &["BroadcastHashJoin needs more than", "--executor-memory"]);
+}
+
+#[test]
+fn a_broadcast_chosen_on_a_wrong_guess_falls_back_to_merging() {
+    let query = "SELECT count(*) FROM t a JOIN t b USING (text)";
+    let flags = ["sql", query, "--format=json", "--conf=spark.sql.autoBroadcastJoinThreshold=1g"];
+    let ran = sandbox()
+        .run(&[&flags, &SMALL[..]].concat())
+        .succeeds()
+        .says(&["run again with sort-merge joins"]);
+    assert_eq!(ran.json_lines()[0]["rows"], json!([[ROWS]]));
+}

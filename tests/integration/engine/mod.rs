@@ -1,0 +1,38 @@
+//! The same answer however the work is split, and with whichever join strategy.
+
+mod differential;
+mod explain;
+mod hints;
+mod memory;
+mod views;
+
+use serde_json::Value;
+
+use crate::support::Sandbox;
+
+const TINY_SPLITS: &str = "--conf=spark.sql.files.maxPartitionBytes=512";
+
+/// Writes `orders` (600 rows) and `shops` (8 rows), and gives the flags that declare them.
+fn with_orders_and_shops(sandbox: &Sandbox) -> [&'static str; 3] {
+    let orders: String = (0..600).map(|id| format!("{id},{}\n", id % 10)).collect();
+    let shops: String = (3..11).map(|shop| format!("{shop},shop {shop}\n")).collect();
+    sandbox.write("orders.csv", format!("id,shop\n{orders}"));
+    sandbox.write("shops.csv", format!("shop,name\n{shops}"));
+    ["--table=orders=orders.csv", "--table=shops=shops.csv", TINY_SPLITS]
+}
+
+/// The events of a kind in the sandbox's only event log, which is then removed.
+fn take_events(sandbox: &Sandbox) -> impl Fn(&str) -> Vec<Value> + use<> {
+    let logs: Vec<_> = std::fs::read_dir(sandbox.path("history")).unwrap().collect();
+    let [Ok(log)] = &logs[..] else { panic!("expected one log: {logs:?}") };
+    let text = std::fs::read_to_string(log.path()).unwrap();
+    std::fs::remove_file(log.path()).unwrap();
+    let events: Vec<Value> = text.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    move |kind| {
+        events
+            .iter()
+            .filter(|event| event["Event"].as_str().unwrap().ends_with(kind))
+            .cloned()
+            .collect()
+    }
+}

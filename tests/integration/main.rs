@@ -1,0 +1,19 @@
+//! Tests of the real binary, as users run it. `scripts/test` starts the servers that they need.
+
+mod support;
+
+mod bench;
+mod dataframe;
+mod engine;
+mod formats;
+mod generate;
+mod geo;
+mod history;
+mod jobs;
+mod output;
+mod python;
+mod spark_sql;
+mod spec;
+mod sql_errors;
+mod storage;
+mod yarn;
