@@ -35,12 +35,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, context: &Context) -> Result<()> {
-    let Args {
-        folder,
-        rows,
-        seed,
-        overwrite,
-    } = args;
+    let Args { folder, rows, seed, overwrite } = args;
     let shown = folder.display().to_string();
     if shown.contains("://") {
         return Err(invalid!(
@@ -50,19 +45,11 @@ pub async fn run(args: Args, context: &Context) -> Result<()> {
     let started = Instant::now();
     let (terminal, stop) = (context.terminal.clone(), context.stop.clone());
     let written = tokio::task::spawn_blocking(move || {
-        generate::write(
-            &folder,
-            Options {
-                rows,
-                seed,
-                overwrite,
-            },
-            &|done| {
-                ensure!(!stop.is_cancelled(), Interrupted);
-                terminal.status("Generating", Some(done));
-                Ok(())
-            },
-        )
+        generate::write(&folder, Options { rows, seed, overwrite }, &|done| {
+            ensure!(!stop.is_cancelled(), Interrupted);
+            terminal.status("Generating", Some(done));
+            Ok(())
+        })
     })
     .await?;
     context.terminal.clear();

@@ -24,10 +24,7 @@ const MAP: [&str; 12] = [
 
 /// Lengths are millionths of a degree.
 const DISTRICT_SIDE: i64 = 50_000;
-const SOUTH_WEST: Position = Position {
-    x: -118_660_000,
-    y: 33_720_000,
-};
+const SOUTH_WEST: Position = Position { x: -118_660_000, y: 33_720_000 };
 /// The police round places to four decimals.
 const ROUNDING: i64 = 100;
 
@@ -53,10 +50,7 @@ impl Position {
     }
 
     fn rounded(self) -> Position {
-        Position {
-            x: self.x / ROUNDING * ROUNDING,
-            y: self.y / ROUNDING * ROUNDING,
-        }
+        Position { x: self.x / ROUNDING * ROUNDING, y: self.y / ROUNDING * ROUNDING }
     }
 }
 
@@ -110,11 +104,7 @@ impl City {
         for (number, name) in STEMS.into_iter().enumerate() {
             let district = &city.districts[number * city.city_districts / STEMS.len()];
             let address = format!("{} {} AVE.", rng.u32(100..9000), street_name(rng));
-            city.stations.push(Station {
-                name,
-                address,
-                at: district.anywhere(rng),
-            });
+            city.stations.push(Station { name, address, at: district.anywhere(rng) });
         }
         city.add_places((crimes / 3).clamp(100, 37_000) as usize, rng);
         city
@@ -135,14 +125,7 @@ impl City {
                     let on_corner = one_in(rng, 25);
                     let corner = rng.i64(0..self.blocks_per_side) * 2;
                     let corner = self.vertex(district, corner, 2);
-                    (
-                        district,
-                        if on_corner {
-                            corner
-                        } else {
-                            district.anywhere(rng)
-                        },
-                    )
+                    (district, if on_corner { corner } else { district.anywhere(rng) })
                 }
             };
             let at = at.rounded();
@@ -164,11 +147,7 @@ impl City {
                     pick(rng, &["N", "S", "E", "W", " "]),
                     street(rng)
                 ),
-                cross_street: if one_in(rng, 6) {
-                    street(rng)
-                } else {
-                    String::new()
-                },
+                cross_street: if one_in(rng, 6) { street(rng) } else { String::new() },
             });
         }
     }
@@ -180,15 +159,8 @@ impl City {
         let even = district.at(east * DISTRICT_SIDE / steps, north * DISTRICT_SIDE / steps);
         let mut rng = Rng::with_seed(self.street_seed ^ ((even.x << 32) + even.y) as u64);
         let play = DISTRICT_SIDE / steps / 6;
-        let moved = Position {
-            x: even.x + rng.i64(-play..play),
-            y: even.y + rng.i64(-play..play),
-        };
-        if east % 2 == 0 && north % 2 == 0 {
-            moved.rounded()
-        } else {
-            moved
-        }
+        let moved = Position { x: even.x + rng.i64(-play..play), y: even.y + rng.i64(-play..play) };
+        if east % 2 == 0 && north % 2 == 0 { moved.rounded() } else { moved }
     }
 }
 
@@ -231,9 +203,5 @@ fn street_name(rng: &mut Rng) -> String {
 
 /// Padded as the police pad it.
 fn street(rng: &mut Rng) -> String {
-    format!(
-        "{:<29}{}",
-        street_name(rng),
-        pick(rng, &["ST", "AV", "BL", "DR"])
-    )
+    format!("{:<29}{}", street_name(rng), pick(rng, &["ST", "AV", "BL", "DR"]))
 }

@@ -33,12 +33,7 @@ const fn offence(
     description: &'static str,
     is_armed: bool,
 ) -> Offence {
-    Offence {
-        part,
-        code,
-        description,
-        is_armed,
-    }
+    Offence { part, code, description, is_armed }
 }
 
 /// Commoner first, as in the lists below.
@@ -47,18 +42,8 @@ const OFFENCES: [Offence; 10] = [
     offence("2", "621", "SIMPLE ASSAULT WITHOUT INJURY", true),
     offence("1", "232", "\"AGGRAVATED ASSAULT, WITH A WEAPON\"", true),
     offence("1", "311", "BREAKING INTO A BUILDING", false),
-    offence(
-        "1",
-        "447",
-        "\"PETTY THEFT ($500 & UNDER, ANY GOODS)\"",
-        false,
-    ),
-    offence(
-        "2",
-        "742",
-        "\"DAMAGE TO PROPERTY, GRAFFITI INCLUDED\"",
-        false,
-    ),
+    offence("1", "447", "\"PETTY THEFT ($500 & UNDER, ANY GOODS)\"", false),
+    offence("2", "742", "\"DAMAGE TO PROPERTY, GRAFFITI INCLUDED\"", false),
     offence("1", "211", "ROBBERY OF A PERSON", true),
     offence("2", "355", "FRAUD WITH A STOLEN CARD", false),
     offence("2", "889", "ENTERING WITHOUT LEAVE", false),
@@ -97,17 +82,9 @@ pub fn write(folder: &mut Folder, city: &City, rows: u64, rng: &mut Rng) -> Resu
     let newer = rows * 28 / 100;
     let places = city.places.iter().map(|place| {
         let (latitude, longitude) = (place.at.latitude(), place.at.longitude());
-        format!(
-            "{},{},{latitude},{longitude}",
-            place.address, place.cross_street
-        )
+        format!("{},{},{latitude},{longitude}", place.address, place.cross_street)
     });
-    let mut crimes = Crimes {
-        city,
-        places: places.collect(),
-        report: 100_000_000,
-        rng,
-    };
+    let mut crimes = Crimes { city, places: places.collect(), report: 100_000_000, rng };
     folder.file("crime/Crime_Data_from_2010_to_2019.csv", |out| {
         // The city's older file has this space too.
         out.line(HEADER.replace("AREA,", "AREA ,"))?;
@@ -147,59 +124,33 @@ impl Crimes<'_> {
         let (city, rng) = (self.city, &mut *self.rng);
         for row in 0..rows {
             let (is_first, is_placed) = (row == 0, row < city.city_districts as u64);
-            let day = rng.usize(if is_placed {
-                studied..studied + 365
-            } else {
-                0..days.len()
-            });
+            let day = rng.usize(if is_placed { studied..studied + 365 } else { 0..days.len() });
             let reported = (day + skewed(rng, 5)).min(days.len() - 1);
-            let place = if is_placed {
-                row as usize
-            } else {
-                rng.usize(..city.places.len())
-            };
+            let place = if is_placed { row as usize } else { rng.usize(..city.places.len()) };
             let station = city.places[place].station;
-            let offence = if is_first {
-                AGGRAVATED_ASSAULT
-            } else {
-                pick_skewed(rng, &OFFENCES)
-            };
+            let offence = if is_first { AGGRAVATED_ASSAULT } else { pick_skewed(rng, &OFFENCES) };
 
             self.report += 1;
-            out.number(self.report, 9)
-                .text(",")
-                .field(&days[reported])
-                .field(&days[day]);
+            out.number(self.report, 9).text(",").field(&days[reported]).field(&days[day]);
             let hour = rng.u64(..24).max(rng.u64(..20));
             out.number(hour * 100 + rng.u64(..12) * 5, 4).text(",");
-            out.number(station as u64 + 1, 2)
-                .text(",")
-                .field(city.stations[station].name);
-            out.number(station as u64 + 1, 2)
-                .number(place as u64 % 100, 2)
-                .text(",");
-            out.field(offence.part)
-                .field(offence.code)
-                .field(offence.description);
+            out.number(station as u64 + 1, 2).text(",").field(city.stations[station].name);
+            out.number(station as u64 + 1, 2).number(place as u64 % 100, 2).text(",");
+            out.field(offence.part).field(offence.code).field(offence.description);
             for number in 0..rng.usize(usize::from(is_first)..6) {
                 out.text(if number == 0 { "" } else { " " });
                 out.number(method_code(skewed(rng, METHODS)), 4);
             }
             out.text(",");
             victim(out, is_placed, rng);
-            out.field(if is_first {
-                PREMISES[0]
-            } else {
-                *pick_skewed(rng, &PREMISES)
-            });
+            out.field(if is_first { PREMISES[0] } else { *pick_skewed(rng, &PREMISES) });
             out.field(match offence.is_armed {
                 true if is_first => PISTOL,
                 true => *pick_skewed(rng, &WEAPONS),
                 false => ",",
             });
             out.field(*pick_skewed(rng, &STATUSES)).field(offence.code);
-            out.field(if one_in(rng, 14) { "997" } else { "" })
-                .text(",,");
+            out.field(if one_in(rng, 14) { "997" } else { "" }).text(",,");
             if !is_placed && one_in(rng, 150) {
                 out.field(&city.places[place].address).line(",0,0")?;
             } else {
@@ -216,10 +167,8 @@ fn victim(out: &mut Sink, is_known: bool, rng: &mut Rng) {
         0 => out.text("-1,X,-,"),
         1..60 => out.text("0,,,"),
         _ => {
-            out.number(4 + rng.u64(..24) + skewed(rng, 70) as u64, 1)
-                .text(",");
-            out.field(*pick(rng, &["M", "F"]))
-                .field(*pick_skewed(rng, &DESCENTS))
+            out.number(4 + rng.u64(..24) + skewed(rng, 70) as u64, 1).text(",");
+            out.field(*pick(rng, &["M", "F"])).field(*pick_skewed(rng, &DESCENTS))
         }
     };
 }

@@ -16,9 +16,7 @@ pub fn write(folder: &mut Folder, city: &City, rng: &mut Rng) -> Result<()> {
     folder.file("revgecoding.csv", |out| zip_codes(out, city, rng))?;
     folder.file("RE_codes.csv", descents)?;
     folder.file("MO_codes.txt", methods)?;
-    folder.file("LA_Census_Blocks_2020.geojson", |out| {
-        blocks(out, city, rng)
-    })
+    folder.file("LA_Census_Blocks_2020.geojson", |out| blocks(out, city, rng))
 }
 
 fn stations(out: &mut Sink, city: &City) -> Result<()> {
@@ -26,11 +24,7 @@ fn stations(out: &mut Sink, city: &City) -> Result<()> {
     for (index, station) in city.stations.iter().enumerate().rev() {
         let (x, y) = (station.at.longitude(), station.at.latitude());
         let (name, id) = (station.name.to_uppercase(), city.stations.len() - index);
-        out.line(format!(
-            "{x},{y},{id},{name},{},{}",
-            station.address,
-            index + 1
-        ))?;
+        out.line(format!("{x},{y},{id},{name},{},{}", station.address, index + 1))?;
     }
     Ok(())
 }
@@ -60,31 +54,14 @@ fn incomes(city: &City, rng: &mut Rng) -> Vec<Income> {
 
 fn incomes_2015(out: &mut Sink, incomes: &[Income]) -> Result<()> {
     out.line(r#""Zip Code","Community","Estimated Median Income""#)?;
-    incomes.iter().try_for_each(
-        |Income {
-             zip,
-             communities,
-             dollars,
-         }| {
-            out.line(format!(
-                r#"{zip},"{communities}","${}""#,
-                units::count(*dollars)
-            ))
-        },
-    )
+    incomes.iter().try_for_each(|Income { zip, communities, dollars }| {
+        out.line(format!(r#"{zip},"{communities}","${}""#, units::count(*dollars)))
+    })
 }
 
 fn incomes_2021(out: &mut Sink, incomes: &[Income], rng: &mut Rng) -> Result<()> {
     out.line("Zip Code;Community;Estimated Median Income")?;
-    for (
-        number,
-        Income {
-            zip,
-            communities,
-            dollars,
-        },
-    ) in incomes.iter().enumerate()
-    {
+    for (number, Income { zip, communities, dollars }) in incomes.iter().enumerate() {
         let amount = units::count(dollars * rng.u64(120..150) / 100);
         let amount = match number {
             4 => format!("No 2021 estimate (${amount} in 2020)"),
@@ -108,11 +85,7 @@ fn zip_codes(out: &mut Sink, city: &City, rng: &mut Rng) -> Result<()> {
             80 => format!("{zip}; {0}:{0}", zip + 1),
             _ => zip.to_string(),
         };
-        out.line(format!(
-            "{},{},{zip}",
-            place.at.latitude(),
-            place.at.longitude()
-        ))?;
+        out.line(format!("{},{},{zip}", place.at.latitude(), place.at.longitude()))?;
     }
     Ok(())
 }
@@ -121,34 +94,16 @@ fn descents(out: &mut Sink) -> Result<()> {
     out.line("Vict Descent,Vict Descent Full")?;
     let mut codes = crimes::DESCENTS;
     codes.sort_unstable();
-    codes
-        .iter()
-        .try_for_each(|code| out.line(format!("{code},Group {code}")))
+    codes.iter().try_for_each(|code| out.line(format!("{code},Group {code}")))
 }
 
 fn methods(out: &mut Sink) -> Result<()> {
-    const DEEDS: [&str; 6] = [
-        "Forces",
-        "Climbs through",
-        "Hides near",
-        "Damages",
-        "Watches",
-        "Blocks",
-    ];
-    const THINGS: [&str; 7] = [
-        "a gate",
-        "a window",
-        "a garage",
-        "a kiosk",
-        "a fence, wall or hedge",
-        "a van",
-        "a shed",
-    ];
+    const DEEDS: [&str; 6] =
+        ["Forces", "Climbs through", "Hides near", "Damages", "Watches", "Blocks"];
+    const THINGS: [&str; 7] =
+        ["a gate", "a window", "a garage", "a kiosk", "a fence, wall or hedge", "a van", "a shed"];
     // The last code has no description.
-    for (number, code) in (0..crimes::METHODS - 1)
-        .map(crimes::method_code)
-        .enumerate()
-    {
+    for (number, code) in (0..crimes::METHODS - 1).map(crimes::method_code).enumerate() {
         let (deed, thing) = (DEEDS[number % DEEDS.len()], THINGS[number % THINGS.len()]);
         out.line(format!("{code:04} {deed} {thing}"))?;
         if number == 4 {
@@ -172,22 +127,10 @@ fn blocks(out: &mut Sink, city: &City, rng: &mut Rng) -> Result<()> {
             // A district's first block is always a plain one.
             let quirk = if number == 0 { 0 } else { id % 67 };
             let name = if quirk == 7 { " " } else { &district.name };
-            let town = if district.in_city {
-                "Los Angeles"
-            } else {
-                "Unincorporated"
-            };
-            let people = if number > 0 && one_in(rng, 10) {
-                0
-            } else {
-                rng.u64(1..=crowding * 2)
-            };
+            let town = if district.in_city { "Los Angeles" } else { "Unincorporated" };
+            let people = if number > 0 && one_in(rng, 10) { 0 } else { rng.u64(1..=crowding * 2) };
             let homes = people * (homes_per_hundred + rng.u64(..8)) / 100;
-            let land = if people == 0 {
-                pick(rng, &["Land", "Water"])
-            } else {
-                "Land"
-            };
+            let land = if people == 0 { pick(rng, &["Land", "Water"]) } else { "Land" };
             let geometry = geometry(city, district, (number % side, number / side), quirk);
             out.text(&format!(
                 r#"{{ "type": "Feature", "properties": {{ "OBJECTID": {id}, "FEAT_TYPE": "{land}", "#
@@ -208,25 +151,14 @@ fn geometry(city: &City, district: &District, (column, row): (i64, i64), quirk: 
     let at =
         |&(east, north): &(i64, i64)| city.vertex(district, 2 * column + east, 2 * row + north);
     let outline = |corners: &[(i64, i64)]| ring(&corners.iter().map(at).collect::<Vec<_>>());
-    let shell = [
-        (0, 0),
-        (1, 0),
-        (2, 0),
-        (2, 1),
-        (2, 2),
-        (1, 2),
-        (0, 2),
-        (0, 1),
-    ];
+    let shell = [(0, 0), (1, 0), (2, 0), (2, 1), (2, 2), (1, 2), (0, 2), (0, 1)];
     let (kind, coordinates) = match quirk {
         2 => return "null".to_owned(),
         // A pond in the middle.
         11 | 31 | 51 => {
             let middle = at(&(1, 1));
-            let halfway = |to: Position| Position {
-                x: (middle.x + to.x) / 2,
-                y: (middle.y + to.y) / 2,
-            };
+            let halfway =
+                |to: Position| Position { x: (middle.x + to.x) / 2, y: (middle.y + to.y) / 2 };
             let pond = [(1, 0), (0, 1), (1, 2), (2, 1)].map(|corner| halfway(at(&corner)));
             ("Polygon", format!("[{}, {}]", outline(&shell), ring(&pond)))
         }
@@ -243,8 +175,7 @@ fn geometry(city: &City, district: &District, (column, row): (i64, i64), quirk: 
 
 fn ring(corners: &[Position]) -> String {
     let closed = corners.iter().chain(corners.first());
-    let pairs: Vec<String> = closed
-        .map(|at| format!("[{}, {}]", at.longitude(), at.latitude()))
-        .collect();
+    let pairs: Vec<String> =
+        closed.map(|at| format!("[{}, {}]", at.longitude(), at.latitude())).collect();
     format!("[{}]", pairs.join(", "))
 }

@@ -69,9 +69,7 @@ fn check_destination(root: &Path, overwrite: bool) -> Result<()> {
 
 fn label(out: &mut Sink, Options { rows, seed, .. }: Options) -> Result<()> {
     out.line("Every crime, place, income and film in this folder is made up.")?;
-    out.line(format!(
-        "Made by: lacrime generate DIR --rows {rows} --seed {seed}"
-    ))
+    out.line(format!("Made by: lacrime generate DIR --rows {rows} --seed {seed}"))
 }
 
 fn pick<'a, T>(rng: &mut Rng, items: &'a [T]) -> &'a T {

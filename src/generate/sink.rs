@@ -30,14 +30,7 @@ impl<'a> Folder<'a> {
             .and_then(|()| TempDir::with_prefix_in(".generating-", root))
             .with_context(|| format!("cannot write in {}", root.display()))?;
         let root = root.to_owned();
-        Ok(Folder {
-            root,
-            staging,
-            names: Vec::new(),
-            bytes: 0,
-            expected_bytes,
-            watcher,
-        })
+        Ok(Folder { root, staging, names: Vec::new(), bytes: 0, expected_bytes, watcher })
     }
 
     pub fn file(&mut self, name: &str, fill: impl FnOnce(&mut Sink) -> Result<()>) -> Result<()> {
@@ -48,12 +41,7 @@ impl<'a> Folder<'a> {
             self.bytes += bytes as u64;
             (self.watcher)((self.bytes as f32 / self.expected_bytes.max(1) as f32).min(1.0))
         };
-        let mut sink = Sink {
-            file,
-            shown,
-            buffer: Vec::new(),
-            written: &mut written,
-        };
+        let mut sink = Sink { file, shown, buffer: Vec::new(), written: &mut written };
         fill(&mut sink)?;
         sink.flush()?;
         self.names.push(name.to_owned());
@@ -71,10 +59,7 @@ impl<'a> Folder<'a> {
                 .and_then(|()| fs::rename(self.staged(number), &path))
                 .with_context(|| format!("cannot write {}", path.display()))?;
         }
-        Ok(Written {
-            files: self.names.len() as u64,
-            bytes: self.bytes,
-        })
+        Ok(Written { files: self.names.len() as u64, bytes: self.bytes })
     }
 }
 
@@ -105,19 +90,14 @@ impl Sink<'_> {
             digits[start] += (number % 10) as u8;
             number /= 10;
         }
-        self.buffer
-            .extend_from_slice(&digits[start.min(digits.len() - width)..]);
+        self.buffer.extend_from_slice(&digits[start.min(digits.len() - width)..]);
         self
     }
 
     /// Ends the line with this text.
     pub fn line(&mut self, text: impl AsRef<str>) -> Result<()> {
         self.text(text.as_ref()).text("\n");
-        if self.buffer.len() >= BUFFER_BYTES {
-            self.flush()
-        } else {
-            Ok(())
-        }
+        if self.buffer.len() >= BUFFER_BYTES { self.flush() } else { Ok(()) }
     }
 
     fn flush(&mut self) -> Result<()> {

@@ -21,7 +21,7 @@ use crate::geo::functions::{KNN_OUTSIDE_A_JOIN, Kind, call};
 
 /// Turns each join on `ST_KNN` into a spatial join, and refuses any other use of it.
 pub fn bind_nearest_joins(plan: LogicalPlan) -> Result<LogicalPlan> {
-    let bound = plan.transform_down_with_subqueries(|plan| {
+    let bound = plan.transform_down(|plan| {
         let plan = match plan {
             LogicalPlan::Filter(_) | LogicalPlan::Join(_) if from_clause_has_knn(&plan)? => {
                 Transformed::yes(bind(plan, Vec::new())?)
@@ -113,10 +113,6 @@ fn bind_join(mut join: Join, mut after: Vec<Expr>) -> Result<LogicalPlan> {
     on.extend(join.on.into_iter().map(|(left, right)| left.eq(right)));
     knn.filter = conjunction(on);
     let joined = SpatialJoin::new(join.left, join.right, join.join_type, knn)?.into_plan();
-    // Decorrelation would lift the outer query's condition above the search.
-    if !joined.all_out_ref_exprs().is_empty() {
-        return plan_err!("a join on ST_KNN cannot read a column of an outer query");
-    }
     filtered(joined, after)
 }
 

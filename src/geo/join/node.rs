@@ -4,8 +4,7 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::sync::Arc;
 
-use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::common::{Column, DFSchemaRef, JoinType, internal_err};
+use datafusion::common::{DFSchemaRef, JoinType, internal_err};
 use datafusion::error::Result;
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{
@@ -104,34 +103,9 @@ impl UserDefinedLogicalNodeCore for SpatialJoin {
     }
 }
 
-/// The columns that an expression reads, in its correlated subqueries too.
-pub(super) fn columns(expr: &Expr) -> Vec<Column> {
-    let mut found = Vec::new();
-    let _ = expr.apply(|expr| {
-        let subquery = match expr {
-            Expr::Column(column) => {
-                found.push(column.clone());
-                None
-            }
-            Expr::Exists(exists) => Some(&exists.subquery),
-            Expr::InSubquery(test) => Some(&test.subquery),
-            Expr::SetComparison(test) => Some(&test.subquery),
-            Expr::ScalarSubquery(subquery) => Some(subquery),
-            _ => None,
-        };
-        for outer in subquery.iter().flat_map(|subquery| &subquery.outer_ref_columns) {
-            if let Expr::OuterReferenceColumn(_, column) = outer {
-                found.push(column.clone());
-            }
-        }
-        Ok(TreeNodeRecursion::Continue)
-    });
-    found
-}
-
 /// The one input that an expression can be computed on, if it reads any column.
 pub(super) fn side_of(expr: &Expr, left: &LogicalPlan, right: &LogicalPlan) -> Option<Side> {
-    let columns = columns(expr);
+    let columns = expr.column_refs();
     if columns.is_empty() || expr.is_volatile() {
         return None;
     }

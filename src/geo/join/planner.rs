@@ -13,7 +13,7 @@ use datafusion::physical_plan::{ExecutionPlan, StatisticsArgs, StatisticsContext
 use datafusion::physical_planner::{ExtensionPlanner, PhysicalPlanner};
 
 use super::exec::{Expressions, Keep, Layout, SpatialJoinExec};
-use super::node::{SpatialJoin, columns};
+use super::node::SpatialJoin;
 use super::{Search, Side};
 use crate::geo::functions::{Kind, call};
 use crate::geo::shape::Relation;
@@ -53,9 +53,9 @@ impl ExtensionPlanner for Planner {
         let positions = |columns: &[_]| -> Result<Vec<usize>> {
             columns.iter().map(|column| both.index_of_column(column)).collect()
         };
-        let mut filter_columns = positions(&join.on.filter.as_ref().map_or(vec![], columns))?;
+        let read = join.on.filter.iter().flat_map(Expr::column_refs);
+        let mut filter_columns = positions(&read.cloned().collect::<Vec<_>>())?;
         filter_columns.sort_unstable();
-        filter_columns.dedup();
         let filter_fields = filter_columns.iter().map(|&column| {
             let (table, field) = both.qualified_field(column);
             (table.cloned(), Arc::clone(field))
