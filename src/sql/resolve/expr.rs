@@ -310,6 +310,10 @@ impl<'a> Resolver<'a> {
                     .unwrap_or_default(),
             ));
         }
+        if *op == StringConcat {
+            let parts = self.exprs(chain(whole, op), names)?;
+            return self.builtin("concat", parts).map_err(|message| self.error(at, message));
+        }
         let (left, right) = (self.expr(left, names)?, self.expr(right, names)?);
         let built = match op {
             Plus => types::arithmetic(Arithmetic::Add, left, right, zone),
@@ -328,7 +332,7 @@ impl<'a> Resolver<'a> {
             BitwiseAnd => bitwise(Operator::BitwiseAnd, left, right, zone),
             BitwiseOr => bitwise(Operator::BitwiseOr, left, right, zone),
             BitwiseXor => bitwise(Operator::BitwiseXor, left, right, zone),
-            StringConcat => self.builtin("concat", vec![left, right]),
+
             PGBitwiseShiftLeft => self.builtin("shiftleft", vec![left, right]),
             PGBitwiseShiftRight => self.builtin("shiftright", vec![left, right]),
             Custom(_) => self.builtin("shiftrightunsigned", vec![left, right]),

@@ -159,7 +159,7 @@ impl Dialect for Spark {
             quantified_like(parser, left)?
         };
         // sqlparser only lends the left operand, so each of these copies it.
-        self.fuel.set(self.fuel.get().saturating_sub(200));
+        self.fuel.set(self.fuel.get().saturating_sub(100));
         Some(parsed)
     }
 }

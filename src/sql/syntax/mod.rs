@@ -23,6 +23,7 @@ use tokens::is_keyword;
 const MOST_BYTES: usize = 1 << 20;
 const MOST_TOKENS: usize = 100_000;
 const DEEPEST: usize = 100;
+const LONGEST_CHAIN: usize = 2000;
 
 /// What is wrong with a text, and where.
 #[derive(Debug)]
@@ -60,6 +61,7 @@ pub fn parse<T>(text: &str, rule: &dyn Fn(&mut Parser) -> Parsed<T>) -> Result<T
     if tokens.len() > MOST_TOKENS {
         return Err(too_long());
     }
+    check_chains(&tokens)?;
     let whole = run(&tokens, &|parser| {
         let parsed = rule(parser)?;
         match parser.peek_token() {
@@ -70,6 +72,36 @@ pub fn parse<T>(text: &str, rule: &dyn Fn(&mut Parser) -> Parsed<T>) -> Result<T
         }
     });
     whole.map_err(|mistake| furthest(&tokens, mistake))
+}
+
+/// sqlparser reads `a + b + c` in a loop, which its recursion limit does not see, into a tree that deep.
+fn check_chains(tokens: &[TokenWithSpan]) -> Result<(), Mistake> {
+    use Keyword::*;
+    // The operators so far in the current list item, here and in each enclosing parenthesis.
+    let (mut chain, mut enclosing, mut set_operators) = (0, Vec::new(), 0);
+    for TokenWithSpan { token, span } in tokens {
+        match token {
+            Token::LParen => enclosing.push(chain),
+            Token::RParen => chain = enclosing.pop().unwrap_or(0),
+            Token::Comma => chain = enclosing.last().copied().unwrap_or(0),
+            _ if is_keyword(token, &[WHEN]) => chain = enclosing.last().copied().unwrap_or(0),
+            _ if is_keyword(token, &[UNION, EXCEPT, MINUS, INTERSECT, PIVOT, UNPIVOT]) => {
+                set_operators += 1
+            }
+            _ if is_keyword(token, &[AND, OR, DIV, IS, IN, LIKE, ILIKE, RLIKE, REGEXP]) => {
+                chain += 1
+            }
+            Token::Word(_) | Token::Number(..) | Token::SingleQuotedString(_) | Token::Period => {}
+            _ => chain += 1,
+        }
+        if chain.max(set_operators) > LONGEST_CHAIN {
+            let message = format!(
+                "at most {LONGEST_CHAIN} operators can follow each other; use IN, or join a table"
+            );
+            return Err(Mistake { at: span.start, message });
+        }
+    }
+    Ok(())
 }
 
 fn run<T>(tokens: &[TokenWithSpan], rule: &dyn Fn(&mut Parser) -> Parsed<T>) -> Result<T, Mistake> {

@@ -40,7 +40,12 @@ pub fn implementations() -> Vec<Arc<ScalarUDF>> {
 
 pub fn cast_to(value: Expr, to: &DataType, time_zone: &str, checked: bool) -> Expr {
     let kernel = if checked { Kernel::TryCast } else { Kernel::Cast };
-    ScalarUDF::from(kernel).call(vec![value, Typed::null(to).expr, lit(time_zone)])
+    let mut arguments = vec![value, Typed::null(to).expr, lit(time_zone)];
+    // Literals are equal whatever their zones, so the optimizer would take the two casts for one.
+    if *to == super::TIMESTAMP_NTZ {
+        arguments.push(lit("ntz"));
+    }
+    ScalarUDF::from(kernel).call(arguments)
 }
 
 pub fn arithmetic(operator: Arithmetic, left: Expr, right: Expr, to: &DataType) -> Expr {

@@ -14,7 +14,9 @@ pub fn types(case: &Case, result: &Value) -> Result<(), String> {
 pub fn result(case: &Case, result: &Value) -> Result<(), String> {
     let columns: Vec<String> = serde_json::from_value(result["columns"].clone()).unwrap();
     let is_free = |name: &str| {
-        case.file != "column_names" && !name.chars().all(|c| c.is_alphanumeric() || c == '_')
+        let is_word = name.starts_with(char::is_alphabetic)
+            && name.chars().all(|c| c.is_alphanumeric() || c == '_');
+        case.file != "column_names" && (!is_word || ["true", "false", "NULL"].contains(&name))
     };
     let named_alike = columns
         .iter()

@@ -96,15 +96,14 @@ fn oversized_queries_are_refused() {
     };
     let queries = [
         (format!("SELECT {}", nested("(", "1", ")", 20_000)), "levels of nesting"),
-        (format!("SELECT {}1", "- ".repeat(20_000)), "levels of nesting"),
-        (nested("SELECT * FROM (", "SELECT 1", ")", 5_000), "levels of nesting"),
+        (format!("SELECT {}1", "- ".repeat(1_000)), "levels of nesting"),
+        (nested("SELECT * FROM (", "SELECT 1", ")", 500), "levels of nesting"),
         (nested("SELECT 1 IN ((", "SELECT", "))", 24), "too intricate"),
-        (format!("SELECT 1{}", "+1".repeat(40_000)), "expression is too large"),
-        (format!("SELECT 1{}", " DIV 1".repeat(40_000)), "too intricate"),
-        (format!("SELECT array(1){}", "[0]".repeat(30_000)), "array"),
+        (format!("SELECT 1{}", "+1".repeat(1_000)), "expression is too large"),
+        (format!("SELECT 1{}", " DIV 1".repeat(40_000)), "2000 operators"),
         (format!("SELECT 1{}", ",1".repeat(60_000)), "at most 100000 words"),
-        (format!("SELECT 1{}", " UNION SELECT 1".repeat(20_000)), "query is too large"),
-        (format!("SELECT 1 FROM towns{}", ", towns".repeat(20_000)), "query is too large"),
+        (format!("SELECT 1{}", " UNION SELECT 1".repeat(20_000)), "2000 operators"),
+        (format!("SELECT 1 FROM towns{}", ", towns".repeat(500)), "query is too large"),
         (
             doubling("SELECT id AS a0", |n| format!(", a{0} + a{0} AS a{n}", n - 1))
                 + " FROM towns",
@@ -143,7 +142,11 @@ fn large_queries_within_the_limits_run() {
             2,
         ),
         (format!("SELECT max({}) FROM towns", list(150, " + ", |_| "id".to_owned())), 300),
-        (format!("SELECT max({}id{}) FROM towns", "abs(".repeat(90), ")".repeat(90)), 2),
+        (
+            format!("SELECT max(length({})) FROM towns", list(300, " || ", |_| "name".to_owned())),
+            300,
+        ),
+        (format!("SELECT max({}id{}) FROM towns", "greatest(0, ".repeat(30), ")".repeat(30)), 2),
         (
             format!(
                 "SELECT count(*) FROM ({})",

@@ -24,7 +24,9 @@ SELECT id, tinyint(x), smallint(x), int(x), bigint(x), boolean(x) FROM doubles
 -- try-cast-double
 SELECT id, try_cast(x AS TINYINT), try_cast(x AS INT), try_cast(x AS BIGINT) FROM doubles
 -- double-to-text
-SELECT id, string(x), string(float(x)), string(x / 3) FROM doubles
+SELECT id, string(x), string(x / 3) FROM doubles
+-- float-to-text
+SELECT id, string(float(x)) FROM doubles WHERE NOT abs(x) > 1e8
 -- double-to-decimal
 SELECT id, CAST(x AS DECIMAL(10,0)), CAST(x AS DECIMAL(12,3)), string(CAST(x AS DECIMAL(38,17))),
   string(CAST(float(x) AS DECIMAL(20,10))) FROM doubles

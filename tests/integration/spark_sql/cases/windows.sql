@@ -33,7 +33,7 @@ SELECT count(*) OVER (ORDER BY id ROWS BETWEEN 1 FOLLOWING AND 1 PRECEDING) FROM
 SELECT id, lag(id) OVER (ORDER BY id), lag(id) OVER (ORDER BY id DESC), sum(id) OVER (ORDER BY id
   DESC ROWS 1 PRECEDING), first(id) OVER (ORDER BY id DESC) FROM people
 -- ignore-nulls
-SELECT id, last_value(dept) IGNORE NULLS OVER (ORDER BY id), first(code IGNORE NULLS) OVER (ORDER BY
+SELECT id, last_value(dept) IGNORE NULLS OVER (ORDER BY id), first(code) IGNORE NULLS OVER (ORDER BY
   id ROWS BETWEEN CURRENT ROW AND 2 FOLLOWING), lead(dept) IGNORE NULLS OVER (ORDER BY id),
   last(dept) RESPECT NULLS OVER (ORDER BY id) FROM people
 -- filtered
