@@ -65,7 +65,12 @@ fn ordering_columns(run: &Run, answer: &Answer) -> Vec<usize> {
     let query = run.queries.values().rfind(|query| query.name == answer.name);
     let keys =
         query.and_then(|query| query.plan.as_ref()).map_or(Vec::new(), |plan| plan.sort_keys());
-    let column = |key: &&str| answer.columns.iter().position(|name| name.eq_ignore_ascii_case(key));
+    let column = |key: &&str| {
+        let name = key.rsplit_once('#').map_or(*key, |(name, _)| name);
+        let mut places = (0..).zip(&answer.columns).filter(|(_, it)| it.eq_ignore_ascii_case(name));
+        // Of two columns with one name, there is no telling which is the key.
+        places.next().filter(|_| places.next().is_none()).map(|(at, _)| at)
+    };
     keys.iter().map_while(column).collect()
 }
 

@@ -78,7 +78,9 @@ fn judge(output: &Output, took: Duration) -> Outcome {
     }
     let answers = serde_json::Deserializer::from_slice(&output.stdout).into_iter();
     let answers = answers.collect::<Result<_, _>>();
-    let id = notes.lines().find_map(|line| line.strip_prefix("Application ")?.split(' ').next());
+    let announced =
+        |line| ["Application ", "Submitted "].iter().find_map(|it| str::strip_prefix(line, *it));
+    let id = notes.lines().find_map(announced).and_then(|rest| rest.split(' ').next());
     Ok(Done {
         id: id.map(str::to_owned),
         millis: took.as_millis() as u64,

@@ -42,17 +42,22 @@ impl Operator {
         self.metrics.iter().filter_map(sum)
     }
 
-    /// The keys by which this plan of ours sorts its result; none if it is not sorted last.
+    /// The columns by which this plan of ours sorts its result, as far as the leading keys are
+    /// among its columns. The names are the plan's own, such as `town#5`.
     pub fn sort_keys(&self) -> Vec<&str> {
-        if matches!(self.name.as_str(), "Sort" | "MergeSorted" | "TakeOrdered") {
-            let list = self.detail.split_once('[').and_then(|(_, list)| list.split_once(']'));
-            let keys = list.into_iter().flat_map(|(list, _)| list.split(", "));
-            return keys
+        let list = self.detail.split_once('[').and_then(|(_, list)| list.rsplit_once(']'));
+        let items = || list.into_iter().flat_map(|(list, _)| list.split(", "));
+        match (self.name.as_str(), &self.children[..]) {
+            ("Sort" | "MergeSorted" | "TakeOrdered", _) => items()
                 .map_while(|key| Some(key.split_once(" ASC").or(key.split_once(" DESC"))?.0))
-                .collect();
-        }
-        match &self.children[..] {
-            [child] if self.name.ends_with("Limit") || self.name == "Project" => child.sort_keys(),
+                .collect(),
+            ("Project", [child]) => {
+                let renamed = |key: &str| {
+                    items().find_map(|item| item.strip_prefix(key)?.strip_prefix(" as "))
+                };
+                child.sort_keys().into_iter().map_while(renamed).collect()
+            }
+            (name, [child]) if name.ends_with("Limit") => child.sort_keys(),
             _ => Vec::new(),
         }
     }
@@ -104,11 +109,13 @@ fn caption(run: &Run, stage: Option<u64>) -> String {
 }
 
 impl Query {
-    /// The strategy of each join, from the result down.
-    pub fn joins(&self) -> Vec<&str> {
-        let names =
-            self.plan.iter().flat_map(Operator::walk).map(|operator| operator.name.as_str());
-        names.filter(|name| graph::is_join(name)).collect()
+    fn join_names(&self) -> impl Iterator<Item = &str> {
+        let operators = self.plan.iter().flat_map(Operator::walk);
+        operators.map(|operator| operator.name.as_str()).filter(|name| graph::is_join(name))
+    }
+
+    pub fn joins(&self) -> Vec<String> {
+        counted(self.join_names())
     }
 
     pub fn graph(&self, run: &Run) -> Option<Node> {
@@ -116,18 +123,20 @@ impl Query {
     }
 }
 
+/// Each strategy once: `BroadcastHashJoin ×2`, `SortMergeJoin`.
+fn counted<'a>(joins: impl Iterator<Item = &'a str>) -> Vec<String> {
+    let mut counts = indexmap::IndexMap::<&str, u64>::new();
+    joins.for_each(|join| *counts.entry(join).or_default() += 1);
+    let named = counts.into_iter().map(|(join, count)| match count {
+        1 => join.to_owned(),
+        _ => format!("{join} ×{count}"),
+    });
+    named.collect()
+}
+
 impl Run {
-    /// The strategies of all joins, each named once: `BroadcastHashJoin ×2, SortMergeJoin`.
     pub fn joins(&self) -> String {
-        let mut counts = indexmap::IndexMap::<&str, u64>::new();
-        for join in self.queries.values().flat_map(Query::joins) {
-            *counts.entry(join).or_default() += 1;
-        }
-        let named = counts.into_iter().map(|(join, count)| match count {
-            1 => join.to_owned(),
-            _ => format!("{join} ×{count}"),
-        });
-        named.collect::<Vec<_>>().join(", ")
+        counted(self.queries.values().flat_map(Query::join_names)).join(", ")
     }
 
     /// One drawing of every query's plan, with its figures.

@@ -66,8 +66,11 @@ impl<'a> Sheet<'a> {
                 !self.rows.iter().all(|row| is_blank(*kind, &row[*at]))
             })
             .collect();
+        let cell = |kind, value: &Value| {
+            if is_blank(kind, value) { String::new() } else { show(kind, value) }
+        };
         let cells = |row: &Vec<Value>| {
-            shown.iter().map(|(at, Column(.., kind))| show(*kind, &row[*at])).collect()
+            shown.iter().map(|(at, Column(.., kind))| cell(*kind, &row[*at])).collect()
         };
         let headings: Vec<_> = shown.iter().map(|(_, column)| column.1).collect();
         let may_cut: Vec<_> = shown.iter().map(|(_, column)| column.2 == Kind::Text).collect();

@@ -158,7 +158,8 @@ fn operators(node: &Node) -> Drawing<'_> {
         }
     }
 
-    let lines = wrap(&node.detail);
+    // Projections are many, and say little.
+    let lines = wrap(&node.detail, if node.name == "Project" { 1 } else { DETAIL_LINES });
     let height = 32
         + lines.len() as i32 * LINE_HEIGHT
         + if node.figures.is_empty() { 0 } else { 17 }
@@ -174,8 +175,8 @@ fn row_width(widths: impl Iterator<Item = i32>, gap: i32) -> i32 {
     (widths.map(|width| width + gap).sum::<i32>() - gap).max(0)
 }
 
-/// The start of `text` as a few lines, broken after a space or a comma where one is near.
-fn wrap(text: &str) -> Vec<String> {
+/// The start of `text` in at `most` lines, broken after a space or a comma where one is near.
+fn wrap(text: &str, most: usize) -> Vec<String> {
     let mut lines = Vec::new();
     let mut rest = text.trim();
     while !rest.is_empty() {
@@ -184,7 +185,7 @@ fn wrap(text: &str) -> Vec<String> {
             columns += console::measure_text_width(character.encode_utf8(&mut [0; 4]));
             columns > DETAIL_COLUMNS
         });
-        let Some((end, _)) = overflow.filter(|_| lines.len() + 1 < DETAIL_LINES) else {
+        let Some((end, _)) = overflow.filter(|_| lines.len() + 1 < most) else {
             lines.push(clip(rest, DETAIL_COLUMNS));
             break;
         };

@@ -79,17 +79,20 @@ pub fn svg(plans: &[(&str, Node)]) -> String {
 fn paint(drawing: &Drawing) -> String {
     let mut out = String::new();
     for stage in &drawing.stages {
-        let Point { x, y } = stage.corner;
+        let (Point { x, y }, width, height) = (stage.corner, stage.width, stage.height);
+        // In two parts, as an arrow leaves through the middle.
+        let (name, figures) = stage.caption.split_once(" · ").unwrap_or((stage.caption, ""));
         out += &format!(
-            "<rect class=\"stage\" x=\"{x}\" y=\"{y}\" width=\"{}\" height=\"{}\" rx=\"12\" \
-             fill=\"#f3f5fa\" stroke=\"#dde2ec\"/>\n\
-             <text class=\"faint\" x=\"{}\" y=\"{}\" font-size=\"11\" font-weight=\"600\" \
-             fill=\"#5b667d\">{}</text>\n",
-            stage.width,
-            stage.height,
-            x + 14,
-            y + stage.height - 10,
-            escape(stage.caption),
+            "<rect class=\"stage\" x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{height}\" \
+             rx=\"12\" fill=\"#f3f5fa\" stroke=\"#dde2ec\"/>\n\
+             <g class=\"faint\" font-size=\"11\" fill=\"#5b667d\">\
+             <text x=\"{left}\" y=\"{line}\" font-weight=\"700\">{}</text>\
+             <text x=\"{right}\" y=\"{line}\" text-anchor=\"end\">{}</text></g>\n",
+            escape(name),
+            escape(figures),
+            left = x + 14,
+            right = x + width - 14,
+            line = y + height - 10,
         );
     }
     for edge in &drawing.edges {
