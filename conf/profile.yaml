@@ -52,7 +52,7 @@ hadoop:
   #user: hadoop
 
   # Any site property; these override the files.
-  properties: {}
+  properties:
   #  dfs.client.use.datanode.hostname: true
 
 yarn:

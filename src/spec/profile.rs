@@ -38,9 +38,13 @@ pub struct Profile {
     /// An http(s) URL with no trailing slash.
     #[serde(deserialize_with = "web_address")]
     pub history_server: Option<String>,
+    #[serde(deserialize_with = "section")]
     pub resources: ResourceWishes,
+    #[serde(deserialize_with = "section")]
     pub conf: IndexMap<String, Text>,
+    #[serde(deserialize_with = "section")]
     pub hadoop: HadoopSettings,
+    #[serde(deserialize_with = "section")]
     pub yarn: YarnSettings,
 }
 
@@ -54,6 +58,7 @@ pub struct HadoopSettings {
     #[serde(deserialize_with = "web_address")]
     pub resource_manager: Option<String>,
     pub user: Option<String>,
+    #[serde(deserialize_with = "section")]
     pub properties: IndexMap<String, Text>,
 }
 
@@ -150,6 +155,13 @@ fn parse_address(text: &str, schemes: &[&str], example: &str) -> Result<String, 
         }
         _ => Err(format!("`{text}` is not an address such as {example}")),
     }
+}
+
+/// A section whose lines are all commented out is YAML's null.
+fn section<'de, D: Deserializer<'de>, T: Deserialize<'de> + Default>(
+    deserializer: D,
+) -> Result<T, D::Error> {
+    Option::deserialize(deserializer).map(Option::unwrap_or_default)
 }
 
 fn web_address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {

@@ -57,9 +57,6 @@ impl Journal {
             Event::ExecutorAdded { executor, .. } => {
                 self.note(&format!("executor {} is ready", executor.id))
             }
-            Event::ExecutorRemoved { id, reason, .. } => {
-                self.note(&format!("executor {id} is lost: {reason}"))
-            }
             Event::QueryStarted { query, .. } => {
                 self.note(&format!("query {} computes {:?}", query.id, query.name));
                 let mut notes = self.notes();

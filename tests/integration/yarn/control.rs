@@ -4,7 +4,7 @@ use std::process::Stdio;
 
 use serde_json::Value;
 
-use super::harness::{Hadoop, Held, eventually, signal};
+use super::harness::{Hadoop, Held, signal};
 use crate::support::{Ran, Sandbox};
 
 fn status(held: &Held, column: &str) -> Value {
@@ -90,9 +90,8 @@ fn a_client_that_dies_leaves_the_run_to_finish() {
     held.release();
     assert_eq!(hadoop.final_report(&id)["finalStatus"], "SUCCEEDED");
     let folder = format!("{}/{id}", hadoop.runs_folder(&id));
-    eventually("the staged inputs to go", || {
-        (!hadoop.names(&folder).contains(&"inputs".to_owned())).then_some(())
-    });
+    let waiting = held.sandbox.run(&["fs", "ls", &folder]).succeeds().stdout;
+    assert!(waiting.contains("/report") && !waiting.contains("/inputs"), "{waiting}");
     assert_eq!(held.sandbox.results(&["status", &id, "--results"])[0]["rows"], Held::right_rows());
     hadoop.assert_nothing_left(&id);
 }

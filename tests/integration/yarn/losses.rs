@@ -32,7 +32,7 @@ fn failures_that_repeat_end_the_job_with_their_cause() {
     // Twice the container's size is killed at YARN's first look.
     held.sandbox.write(
         "gate.py",
-        "import time\ndef hold(value):\n    kept = b'x' * (600 << 20)\n    time.sleep(100)",
+        "import time\ndef hold(value):\n    kept = b'x' * (600 << 20)\n    time.sleep(60)\n    raise Exception('YARN let it live')",
     );
     let flags = [
         "--master",

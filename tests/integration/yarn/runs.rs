@@ -199,7 +199,7 @@ fn eight_jobs_submitted_at_once_all_finish() {
     let hadoop = Hadoop::shared();
     let sandbox = hadoop.sandbox();
     let start = |number: i32| {
-        let query = format!("SELECT {number}, count(*) FROM range(100)");
+        let query = format!("SELECT {number}, sum(id) FROM range(100)");
         let mut command = sandbox.command(
             &[&["sql", &query, "--format", "json", "--executor-memory", "1g"], &ON_YARN[..]]
                 .concat(),
@@ -209,7 +209,7 @@ fn eight_jobs_submitted_at_once_all_finish() {
     let clients: Vec<_> = (0..8).map(start).collect();
     for (number, client) in clients.into_iter().enumerate() {
         let ran = Ran::from(client.wait_with_output().unwrap()).succeeds();
-        assert_eq!(ran.json_lines()[0]["rows"], json!([[number, 100]]));
+        assert_eq!(ran.json_lines()[0]["rows"], json!([[number, 4950]]));
         hadoop.assert_nothing_left(&application_id(&ran.stderr));
     }
 }
