@@ -182,8 +182,10 @@ struct Keys {
     /// Merges two values of the same key.
     reduce_by_key: Option<Text>,
     /// Makes `(key, [value, ...])` of pairs.
+    #[serde(deserialize_with = "true_if_empty")]
     group_by_key: bool,
     /// Drops repeated records.
+    #[serde(deserialize_with = "true_if_empty")]
     distinct: bool,
     /// Other pairs; makes `(key, (value, other value))`.
     join: Option<Rdd>,
@@ -205,6 +207,11 @@ struct Keys {
     limit: Option<u32>,
     /// The last step: names and SQL types for the values of each record.
     columns: Option<IndexMap<String, Text>>,
+}
+
+/// Lets `- distinct:` mean the same as `- distinct`.
+fn true_if_empty<'de, D: Deserializer<'de>>(deserializer: D) -> Result<bool, D::Error> {
+    Ok(Option::<bool>::deserialize(deserializer)?.unwrap_or(true))
 }
 
 impl Keys {

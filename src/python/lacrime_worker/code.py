@@ -46,7 +46,10 @@ def about(code: Code) -> str:
 
 
 def refused(code: Code, problem: str, **shown: object) -> Failure:
-    lines = [f"{about(code)} {problem}", *(f"The {name}: {show(value)}" for name, value in shown.items())]
+    lines = [
+        f"{about(code)} {problem}",
+        *(f"The {name}: {show(value)}" for name, value in shown.items()),
+    ]
     return Failure("\n".join(lines))
 
 
@@ -54,7 +57,12 @@ def raised(code: Code, error: BaseException, **shown: object) -> Failure:
     import traceback
 
     report = traceback.TracebackException.from_exception(error)
-    ours = (os.path.dirname(__file__), GENERATED_FILE, "<frozen importlib", os.path.dirname(importlib.__file__))
+    ours = (
+        os.path.dirname(__file__),
+        GENERATED_FILE,
+        "<frozen importlib",
+        os.path.dirname(importlib.__file__),
+    )
     report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(ours)]
     text = "".join(report.format()).replace(f'File "{os.getcwd()}{os.sep}', 'File "')
     failure = refused(code, f"failed in Python:\n{text.rstrip()}", **shown)
@@ -67,7 +75,9 @@ def load(code: Code, namespace: Namespace) -> Function:
     return load_for_rows(code, namespace, None)[0]
 
 
-def load_for_rows(code: Code, namespace: Namespace, sent: list[str] | None) -> tuple[Function, list[str] | None]:
+def load_for_rows(
+    code: Code, namespace: Namespace, sent: list[str] | None
+) -> tuple[Function, list[str] | None]:
     """Gives a function of the columns that are listed with it, or else one of the whole record."""
     source, place = code["source"], code["place"]
     linecache.cache[place] = (len(source), None, (source + "\n").splitlines(keepends=True), place)
@@ -99,6 +109,8 @@ def import_modules(modules: list[Code]) -> Namespace:
         except RAISED as error:
             raise raised(module, error) from None
         if path is not None and getattr(imported, "__file__", None) != path:
-            raise Failure(f"{about(module)}: Python already has a module `{name}`; rename the file", 2)
+            raise Failure(
+                f"{about(module)}: Python already has a module `{name}`; rename the file", 2
+            )
         namespace[name.partition(".")[0]] = imported
     return namespace

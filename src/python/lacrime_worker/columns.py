@@ -65,7 +65,9 @@ def pack(values: Sequence[Any], declared: Type) -> Iterator[bytes]:
     accepted, excepted, packer = KINDS[declared["kind"]]
     for kind in classes:
         if not issubclass(kind, accepted) or issubclass(kind, excepted):
-            raise Misfit(f"{show(values[0])}, of class {kind.__name__}, does not fit {declared['name']}")
+            raise Misfit(
+                f"{show(values[0])}, of class {kind.__name__}, does not fit {declared['name']}"
+            )
     try:
         yield from packer(values, declared)
     except (ArithmeticError, TypeError, ValueError):
@@ -85,7 +87,9 @@ def integers(values: Sequence[int], declared: Type) -> Iterator[bytes]:
 
 def floats(values: Sequence[float], declared: Type) -> Iterator[bytes]:
     if declared["size"] == 4:
-        struct.pack(f"<{len(values)}f", *map(float, values))  # Raises where a cast would give infinity.
+        struct.pack(
+            f"<{len(values)}f", *map(float, values)
+        )  # Raises where a cast would give infinity.
     yield array("d", values).tobytes()
 
 
@@ -162,7 +166,9 @@ def fields(record: Any, names: list[str]) -> Sequence[Any]:
     if not isinstance(record, (tuple, list)):
         raise Misfit(f"a tuple, list or dict of {len(names)} values is needed, not {show(record)}")
     if len(record) != len(names):
-        raise Misfit(f"{len(record)} values were given for the {len(names)} of ({', '.join(names)})")
+        raise Misfit(
+            f"{len(record)} values were given for the {len(names)} of ({', '.join(names)})"
+        )
     return record
 
 
@@ -180,7 +186,12 @@ def wraps(record: object, name: str, declared: Type) -> bool:
     """Whether a record holds the value of the only column, rather than being it."""
     if declared["kind"] not in ("array", "map", "struct"):
         return isinstance(record, (tuple, list, dict))
-    return isinstance(record, tuple) and len(record) == 1 or isinstance(record, dict) and name in record
+    return (
+        isinstance(record, tuple)
+        and len(record) == 1
+        or isinstance(record, dict)
+        and name in record
+    )
 
 
 # For each kind of type: the classes that fit, but for these subclasses, and how to pack them.

@@ -20,7 +20,9 @@ BATCH_BYTES = 4 << 20
 PICKLE_PROTOCOL = 4
 
 
-def read(batches: Iterator[list[list[Any]]], source: dict[str, Any], namespace: Namespace) -> Iterator[Any]:
+def read(
+    batches: Iterator[list[list[Any]]], source: dict[str, Any], namespace: Namespace
+) -> Iterator[Any]:
     kind = source["kind"]
     if kind in ("records", "sorted"):
         return unpickled(batches)
@@ -71,8 +73,12 @@ def write(records: Iterator[Any], sink: dict[str, Any], namespace: Namespace) ->
     if kind == "distinct":
         return pickled(records, key_bytes, step)
     if kind == "pairs":
-        return pickled((pair(record, step) for record in records), lambda record: key_bytes(record[0]), step)
-    return pickled(records, sort_key(load(step, namespace), sink["descending"], sink["stable"]), step)
+        return pickled(
+            (pair(record, step) for record in records), lambda record: key_bytes(record[0]), step
+        )
+    return pickled(
+        records, sort_key(load(step, namespace), sink["descending"], sink["stable"]), step
+    )
 
 
 def sort_key(function: Function, descending: bool, stable: bool) -> Callable[[Any], bytes]:
@@ -89,7 +95,9 @@ def sort_key(function: Function, descending: bool, stable: bool) -> Callable[[An
     return key
 
 
-def pickled(records: Iterator[Any], key: Callable[[Any], bytes] | None, step: Code) -> Iterator[bytes]:
+def pickled(
+    records: Iterator[Any], key: Callable[[Any], bytes] | None, step: Code
+) -> Iterator[bytes]:
     while True:
         keys, values, size = [], [], 0
         for record in islice(records, BATCH_ROWS):
@@ -109,13 +117,17 @@ def pickled(records: Iterator[Any], key: Callable[[Any], bytes] | None, step: Co
         yield columns.batch(len(values), buffers + columns.binary_column(values))
 
 
-def tables(records: Iterator[Any], names: list[str], types: list[columns.Type], step: Code) -> Iterator[bytes]:
+def tables(
+    records: Iterator[Any], names: list[str], types: list[columns.Type], step: Code
+) -> Iterator[bytes]:
     def pack(some: Sequence[Any]) -> bytes:
         return columns.batch(len(some), columns.table(some, names, types))
 
     while chunk := list(islice(records, BATCH_ROWS)):
         yield pack_or_blame(
-            chunk, pack, lambda at, misfit: refused(step, f"cannot take a record: {misfit}", record=chunk[at])
+            chunk,
+            pack,
+            lambda at, misfit: refused(step, f"cannot take a record: {misfit}", record=chunk[at]),
         )
 
 
@@ -136,12 +148,16 @@ def call(function: Function, batch: list[list[Any]], request: dict[str, Any]) ->
     return pack_or_blame(
         results,
         lambda some: columns.batch(len(some), columns.pack(some, declared)),
-        lambda at, misfit: refused(step, f"returned a wrong value: {misfit}", arguments=arguments(at)),
+        lambda at, misfit: refused(
+            step, f"returned a wrong value: {misfit}", arguments=arguments(at)
+        ),
     )
 
 
 def pack_or_blame(
-    values: list[Any], pack: Callable[[Sequence[Any]], bytes], blame: Callable[[int, columns.Misfit], Failure]
+    values: list[Any],
+    pack: Callable[[Sequence[Any]], bytes],
+    blame: Callable[[int, columns.Misfit], Failure],
 ) -> bytes:
     try:
         return pack(values)

@@ -57,7 +57,9 @@ def rarer_key_bytes(key: Any) -> bytes:
         return NUMBER + number(int(key))
     if isinstance(key, numbers.Number) and hasattr(key, "as_integer_ratio"):
         return NUMBER + number(key)
-    raise TypeError(f"a {type(key).__name__} cannot be a key; use numbers, strings, dates or tuples of them")
+    raise TypeError(
+        f"a {type(key).__name__} cannot be a key; use numbers, strings, dates or tuples of them"
+    )
 
 
 def sequence(tag: bytes, items: Iterable[bytes]) -> bytes:
@@ -81,7 +83,11 @@ def number(value: Any) -> bytes:
         return head + EXACT
     numerator, denominator = value.as_integer_ratio()
     exact = continued_fraction(abs(numerator), denominator)
-    return head + (BELOW if value < near else ABOVE) + (exact.translate(COMPLEMENT) if numerator < 0 else exact)
+    return (
+        head
+        + (BELOW if value < near else ABOVE)
+        + (exact.translate(COMPLEMENT) if numerator < 0 else exact)
+    )
 
 
 def continued_fraction(numerator: int, denominator: int) -> bytes:
@@ -93,4 +99,6 @@ def continued_fraction(numerator: int, denominator: int) -> bytes:
         terms.append(size.to_bytes(4, "big") + term.to_bytes(size, "big"))
         numerator, denominator = denominator, rest
     terms.append(b"\xff")  # The term after the last is infinite.
-    return b"".join(term.translate(COMPLEMENT) if place % 2 else term for place, term in enumerate(terms))
+    return b"".join(
+        term.translate(COMPLEMENT) if place % 2 else term for place, term in enumerate(terms)
+    )

@@ -133,10 +133,12 @@ def misuses_of_row(tree: ast.Expression) -> list[ast.expr]:
 
 
 def syntax_fault(error: Exception) -> dict[str, object]:
+    # Python gives no offset for an expression that stops short.
+    end = len((getattr(error, "text", None) or "").rstrip())
     return {
         "text": getattr(error, "msg", None) or str(error),
         "line": getattr(error, "lineno", None) or 1,
-        "column": max(getattr(error, "offset", None) or 1, 1),
+        "column": max(getattr(error, "offset", None) or end, 1),
     }
 
 
@@ -150,14 +152,26 @@ def describe(source: str) -> dict[str, object]:
 
     def mention(text: str, node: ast.expr) -> dict[str, object]:
         before = lines[min(max(node.lineno, 1), len(lines)) - 1][: node.col_offset]
-        return {"text": text, "line": node.lineno, "column": len(before.decode(errors="replace")) + 1}
+        return {
+            "text": text,
+            "line": node.lineno,
+            "column": len(before.decode(errors="replace")) + 1,
+        }
 
     known = bound_names(tree) | set(dir(builtins))
     reads = column_reads(tree)
     return {
-        "globals": [mention(n.id, n) for n in ast.walk(tree) if isinstance(n, ast.Name) and n.id not in known],
-        "columns": None if reads is None else [mention(column, node) for node, column in reads.items()],
-        "misuses_of_row": [mention(getattr(node, "attr", ""), node) for node in misuses_of_row(tree)],
+        "globals": [
+            mention(n.id, n)
+            for n in ast.walk(tree)
+            if isinstance(n, ast.Name) and n.id not in known
+        ],
+        "columns": None
+        if reads is None
+        else [mention(column, node) for node, column in reads.items()],
+        "misuses_of_row": [
+            mention(getattr(node, "attr", ""), node) for node in misuses_of_row(tree)
+        ],
     }
 
 

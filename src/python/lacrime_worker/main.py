@@ -39,7 +39,10 @@ class Worker:
 
     def run_steps(self, request: dict[str, Any]) -> None:
         [params] = self.channel.batches()
-        namespace = {**self.namespace, "params": {name: value for name, [value] in zip(request["params"], params)}}
+        namespace = {
+            **self.namespace,
+            "params": {name: value for name, [value] in zip(request["params"], params)},
+        }
         held, self.broadcasts = self.broadcasts, {}
         for broadcast, number in zip(request["broadcasts"], request["broadcast_numbers"]):
             value = held[number] if number in held else self.receive_broadcast(broadcast, namespace)
@@ -47,8 +50,12 @@ class Worker:
         del held
 
         source, batches = request["input"], self.channel.batches()
-        columns = steps.Columns(source["names"], source["selected"]) if source["kind"] == "rows" else None
-        records = steps.run(ends.read(batches, source, namespace), columns, request["steps"], namespace)
+        columns = (
+            steps.Columns(source["names"], source["selected"]) if source["kind"] == "rows" else None
+        )
+        records = steps.run(
+            ends.read(batches, source, namespace), columns, request["steps"], namespace
+        )
         for batch in ends.write(records, request["output"], namespace):
             self.channel.send(BATCH, batch)
         # A `pipe` may have stopped before the end of its input.

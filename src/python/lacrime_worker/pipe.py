@@ -18,12 +18,18 @@ LAST_COMPLAINTS = 10
 def through_command(records: Iterator[Any], step: Code) -> Iterator[str]:
     """Each of the command's three streams has a thread, so none can wait on another."""
     command = subprocess.Popen(
-        step["source"], shell=True, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+        step["source"],
+        shell=True,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
     )
     assert command.stdin and command.stdout and command.stderr
     failures: list[BaseException] = []
     complaints: deque[str] = deque(maxlen=LAST_COMPLAINTS)
-    feeder = threading.Thread(target=feed, args=(records, command.stdin, step, failures), daemon=True)
+    feeder = threading.Thread(
+        target=feed, args=(records, command.stdin, step, failures), daemon=True
+    )
     relayer = threading.Thread(target=relay, args=(command.stderr, complaints), daemon=True)
     feeder.start()
     relayer.start()
@@ -38,11 +44,17 @@ def through_command(records: Iterator[Any], step: Code) -> Iterator[str]:
     if failures:
         raise failures[0]
     if status:
-        end = f"exited with status {status}" if status > 0 else f"was ended by a signal ({signal.strsignal(-status)})"
+        end = (
+            f"exited with status {status}"
+            if status > 0
+            else f"was ended by a signal ({signal.strsignal(-status)})"
+        )
         raise refused(step, "\n".join([f"failed: `{step['source'].strip()}` {end}", *complaints]))
 
 
-def feed(records: Iterator[Any], stdin: IO[bytes], step: Code, failures: list[BaseException]) -> None:
+def feed(
+    records: Iterator[Any], stdin: IO[bytes], step: Code, failures: list[BaseException]
+) -> None:
     # A command may stop reading early, as `head` does; its exit status says whether all is well.
     with suppress(BrokenPipeError), stdin:
         try:
@@ -62,7 +74,13 @@ def relay(stderr: IO[bytes], complaints: deque[str]) -> None:
 
 
 def as_line(record: Any, step: Code) -> bytes:
-    values = record.values() if isinstance(record, dict) else record if isinstance(record, (tuple, list)) else None
+    values = (
+        record.values()
+        if isinstance(record, dict)
+        else record
+        if isinstance(record, (tuple, list))
+        else None
+    )
     try:
         if values is None:
             text = "" if record is None else str(record)
@@ -72,9 +90,13 @@ def as_line(record: Any, step: Code) -> bytes:
     except RAISED as error:
         raise raised(step, error, record=record) from None
     if "\n" in text:
-        raise refused(step, "cannot pass a line break within a line; replace it in a `map`", record=record)
+        raise refused(
+            step, "cannot pass a line break within a line; replace it in a `map`", record=record
+        )
     if values and text.count("\t") >= len(values):
-        raise refused(step, "cannot pass a tab within a field; replace it in a `map`", record=record)
+        raise refused(
+            step, "cannot pass a tab within a field; replace it in a `map`", record=record
+        )
     return line + b"\n"
 
 

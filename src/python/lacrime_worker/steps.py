@@ -32,12 +32,18 @@ class Columns:
         self.names = names
         self.variables = {name: f"column_{index}" for index, name in enumerate(names)}
         self.target = ", ".join(self.variables.values()) or "_"
-        self.row = "{" + ", ".join(f"{name!r}: {variable}" for name, variable in self.variables.items()) + "}"
+        self.row = (
+            "{"
+            + ", ".join(f"{name!r}: {variable}" for name, variable in self.variables.items())
+            + "}"
+        )
         if selected:
             self.row = f"SelectedRow({self.row})"
 
 
-def run(records: Iterator[Any], columns: Columns | None, steps: list[Code], namespace: Namespace) -> Iterator[Any]:
+def run(
+    records: Iterator[Any], columns: Columns | None, steps: list[Code], namespace: Namespace
+) -> Iterator[Any]:
     while steps or columns:
         fusible = list(takewhile(lambda step: step["step"] in FUSIBLE, steps[:MOST_FUSED]))
         if fusible or columns:
@@ -49,7 +55,9 @@ def run(records: Iterator[Any], columns: Columns | None, steps: list[Code], name
     return records
 
 
-def fused(records: Iterator[Any], columns: Columns | None, steps: list[Code], namespace: Namespace) -> Iterator[Any]:
+def fused(
+    records: Iterator[Any], columns: Columns | None, steps: list[Code], namespace: Namespace
+) -> Iterator[Any]:
     """Writes and compiles one loop. A row becomes a dict only once a step needs it whole."""
     lines: list[str] = []
     closers: list[list[str]] = []
@@ -64,7 +72,9 @@ def fused(records: Iterator[Any], columns: Columns | None, steps: list[Code], na
     for index, step in enumerate(steps):
         kind, result = step["step"], f"record_{index}"
         takes_columns = columns is not None and kind in ("map", "filter", "flat_map")
-        function, read = load_for_rows(step, namespace, columns.names if columns and takes_columns else None)
+        function, read = load_for_rows(
+            step, namespace, columns.names if columns and takes_columns else None
+        )
         functions.append(function)
         if columns and read is None:
             write(f"row = {record}")
@@ -77,7 +87,10 @@ def fused(records: Iterator[Any], columns: Columns | None, steps: list[Code], na
         elif kind == "key_by":
             element = f"({result}, {record})"
         call = f"function_{index}({arguments})"
-        handler = ["except RAISED as error:", f"    raise raised(steps[{index}], error, record={record}) from None"]
+        handler = [
+            "except RAISED as error:",
+            f"    raise raised(steps[{index}], error, record={record}) from None",
+        ]
         if kind == "filter":
             write("try:", f"    if not {call}: continue", *handler)
             continue
@@ -95,7 +108,13 @@ def fused(records: Iterator[Any], columns: Columns | None, steps: list[Code], na
     parameters = "".join(f", function_{index}" for index in range(len(steps)))
     head = [f"def loop(records{parameters}):", f"    for {target} in records:"]
     source = "\n".join([*head, *lines, *(line for closer in reversed(closers) for line in closer)])
-    scope: Namespace = {"RAISED": RAISED, "raised": raised, "pair": pair, "steps": steps, "SelectedRow": SelectedRow}
+    scope: Namespace = {
+        "RAISED": RAISED,
+        "raised": raised,
+        "pair": pair,
+        "steps": steps,
+        "SelectedRow": SelectedRow,
+    }
     exec(compile(source, GENERATED_FILE, "exec"), scope)  # noqa: S102
     loop: Iterator[Any] = scope["loop"](records, *functions)
     return loop
@@ -104,7 +123,9 @@ def fused(records: Iterator[Any], columns: Columns | None, steps: list[Code], na
 def pair(record: Any, step: Code) -> tuple[Any, Any]:
     # Unpacking alone would also take a string of two letters, or a row of two columns.
     if not isinstance(record, (tuple, list)) or len(record) != 2:
-        raise refused(step, "needs (key, value) pairs; make them with `map` or `key_by`", record=record)
+        raise refused(
+            step, "needs (key, value) pairs; make them with `map` or `key_by`", record=record
+        )
     return record[0], record[1]
 
 

@@ -16,7 +16,18 @@ def number():
     base = rng.choice([0, 1, 2, 255, 2**53, 2**64, 10**400]) * rng.choice([1, -1])
     whole = base + rng.randrange(-2, 3)
     tiny = Fraction(rng.randrange(-3, 4), rng.choice([1, 2, 3, 10, 10**30, 10**400]))
-    edges = [0.0, -0.0, 0.1, Decimal("0.1"), Decimal("-0.10"), True, False, math.inf, -math.inf, 5e-324]
+    edges = [
+        0.0,
+        -0.0,
+        0.1,
+        Decimal("0.1"),
+        Decimal("-0.10"),
+        True,
+        False,
+        math.inf,
+        -math.inf,
+        5e-324,
+    ]
     near = float(whole) if abs(whole) < 10**300 else math.inf
     return rng.choice([whole, near, Decimal(whole), whole + tiny, rng.choice(edges)])
 
@@ -53,4 +64,10 @@ for one, other in itertools.combinations(samples, 2):
     assert not {data for _, data in one} & {data for _, data in other}
 
 assert key_bytes({"a": 1, "b": {2, 3}}) == key_bytes({"b": frozenset([3.0, 2]), "a": True})
-assert key_bytes(None) < key_bytes(-math.inf) < key_bytes(math.inf) < key_bytes(math.nan) == key_bytes(-math.nan)
+assert (
+    key_bytes(None)
+    < key_bytes(-math.inf)
+    < key_bytes(math.inf)
+    < key_bytes(math.nan)
+    == key_bytes(-math.nan)
+)
