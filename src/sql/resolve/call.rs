@@ -22,7 +22,12 @@ fn name_of(function: &Function) -> String {
 }
 
 fn is_distinct(function: &Function) -> bool {
-    matches!(&function.args, FunctionArguments::List(list) if list.duplicate_treatment.is_some())
+    matches!(&function.args, FunctionArguments::List(list) if list.duplicate_treatment == Some(ast::DuplicateTreatment::Distinct))
+}
+
+/// The calls of a PIVOT are read by sqlparser itself, which has its own node for `(*)`.
+fn counts_rows(function: &Function) -> bool {
+    function.args.to_string() == "(*)"
 }
 
 fn has_clauses(function: &Function) -> bool {
@@ -41,6 +46,12 @@ impl<'a> Resolver<'a> {
     pub(super) fn call(&mut self, function: &Function, names: Names) -> Result<Typed> {
         let (name, at, scope) = (name_of(function), function.name.span().start, self.scope);
         let written = syntax::arguments(function);
+        if let FunctionArguments::List(list) = &function.args
+            && (!list.clauses.is_empty()
+                || list.args.len() != written.len() && !(name == "count" && counts_rows(function)))
+        {
+            return Err(self.unsupported(at, format!("`{function}` in a PIVOT")));
+        }
         let own = scope
             .functions
             .iter()
@@ -84,6 +95,7 @@ impl<'a> Resolver<'a> {
         let lambda = written.pop_if(|last| matches!(last, ast::Expr::Lambda(_)));
         call.args = match written.as_slice() {
             [ast::Expr::Wildcard(_)] if name == "count" && !call.distinct => Vec::new(),
+            [] if name == "count" && counts_rows(function) => Vec::new(),
             [] if name == "count" => {
                 return Err(self.error(at, "count needs an argument; write count(*)"));
             }

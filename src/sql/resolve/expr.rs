@@ -4,7 +4,7 @@ use anyhow::Result;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::logical_expr::{Expr, Operator, binary_expr, cast, lit};
+use datafusion::logical_expr::{BinaryExpr, Expr, Operator, binary_expr, cast, lit};
 use datafusion::sql::sqlparser::ast::{
     self, AccessExpr, BinaryOperator, CastKind, Spanned, Subscript, UnaryOperator, Value,
 };
@@ -24,8 +24,36 @@ fn boolean(expr: Expr) -> Typed {
     Typed::new(expr, DataType::Boolean)
 }
 
+/// The operand of an IN list, or of the `a = 1 OR a = 2` that the simplifier turns into one.
+fn listed(expr: &Expr) -> Option<&Expr> {
+    fn compared(expr: &Expr) -> Option<&Expr> {
+        match expr {
+            Expr::BinaryExpr(BinaryExpr { left, op: Operator::Eq, right }) => {
+                Some(if left.as_literal().is_some() { right } else { left })
+            }
+            other => listed(other),
+        }
+    }
+    match expr {
+        Expr::InList(list) => Some(&list.expr),
+        Expr::BinaryExpr(BinaryExpr { left, op: Operator::Or, right }) => {
+            compared(left).filter(|operand| compared(right) == Some(operand))
+        }
+        _ => None,
+    }
+}
+
+fn not(expr: Expr) -> Expr {
+    !if nodes::holds(&expr, |part| listed(part).is_some()) { types::as_written(expr) } else { expr }
+}
+
+fn and(left: Expr, right: Expr) -> Expr {
+    let same_operand = listed(&left).is_some_and(|operand| listed(&right) == Some(operand));
+    left.and(if same_operand { types::as_written(right) } else { right })
+}
+
 fn negated_if(negated: bool, value: Typed) -> Typed {
-    if negated { boolean(!value.expr) } else { value }
+    if negated { boolean(not(value.expr)) } else { value }
 }
 
 pub fn without_parentheses(mut expr: &ast::Expr) -> &ast::Expr {
@@ -259,7 +287,7 @@ impl<'a> Resolver<'a> {
                 let combine = if *op == BinaryOperator::And { Expr::or } else { Expr::and };
                 Ok(nodes::balanced(operands.collect::<Result<_>>()?, combine).unwrap_or_default())
             }
-            _ => Ok(!self.condition(expr, names)?.expr),
+            _ => Ok(not(self.condition(expr, names)?.expr)),
         }
     }
 
@@ -306,7 +334,7 @@ impl<'a> Resolver<'a> {
                 .map(|operand| Ok(self.condition(operand, names)?.expr));
             let operands = operands.collect::<Result<_>>()?;
             return Ok(boolean(
-                nodes::balanced(operands, if *op == And { Expr::and } else { Expr::or })
+                nodes::balanced(operands, if *op == And { and } else { Expr::or })
                     .unwrap_or_default(),
             ));
         }
@@ -455,9 +483,9 @@ fn bitwise(operator: Operator, left: Typed, right: Typed, zone: &str) -> Result<
     if data_type.is_null() {
         return Ok(Typed::null(&DataType::Int32));
     }
-    let expr = sides
-        .into_iter()
-        .map(|side| side.expr)
-        .reduce(|left, right| binary_expr(left, operator, right));
+    let expr = sides.into_iter().map(|side| side.expr).reduce(|left, right| {
+        let cancels = operator == Operator::BitwiseXor && right.any_column_refs();
+        binary_expr(left, operator, if cancels { types::as_written(right) } else { right })
+    });
     Ok(Typed::new(expr.unwrap_or(lit(0)), data_type))
 }

@@ -3,11 +3,8 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use datafusion::arrow::datatypes::{DataType, Field, Schema};
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::datasource::provider_as_source;
-use datafusion::functions_table::generate_series::{GenSeriesArgs, GenerateSeriesTable};
-use datafusion::logical_expr::{JoinType, LogicalPlan, LogicalPlanBuilder};
+use datafusion::logical_expr::{JoinType, LogicalPlan, Projection};
 use datafusion::sql::sqlparser::ast::{
     self, FunctionArg, JoinConstraint, JoinOperator, ObjectName, Spanned, TableAlias, TableFactor,
 };
@@ -178,6 +175,10 @@ impl<'a> Resolver<'a> {
             TableFactor::Derived { subquery, alias, .. } => {
                 let mut rows = self.query(subquery)?;
                 rows.columns.iter_mut().for_each(|column| column.qualifier = None);
+                // Marks where the subquery ends: a nearest-neighbour join applies only its own WHERE before it searches.
+                let columns = nodes::columns(&rows.plan);
+                rows.plan =
+                    LogicalPlan::Projection(Projection::try_new(columns, Arc::new(rows.plan))?);
                 (rows, alias)
             }
             TableFactor::NestedJoin { table_with_joins, alias } => {
@@ -312,13 +313,7 @@ impl<'a> Resolver<'a> {
                 ));
             }
         };
-        let schema = Arc::new(Schema::new(vec![Field::new("id", DataType::Int64, false)]));
-        let table = GenerateSeriesTable::new(
-            schema,
-            GenSeriesArgs::Int64Args { start, end, step, include_end: false, name: "range" },
-        );
-        let plan = LogicalPlanBuilder::scan("range", provider_as_source(Arc::new(table)), None)?
-            .build()?;
+        let plan = super::range::plan(start, end, step)?;
         self.mention(Relation { plan, names: vec!["id".to_owned()] }, at)
     }
 

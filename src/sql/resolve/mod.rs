@@ -16,6 +16,7 @@ mod names;
 mod nodes;
 mod pivot;
 mod query;
+mod range;
 mod select;
 mod sets;
 mod subquery;

@@ -161,7 +161,7 @@ fn furthest(tokens: &[TokenWithSpan], mut mistake: Mistake) -> Mistake {
     mistake
 }
 
-/// The arguments of a call. The dialect makes only unnamed ones.
+/// The plain arguments of a call, which are all that the dialect makes.
 pub fn arguments(function: &Function) -> Vec<&Expr> {
     match &function.args {
         FunctionArguments::List(list) => list.args.iter().filter_map(plain_argument).collect(),

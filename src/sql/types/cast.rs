@@ -32,7 +32,8 @@ fn build(value: Typed, to: &DataType, time_zone: &str, checked: bool) -> Result<
         let converted = array.and_then(|array| ScalarValue::try_from_array(&array, 0));
         return converted.map(Typed::constant).map_err(|error| error.message().into_owned());
     }
-    if *from == DataType::Null {
+    // A void value is null, unless it comes from a call such as `raise_error`.
+    if *from == DataType::Null && matches!(value.expr, Expr::Column(_)) {
         return Ok(Typed::null(to));
     }
     let expr = if is_native(from, to, time_zone) {

@@ -106,10 +106,19 @@ pub fn in_list(value: Typed, list: Vec<Typed>, time_zone: &str) -> Result<Typed,
     let length = list.len();
     list.retain(|item| !matches!(item, Expr::Literal(literal, _) if literal.is_null()));
     let unknown = Typed::null(&DataType::Boolean).expr;
+    // It also takes items that are written differently to differ.
+    let constant = list.iter().all(|item| matches!(item, Expr::Literal(..)));
+    let test = |list| {
+        if constant {
+            value.in_list(list, false)
+        } else {
+            kernels::as_written(value.in_list(list, false))
+        }
+    };
     let expr = match list.len() {
         0 => unknown,
-        left if left < length => value.in_list(list, false).or(unknown),
-        _ => value.in_list(list, false),
+        left if left < length => test(list).or(unknown),
+        _ => test(list),
     };
     Ok(Typed::new(expr, DataType::Boolean))
 }
@@ -123,7 +132,8 @@ pub fn case(
     let (conditions, mut results): (Vec<_>, Vec<_>) = branches.into_iter().unzip();
     results.extend(otherwise);
     let (results, data_type) = unify(results, time_zone)?;
-    if data_type.is_null() {
+    if data_type.is_null() && results.iter().all(|result| matches!(result.expr, Expr::Literal(..)))
+    {
         return Ok(Typed::null(&data_type));
     }
     let mut results = results.into_iter().map(|result| Box::new(result.expr));

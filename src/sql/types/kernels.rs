@@ -25,6 +25,8 @@ enum Kernel {
     Arithmetic,
     /// `(value)`
     Normalize,
+    /// `(value)`
+    AsWritten,
     /// `(value, rows)`
     SingleRow,
 }
@@ -33,8 +35,14 @@ static ANY_ARGUMENTS: LazyLock<Signature> =
     LazyLock::new(|| Signature::variadic_any(Volatility::Immutable));
 
 pub fn implementations() -> Vec<Arc<ScalarUDF>> {
-    let kernels =
-        [Kernel::Cast, Kernel::TryCast, Kernel::Arithmetic, Kernel::Normalize, Kernel::SingleRow];
+    let kernels = [
+        Kernel::Cast,
+        Kernel::TryCast,
+        Kernel::Arithmetic,
+        Kernel::Normalize,
+        Kernel::AsWritten,
+        Kernel::SingleRow,
+    ];
     kernels.map(|kernel| Arc::new(ScalarUDF::from(kernel))).into()
 }
 
@@ -69,6 +77,12 @@ pub fn before_normalizing(expr: &Expr) -> Option<&Expr> {
     }
 }
 
+/// The same value, hidden from DataFusion's simplifier, which forgets nulls when it cancels
+/// `a ^ a` and when it merges the lists of `a IN (..) AND a IN (..)` or `a NOT IN (..) OR a NOT IN (..)`.
+pub fn as_written(value: Expr) -> Expr {
+    ScalarUDF::from(Kernel::AsWritten).call(vec![value])
+}
+
 /// A scalar subquery's value, which fails if the subquery gave several rows.
 pub fn single_row(value: Expr, rows: Expr) -> Expr {
     ScalarUDF::from(Kernel::SingleRow).call(vec![value, rows])
@@ -81,6 +95,7 @@ impl ScalarUDFImpl for Kernel {
             Kernel::TryCast => "spark_try_cast_to",
             Kernel::Arithmetic => "spark_arithmetic",
             Kernel::Normalize => "spark_normalize",
+            Kernel::AsWritten => "spark_as_written",
             Kernel::SingleRow => "spark_single_row",
         }
     }
@@ -93,7 +108,7 @@ impl ScalarUDFImpl for Kernel {
         Ok(match self {
             Kernel::Cast | Kernel::TryCast => arguments[1].clone(),
             Kernel::Arithmetic => arguments[3].clone(),
-            Kernel::Normalize | Kernel::SingleRow => arguments[0].clone(),
+            Kernel::Normalize | Kernel::AsWritten | Kernel::SingleRow => arguments[0].clone(),
         })
     }
 
@@ -122,6 +137,7 @@ impl ScalarUDFImpl for Kernel {
                 operators::apply(operator, &array(0)?, &array(2)?, call.return_type())?
             }
             Kernel::Normalize => normalize_floats(array(0)?),
+            Kernel::AsWritten => array(0)?,
             Kernel::SingleRow => {
                 if array(1)?.as_primitive::<Int64Type>().iter().any(|rows| rows > Some(1)) {
                     return exec_err!(

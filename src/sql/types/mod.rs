@@ -38,7 +38,7 @@ pub use coerce::{
 };
 pub use compare::{case, comparable, compare, in_list, normalized};
 pub use convert::convert;
-pub use kernels::{before_normalizing, implementations, single_row};
+pub use kernels::{as_written, before_normalizing, implementations, single_row};
 pub use names::{parse_type, type_name};
 
 /// An expression and the exact Arrow type that it yields.
