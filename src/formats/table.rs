@@ -112,7 +112,17 @@ impl TextTable {
                         "{location}: no sampled row has {names}; check the spelling"
                     ));
                 }
-                lack => lacks.extend(lack),
+                Some(lack) => {
+                    let (declared, missing) = (dataset.columns.len(), lack.missing.len());
+                    if missing * 4 > declared * 3 {
+                        let has = declared - missing;
+                        warnings.push(format!(
+                            "{location} has only {has} of the {declared} declared columns"
+                        ));
+                    }
+                    lacks.push(lack);
+                }
+                None => {}
             }
             files.push(FilePlan { file: file.file.clone(), columns: plans });
         }

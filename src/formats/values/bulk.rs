@@ -193,7 +193,8 @@ fn take_text(
         let trims = (tidy == Tidy::All) | (tidy == Tidy::Unquoted) & !quoted;
         let mut unusual = trims & (is_space(window[0]) | is_space(from_end(1)));
         if let Some(width) = code_width {
-            let is_mark = |byte: u8| (byte == b'.') | (byte == b',') | (byte >= 0x80);
+            let is_mark =
+                |byte: u8| (byte == b'.') | (byte == b',') | (byte == b' ') | (byte >= 0x80);
             unusual |= (length < width) | is_mark(from_end(2)) | is_mark(from_end(4));
         }
         if unusual & !is_null {

@@ -171,9 +171,9 @@ pub fn restore_code(text: &str, width: usize, out: &mut Vec<u8>) {
     let bare = text.strip_suffix(".0").or(text.strip_suffix(",0")).unwrap_or(text);
     let digits = bare.bytes().filter(u8::is_ascii_digit);
     let count = digits.clone().count();
-    // A plain space stands between the codes of a list.
+    // A list of codes has spaces too, but more digits than one code.
     let grouped = || {
-        let mut groups = bare.split([',', '.', '\u{a0}', '\u{202f}']);
+        let mut groups = bare.split([',', '.', ' ', '\u{a0}', '\u{202f}']);
         let is_digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
         let first = groups.next().filter(|first| is_digits(first) && !first.starts_with('0'));
         first.is_some_and(|first| (1..=3).contains(&first.len()))

@@ -128,3 +128,9 @@ missing columns are all named:
   query: SELECT name FROM t WHERE age > 1
   status: 2
   says: ["t.csv lacks the columns `name` and `age`", "also lacks `city`", "`title`"]
+a file with hardly any of the columns is pointed out:
+  csv: "a,x\n1,2\n"
+  declared: "columns: { a: int, b: int, c: int, d: int, e: int }"
+  query: SELECT count(*) FROM t
+  rows: [[1]]
+  says: ["only 1 of the 5 declared columns"]

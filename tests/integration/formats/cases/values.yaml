@@ -53,6 +53,11 @@ codes get their zeros back:
   csv: "c\n45\n0344\n400.0\n\"2,130\"\n1822 0344\nX1\n123456\n"
   declared: "columns: { c: { type: code, width: 4 } }"
   rows: [["0045"], ["0344"], ["0400"], ["2130"], ["1822 0344"], [X1], ["123456"]]
+codes with spaces between thousands:
+  csv: "c\n2\u00A0130\n2 130\n0344 0416\n0100\n0100\n0100\n0100\n0100\n0100\n"
+  declared: "tidy: all\ncolumns: { c: { type: code, width: 4 } }"
+  query: SELECT c, count(*) FROM t GROUP BY c
+  rows: [["2130", 2], ["0344 0416", 1], ["0100", 6]]
 whole numbers:
   csv: "n\n17.0\n+5\n−3\n1e3\n\"1,234,567\"\n007\n-9223372036854775808\n"
   declared: "columns: { n: bigint }"
