@@ -169,9 +169,20 @@ impl ResourceManager {
 
     /// None if the ResourceManager does not know it.
     pub async fn application(&self, id: ApplicationId) -> Result<Option<ApplicationReport>> {
-        let answer = self
-            .get(&format!("ws/v1/cluster/apps/{id}"), &[("deSelects", "resourceRequests")])
-            .await?;
+        if let Some(report) = self.look_up(id).await? {
+            return Ok(Some(report));
+        }
+        // One that restarts answers before it has recovered its applications.
+        if self.get("ws/v1/cluster/info", &[]).await?["clusterInfo"]["haState"] != "ACTIVE" {
+            let url = self.url().await?;
+            return Err(Unavailable(format!("the ResourceManager at {url} is starting")).into());
+        }
+        self.look_up(id).await
+    }
+
+    async fn look_up(&self, id: ApplicationId) -> Result<Option<ApplicationReport>> {
+        let path = format!("ws/v1/cluster/apps/{id}");
+        let answer = self.get(&path, &[("deSelects", "resourceRequests")]).await?;
         Ok(ApplicationReport::read(&answer["app"]))
     }
 

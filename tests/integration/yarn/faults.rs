@@ -197,6 +197,33 @@ fn a_job_outlives_a_restart_of_the_resource_manager() {
 }
 
 #[test]
+fn failures_that_repeat_end_the_job_with_their_cause() {
+    const GREEDY: &str = "
+import mmap, time
+
+def hold(value):
+    with mmap.mmap(-1, 5 << 30):
+        time.sleep(60)
+    raise Exception('YARN let it live')
+";
+    let cluster = cluster();
+    let held = Held::new(&cluster.hadoop);
+    held.sandbox.write("gate.py", GREEDY);
+    let submit = ["submit", "held.yaml", "--num-executors", "1", "--output", &held.output()];
+    let ran =
+        held.sandbox.run(&[&submit[..], &ON_YARN].concat()).fails(1, &["The log of executor"]);
+    let error = ran.stderr.split_once("error: ").unwrap().1;
+    assert!(
+        error.contains("not for lack of RAM") && error.contains("vmem-check-enabled"),
+        "{error}"
+    );
+    let id = application_id(&ran.stderr);
+    assert_eq!(cluster.hadoop.final_report(&id)["finalStatus"], "FAILED");
+    cluster.hadoop.assert_nothing_left(&id);
+    assert_eq!(cluster.hadoop.names(&held.output()), [""; 0]);
+}
+
+#[test]
 fn unhealthy_nodes_are_reported_before_anything_is_submitted() {
     let cluster = cluster();
     let ailment = cluster.folder.join("ailment");

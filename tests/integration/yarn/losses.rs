@@ -26,35 +26,6 @@ fn an_executor_that_is_frozen_is_killed_and_replaced() {
 }
 
 #[test]
-fn failures_that_repeat_end_the_job_with_their_cause() {
-    let hadoop = Hadoop::shared();
-    let held = Held::new(&hadoop);
-    // Twice the container's size is killed at YARN's first look.
-    held.sandbox.write(
-        "gate.py",
-        "import time\ndef hold(value):\n    kept = b'x' * (600 << 20)\n    time.sleep(60)\n    raise Exception('YARN let it live')",
-    );
-    let flags = [
-        "--master",
-        "yarn",
-        "--num-executors",
-        "1",
-        "--executor-memory",
-        "256m",
-        "--output",
-        &held.output(),
-    ];
-    let ran = held.sandbox.run(&[&["submit", "held.yaml"], &flags[..]].concat());
-    let ran = ran.fails(1, &["The log of executor"]);
-    let error = ran.stderr.split_once("error: ").unwrap().1;
-    assert!(error.contains("was killed by YARN") && error.contains("--executor-memory"), "{error}");
-    let id = super::harness::application_id(&ran.stderr);
-    assert_eq!(hadoop.final_report(&id)["finalStatus"], "FAILED");
-    hadoop.assert_nothing_left(&id);
-    assert_eq!(hadoop.names(&held.output()), [""; 0]);
-}
-
-#[test]
 fn a_master_that_is_killed_is_a_clear_failure_with_no_output() {
     let hadoop = Hadoop::shared();
     let mut held = Held::new(&hadoop).start_writing(&[]);
