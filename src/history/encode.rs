@@ -358,7 +358,8 @@ fn task_info(task: &TaskInfo) -> Value {
 fn accumulables(metrics: &TaskMetrics) -> Value {
     let figures = metrics.operators.iter().flat_map(|operator| {
         let (rows, time) = accumulators(operator.node);
-        [(rows, operator.rows), (time, operator.nanos)]
+        // Nothing takes no time at all: such an operator has a clock that it never starts.
+        [(rows, operator.rows), (time, operator.nanos.filter(|nanos| *nanos > 0))]
     });
     figures
         .filter_map(|(id, figure)| Some(json!({ "ID": id, "Update": figure?, "Metadata": "sql" })))

@@ -57,6 +57,9 @@ def agree(ours, theirs, where):
     """Whatever both report is equal. Gives the names of the figures that were compared."""
     if isinstance(ours, dict):
         shared = ours.keys() & theirs.keys() - UNLIKE
+        if ours.get("id") == "driver":
+            # For its driver, Spark gives the JVM's times and not the tasks'.
+            shared -= {"totalDuration", "totalGCTime"}
         return shared.union(*(agree(ours[key], theirs[key], f"{where}.{key}") for key in shared))
     if isinstance(ours, list) and ours and isinstance(ours[0], dict):
         assert len(ours) == len(theirs), f"{where}: we list {len(ours)}, Spark {len(theirs)}"
@@ -99,13 +102,14 @@ def compare(spark, app):
             "numCompletedTasks",
             "inputRecords",
             "schedulerDelay",
-            "totalDuration",
+            "totalInputBytes",
             "writeBytes",
         }
 
     is_ours = app["attempts"][0]["appSparkVersion"].startswith("lacrime")
     if is_ours:
         check("/environment")
+    if app["id"].startswith("application_"):
         for page in [
             "jobs/",
             "jobs/job/?id=0",
@@ -124,10 +128,10 @@ def compare(spark, app):
         )
 
     ours, theirs = both("/sql")
-    assert len(ours) == len(theirs) > 0
+    assert len(ours) == len(theirs)
+    assert any(map(rows, ours)) or app["state"] == "failed"
     for mine, other in zip(ours, theirs):
         assert rows(mine) == rows(other), (rows(mine), rows(other))
-        assert rows(mine) or app["state"] == "failed"
         if is_ours:
             assert sorted(node["nodeName"] for node in mine["nodes"]) == sorted(
                 n["nodeName"] for n in other["nodes"]

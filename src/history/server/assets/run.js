@@ -106,7 +106,7 @@ export async function executorsPage(run) {
     figures("Tasks", (executor) => executor.completedTasks, (done, executor) => progress(done, executor.totalTasks, executor.failedTasks)),
     figures("Task time", (executor) => executor.totalDuration, (time) => meter(millis(time), time, busiest)),
     figures("GC time", (executor) => executor.totalGCTime, millis, { optional: true }),
-    sizes("Peak task memory", "peakTaskMemory"),
+    sizes("Task peak", "peakTaskMemory"),
     sizes("Input", "totalInputBytes"),
     sizes("Shuffle read", "totalShuffleRead"),
     sizes("Shuffle write", "totalShuffleWrite"),

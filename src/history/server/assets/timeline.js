@@ -26,6 +26,7 @@ function arrange(data) {
   const stages = data.stages.map(([stage, attempt, name, start, end, state]) => ({ stage, attempt, name, start, end, state }));
   const task = ([id, stage, start, time, delay, deserialising, state]) => ({ id, stage, start, end: start + time, delay, deserialising, state });
   const lanes = data.lanes.map((lane) => ({ ...lane, title: `Executor ${lane.executor}`, rows: pack(lane.tasks.map(task)) }));
+  lanes.sort((a, b) => a.executor.localeCompare(b.executor, "en", { numeric: true }));
   const slots = lanes.reduce((sum, lane) => sum + lane.rows.length, 0);
   let top = AXIS_HEIGHT;
   return [{ title: "Stages", rows: pack(stages), stages }, ...lanes].map((lane) => {
@@ -108,7 +109,9 @@ export async function timeline(run, only) {
   if (!data.stages.length) return null;
   const lanes = arrange(data);
   const { stages } = lanes[0];
-  const whole = only ? [stages[0].start, stages.reduce((end, stage) => Math.max(end, stage.end), 0)] : [0, data.end];
+  // Nothing happens here before the first executor comes; the run's phases show that time.
+  const first = data.lanes.reduce((time, lane) => Math.min(time, lane.added ?? time), stages[0].start);
+  const whole = only ? [stages[0].start, stages.reduce((end, stage) => Math.max(end, stage.end), 0)] : [first, data.end];
   const zoom = remembered("timeline", { range: null });
   const view = {
     height: lanes.at(-1).top + lanes.at(-1).height,
