@@ -59,12 +59,10 @@ pub fn register(registry: &mut Registry) {
         });
     }
     registry.define(Kind::Aggregate, "bit_and bit_or bit_xor", 1..=1, |call| {
-        node(
-            call,
-            call.name,
-            vec![call.arg(0, Want::Whole)?],
-            call.distinct && call.name == "bit_xor",
-        )
+        if call.distinct && call.name == "bit_xor" {
+            return Err(call.refuse("DISTINCT is not supported; use SELECT DISTINCT in a subquery"));
+        }
+        aggregate_all_rows(call, call.name, vec![call.arg(0, Want::Whole)?])
     });
     registry.kernel("row_key", |args| {
         let keys = row_keys(&args.arrays()?, &[])?;

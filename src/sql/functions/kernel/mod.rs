@@ -71,7 +71,8 @@ impl Eq for Kernel {}
 
 impl Hash for Kernel {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.name.hash(state);
+        // The optimizer merges calls whose names, arguments and hashes agree.
+        (&self.name, &self.returns).hash(state);
     }
 }
 

@@ -1,6 +1,6 @@
 //! Looking into JSON text.
 
-use std::fmt::Write;
+use std::sync::Arc;
 
 use datafusion::arrow::array::StringArray;
 use serde_json::Value;
@@ -13,7 +13,7 @@ use crate::sql::types::text::double_to_text;
 pub fn register(registry: &mut Registry) {
     registry.function("get_json_object", (2, &[Text, Text]), Text, |args| {
         let mut paths = Memo::new(|path| Ok(steps(path)));
-        args.texts(|row, out| {
+        args.strings(|row| {
             let steps = paths.get(row, 1)?.as_ref()?;
             if steps.iter().filter(|step| **step == Step::Each).count() > 1 {
                 return row.fail(
@@ -21,15 +21,12 @@ pub fn register(registry: &mut Registry) {
                         .to_owned(),
                 );
             }
-            write_bare(&follow(&parse(row.text(0)?)?, steps)?, out)
+            follow(&parse(row.text(0)?)?, steps).as_ref().map(bare)
         })
     });
     registry.kernel("json_field", |args| {
-        args.texts(|row, out| {
-            write_bare(
-                parse(row.text(0)?)?.get(row.text(1)?).filter(|value| !value.is_null())?,
-                out,
-            )
+        args.strings(|row| {
+            parse(row.text(0)?)?.get(row.text(1)?).filter(|value| !value.is_null()).map(bare)
         })
     });
     registry.function("json_array_length", (1, &[Text]), Int, |args| {
@@ -40,19 +37,42 @@ pub fn register(registry: &mut Registry) {
             |row, out| {
                 parse(row.text(0)?)?.as_object().map(|object| out.extend(object.keys().cloned()))
             },
-            |keys| Ok(std::sync::Arc::new(StringArray::from(keys))),
+            |keys| Ok(Arc::new(StringArray::from(keys))),
         )
     });
 }
 
 /// Reads the first value. Like Spark, it allows single quotes and raw control characters in strings.
-pub fn parse(text: &str) -> Option<Value> {
-    let first = |text: &str| serde_json::Deserializer::from_str(text).into_iter().next()?.ok();
-    first(text).or_else(|| first(&with_standard_strings(text)))
+fn parse(text: &str) -> Option<Value> {
+    parse_with(text, &[])
 }
 
-fn with_standard_strings(text: &str) -> String {
-    let (mut out, mut open, mut letters) = (String::new(), None, text.chars());
+/// The same, but the bare `words` are read as strings.
+pub fn parse_with(text: &str, words: &[&str]) -> Option<Value> {
+    let first = |text: &str| {
+        let mut values = serde_json::Deserializer::from_str(text).into_iter::<Value>();
+        let value = values.next()?.ok()?;
+        let runs_on = text
+            .as_bytes()
+            .get(values.byte_offset())
+            .is_some_and(|next| !next.is_ascii_whitespace());
+        (!(value.is_number() && runs_on)).then_some(value)
+    };
+    let has_long_number =
+        text.as_bytes().split(|byte| !byte.is_ascii_digit()).any(|digits| digits.len() > 18);
+    let as_it_is = if has_long_number { None } else { first(text) };
+    as_it_is.or_else(|| first(&standardized(text, words)))
+}
+
+/// An integer of more than 64 bits is held as a string that starts with this, to keep its digits.
+const LONG_INTEGER: char = '\u{fdd0}';
+
+pub fn long_integer(value: &Value) -> Option<&str> {
+    value.as_str()?.strip_prefix(LONG_INTEGER)
+}
+
+fn standardized(text: &str, words: &[&str]) -> String {
+    let (mut out, mut open, mut letters) = (String::new(), None, text.chars().peekable());
     while let Some(letter) = letters.next() {
         match (letter, open) {
             ('"' | '\'', None) => {
@@ -68,6 +88,24 @@ fn with_standard_strings(text: &str) -> String {
                 escaped => out.extend(std::iter::once('\\').chain(escaped)),
             },
             ('"' | ..'\x20', Some(_)) => out += &format!("\\u{:04x}", letter as u32),
+            ('-' | '0'..='9' | 'A'..='Z', None) => {
+                let rest = std::iter::from_fn(|| {
+                    letters.next_if(|next| {
+                        next.is_ascii_alphanumeric() || matches!(*next, '.' | '+' | '-')
+                    })
+                });
+                let number: String = std::iter::once(letter).chain(rest).collect();
+                let is_long = number.len() > 18
+                    && number[1..].bytes().all(|digit| digit.is_ascii_digit())
+                    && number.parse::<i64>().is_err();
+                out += &if is_long {
+                    format!("\"{LONG_INTEGER}{number}\"")
+                } else if words.contains(&number.as_str()) {
+                    quoted(&number)
+                } else {
+                    number
+                };
+            }
             _ => out.push(letter),
         }
     }
@@ -90,7 +128,7 @@ fn steps(path: &str) -> Option<Vec<Step>> {
             let (index, after) = after.split_once(']')?;
             (if index == "*" { Step::Each } else { Step::Index(index.parse().ok()?) }, after)
         } else {
-            let after = rest.strip_prefix('.')?;
+            let after = rest.strip_prefix('.')?.trim_start();
             let (key, after) = after.split_at(after.find(['.', '[']).unwrap_or(after.len()));
             ((!key.is_empty()).then(|| Step::Key(key.to_owned()))?, after)
         };
@@ -124,13 +162,33 @@ fn follow(value: &Value, steps: &[Step]) -> Option<Value> {
     }
 }
 
-/// A string is written without its quotes.
-fn write_bare(value: &Value, out: &mut String) -> Option<()> {
-    out.write_str(&value.as_str().map_or_else(|| to_text(value), str::to_owned)).ok()
+/// A string is given without its quotes.
+pub fn bare(value: &Value) -> String {
+    value
+        .as_str()
+        .filter(|_| long_integer(value).is_none())
+        .map_or_else(|| to_text(value), str::to_owned)
+}
+
+/// A JSON string. Java writes the hexadecimal digits of an escape in capitals.
+pub fn quoted(text: &str) -> String {
+    let mut out = String::from('"');
+    for letter in text.chars() {
+        match "\"\\\n\r\t\x08\x0c".chars().zip("\"\\nrtbf".chars()).find(|(raw, _)| *raw == letter)
+        {
+            Some((_, escape)) => out.extend(['\\', escape]),
+            None if letter < ' ' => out += &format!("\\u{:04X}", letter as u32),
+            None => out.push(letter),
+        }
+    }
+    out + "\""
 }
 
 /// Compact JSON, with fractions as Java writes them.
-pub fn to_text(value: &Value) -> String {
+fn to_text(value: &Value) -> String {
+    if let Some(digits) = long_integer(value) {
+        return digits.to_owned();
+    }
     match value {
         Value::Number(number) if number.is_f64() => {
             double_to_text(number.as_f64().unwrap_or_default())
@@ -139,11 +197,11 @@ pub fn to_text(value: &Value) -> String {
             format!("[{}]", elements.iter().map(to_text).collect::<Vec<_>>().join(","))
         }
         Value::Object(fields) => {
-            let fields = fields
-                .iter()
-                .map(|(key, value)| format!("{}:{}", Value::from(key.as_str()), to_text(value)));
+            let fields =
+                fields.iter().map(|(key, value)| format!("{}:{}", quoted(key), to_text(value)));
             format!("{{{}}}", fields.collect::<Vec<_>>().join(","))
         }
+        Value::String(text) => quoted(text),
         plain => plain.to_string(),
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use chrono::DateTime;
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, MapArray, StringArray, StructArray};
 use datafusion::arrow::buffer::{NullBuffer, OffsetBuffer};
 use datafusion::arrow::datatypes::{DataType, TimestampMicrosecondType};
@@ -10,7 +11,7 @@ use datafusion::error::{DataFusionError, Result};
 use serde_json::Value;
 
 use super::date_pattern::Pattern;
-use super::json::{parse, to_text};
+use super::json::{bare, long_integer, parse_with, quoted};
 use super::timestamp::zone_of;
 use crate::sql::functions::builder::{Builder, Want};
 use crate::sql::functions::kernel::list_array;
@@ -18,6 +19,8 @@ use crate::sql::functions::keys::validity;
 use crate::sql::functions::registry::{Registry, apply};
 use crate::sql::types::time::Zone;
 use crate::sql::types::{self, Typed, convert, map_parts, type_name};
+
+const NOT_FINITE: [&str; 3] = ["NaN", "Infinity", "-Infinity"];
 
 pub fn register(registry: &mut Registry) {
     registry.compose("from_json", 2..=2, |call| {
@@ -68,7 +71,7 @@ fn check(call: &Builder, data_type: &DataType, reading: bool) -> Result<(), Stri
 /// Text that is not an object gives a struct of nulls, and a lone object may stand for an array of them.
 fn document(text: Option<&str>, wanted: &DataType) -> Value {
     let Some(text) = text.filter(|text| !text.trim().is_empty()) else { return Value::Null };
-    match (parse(text), wanted) {
+    match (parse_with(text, &NOT_FINITE), wanted) {
         (Some(object @ Value::Object(_)), DataType::List(_)) => Value::Array(vec![object]),
         (Some(object @ Value::Object(_)), _) => object,
         (_, DataType::Struct(_)) => Value::Object(Default::default()),
@@ -89,10 +92,10 @@ fn fits(value: &Value, wanted: &DataType) -> bool {
         (Value::Object(fields), _) => map_parts(wanted)
             .is_some_and(|(_, wanted)| fields.values().all(|value| fits(value, wanted))),
         (Value::Number(number), _) if wanted.is_integer() => number.is_i64(),
+        (Value::Number(number), DataType::Timestamp(_, Some(_))) => number.is_i64(),
         (Value::Number(_), _) => wanted.is_numeric(),
-        (Value::String(text), _) if wanted.is_floating() => {
-            matches!(text.as_str(), "NaN" | "Infinity" | "-Infinity")
-        }
+        (Value::String(_), _) if long_integer(value).is_some() => wanted.is_numeric(),
+        (Value::String(text), _) if wanted.is_floating() => NOT_FINITE.contains(&text.as_str()),
         (Value::String(_), _) => wanted.is_temporal() || matches!(wanted, DataType::Decimal128(..)),
         _ => false,
     }
@@ -142,9 +145,11 @@ fn read(values: &[&Value], wanted: &DataType) -> Result<ArrayRef> {
             Ok(Arc::new(MapArray::try_new(Arc::clone(entry), offsets, pairs, nulls, false)?))
         }
         _ => {
-            let texts = values.iter().map(|value| {
-                (!value.is_null())
-                    .then(|| value.as_str().map_or_else(|| to_text(value), str::to_owned))
+            let texts = values.iter().map(|value| match value.as_i64() {
+                Some(seconds) if wanted.is_temporal() => {
+                    DateTime::from_timestamp(seconds, 0).map(|time| time.to_rfc3339())
+                }
+                _ => (!value.is_null()).then(|| bare(value)),
             });
             convert(
                 &(Arc::new(texts.collect::<StringArray>()) as ArrayRef),
@@ -157,7 +162,6 @@ fn read(values: &[&Value], wanted: &DataType) -> Result<ArrayRef> {
 
 /// The JSON of each value. A struct leaves out its null fields.
 fn write(array: &ArrayRef) -> Result<Vec<Option<String>>> {
-    let quoted = |text: &str| Value::from(text).to_string();
     let or_null = |text: &Option<String>| text.clone().unwrap_or_else(|| "null".to_owned());
     let span =
         |offsets: &OffsetBuffer<i32>, at: usize| offsets[at] as usize..offsets[at + 1] as usize;
@@ -221,9 +225,9 @@ fn write(array: &ArrayRef) -> Result<Vec<Option<String>>> {
             let texts = convert(array, &DataType::Utf8, Zone::UTC)?;
             each(&|at| {
                 let text = texts.as_string::<i32>().value(at);
-                let bare = *given == DataType::Boolean
+                let unquoted = *given == DataType::Boolean
                     || (given.is_numeric() && text.ends_with(|last: char| last.is_ascii_digit()));
-                if bare { text.to_owned() } else { quoted(text) }
+                if unquoted { text.to_owned() } else { quoted(text) }
             })
         }
     }

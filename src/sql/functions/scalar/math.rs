@@ -194,19 +194,18 @@ fn bits(registry: &mut Registry) {
             _ => args.ints(|row| Some(narrow(row.int(0)?, row.int(1)? as u32))),
         });
     }
-    let with_width = |call: &Builder| {
+    // Spark counts the bits of the value as a bigint, whatever its type.
+    registry.function("bit_count", (1, &[Long]), Int, |args| {
+        args.ints(|row| Some(row.long(0)?.count_ones() as i32))
+    });
+    registry.compose("bit_get getbit", 2..=2, |call| {
         let value = call.arg(0, Whole)?;
-        let width = value.data_type.primitive_width().unwrap_or(8) as i32 * 8;
-        Ok::<_, String>(vec![call.cast(value, &DataType::Int64)?, Typed::constant(width)])
-    };
-    registry.compose("bit_count", 1..=1, move |call| {
-        apply("bit_count", with_width(call)?, DataType::Int32)
-    });
-    registry.kernel("bit_count", |args| {
-        args.ints(|row| Some((row.long(0)? << (64 - row.int(1)?)).count_ones() as i32))
-    });
-    registry.compose("bit_get getbit", 2..=2, move |call| {
-        apply("bit_get", [with_width(call)?, vec![call.arg(1, Int)?]].concat(), DataType::Int8)
+        let width = Typed::constant(value.data_type.primitive_width().unwrap_or(8) as i32 * 8);
+        apply(
+            "bit_get",
+            vec![call.cast(value, &DataType::Int64)?, width, call.arg(1, Int)?],
+            DataType::Int8,
+        )
     });
     registry.kernel("bit_get", |args| {
         args.ints(|row| {

@@ -143,7 +143,7 @@ pub fn register(registry: &mut Registry) {
     registry.kernel("interval_part", run_interval_part);
 }
 
-/// Whole days move the calendar, and so keep the clock time across a change to summer time.
+/// Days and longer units move the calendar, and so keep the clock time across a change to summer time.
 fn add(micros: i64, count: i64, unit: Unit, zone: Zone) -> Option<i64> {
     let local = zone.local(micros)?;
     match unit {
@@ -152,15 +152,10 @@ fn add(micros: i64, count: i64, unit: Unit, zone: Zone) -> Option<i64> {
                 add_months(local.date(), count.checked_mul(size)?)?.and_time(local.time()),
             ))
         }
-        Unit::Micros(size) => {
-            let span = count.checked_mul(size)?;
-            let moved = if span / DAY == 0 {
-                micros
-            } else {
-                zone.instant(local.checked_add_signed(TimeDelta::try_days(span / DAY)?)?)
-            };
-            moved.checked_add(span % DAY)
-        }
+        Unit::Micros(size @ DAY..) if count != 0 => Some(zone.instant(
+            local.checked_add_signed(TimeDelta::try_days(count.checked_mul(size / DAY)?)?)?,
+        )),
+        Unit::Micros(size) => micros.checked_add(count.checked_mul(size)?),
     }
 }
 
@@ -190,8 +185,13 @@ fn time_sequence(args: &Args) -> Result<ArrayRef> {
                     (stop.abs_diff(start) / step.saturating_mul(size).unsigned_abs()) as usize,
                 )?;
             }
-            let moments =
-                (0..).map_while(|taken: i64| add(start, taken.checked_mul(step)?, unit, zone));
+            let moments = (0..).map_while(|taken: i64| match unit {
+                Unit::Micros(1) => {
+                    add(start, taken.checked_mul(step / DAY)?, Unit::Micros(DAY), zone)?
+                        .checked_add(taken.checked_mul(step % DAY)?)
+                }
+                _ => add(start, taken.checked_mul(step)?, unit, zone),
+            });
             out.extend(
                 moments
                     .take_while(|moment| if step > 0 { *moment <= stop } else { *moment >= stop }),

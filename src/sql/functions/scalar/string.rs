@@ -264,11 +264,10 @@ fn rewriting(registry: &mut Registry) {
     });
     registry.function("initcap", (1, &[Text]), Text, |args| {
         args.texts(|row, out| {
-            for word in row.text(0)?.to_lowercase().split_inclusive(' ') {
-                let mut letters = word.chars();
-                let mut capital = letters.next().into_iter().flat_map(char::to_uppercase);
-                out.extend(capital.next());
-                out.extend(capital.flat_map(char::to_lowercase).chain(letters));
+            for word in row.text(0)?.split_inclusive(' ') {
+                let first = word.chars().next()?;
+                push_title_case(first, out);
+                out.extend(word.to_lowercase().chars().skip(first.to_lowercase().len()));
             }
             Some(())
         })
@@ -315,10 +314,14 @@ fn rewriting(registry: &mut Registry) {
     registry.kernel("mask", |args| {
         args.texts(|row, out| {
             for letter in row.text(0)?.chars() {
-                let class = [letter.is_uppercase(), letter.is_lowercase(), letter.is_ascii_digit()]
-                    .iter()
-                    .position(|is| *is)
-                    .unwrap_or(3);
+                let class = [
+                    letter.is_uppercase(),
+                    letter.is_lowercase() && !matches!(letter, 'ª' | 'º'),
+                    letter.is_ascii_digit(),
+                ]
+                .iter()
+                .position(|is| *is)
+                .unwrap_or(3);
                 out.push(
                     row.text(class + 1).and_then(|mask| mask.chars().next()).unwrap_or(letter),
                 );
@@ -326,6 +329,23 @@ fn rewriting(registry: &mut Registry) {
             Some(())
         })
     });
+}
+
+/// For a few letters, the form that starts a word is not the capital.
+fn push_title_case(letter: char, out: &mut String) {
+    match letter {
+        'Ǆ'..='ǆ' => out.push('ǅ'),
+        'Ǉ'..='ǉ' => out.push('ǈ'),
+        'Ǌ'..='ǌ' => out.push('ǋ'),
+        'Ǳ'..='ǳ' => out.push('ǲ'),
+        '\u{10d0}'..='\u{10ff}' => out.push(letter),
+        'ŉ' => out.extend(letter.to_uppercase()),
+        _ => {
+            let mut capital = letter.to_uppercase();
+            out.extend(capital.next());
+            out.extend(capital.flat_map(char::to_lowercase));
+        }
+    }
 }
 
 fn change_case(
