@@ -100,9 +100,7 @@ fn convert_geojson(parsed: &geojson::Geometry) -> Result<Geometry> {
         [x, y, ..] => wkb::checked(Coord { x, y }),
         _ => bail!("a position needs two numbers"),
     };
-    let point = |at: &Position| {
-        if at.is_empty() { Ok(EMPTY_POINT) } else { coord(at).map(Point) }
-    };
+    let point = |at: &Position| coord(at).map(Point);
     let line = |points: &Vec<Position>| line(each(points, coord)?);
     let polygon = |rings: &Vec<Vec<Position>>| polygon(each(rings, line)?);
     Ok(match &parsed.value {

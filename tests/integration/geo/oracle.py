@@ -167,7 +167,8 @@ def functions(job, rng):
         [(i, *measures(g)) for i, g in all_shapes],
     )
     job.expect(f"SELECT id, ST_AsText(g) FROM s WHERE id < {len(SHAPES)}", enumerate(SHAPES))
-    for text, g in zip(SHAPES[1:], shapes()[1:]):
+    # GeoJSON has no empty point.
+    for text, g in zip(SHAPES[2:], shapes()[2:]):
         sources = [f"ST_GeomFromGeoJSON('{shapely.to_geojson(g)}')"]
         for order, flavor in [(0, "iso"), (1, "extended")]:
             raised = shapely.set_srid(shapely.force_3d(g, 7), 4326)
@@ -302,6 +303,7 @@ def nearest(job, rng):
     knn, both = "ST_KNN(q.g, o.g, 2)", "SELECT q.id, o.id FROM"
     pairs = neighbours(queries, objects, planar, 2)
     among_even = neighbours(queries, objects[::2], planar, 2)
+    renamed = "q AS q(a, g) JOIN o AS o(b, h)"
     even_pairs = [(i, j) for i, j in pairs if j % 2 == 0]
     for query, rows in [
         (f"{both} o JOIN q ON {knn}", pairs),
@@ -330,8 +332,7 @@ def nearest(job, rng):
         # An outer query, a subquery or a later join sees the finished pairs.
         (f"{both} q JOIN o ON {knn} WHERE o.id IN (SELECT id * 2 FROM o)", even_pairs),
         (
-            "SELECT a, b FROM (SELECT * FROM q AS q(a, g) JOIN o AS o(b, h)"
-            " ON ST_KNN(g, h, 2)) WHERE b % 2 = 0",
+            f"SELECT a, b FROM (SELECT * FROM {renamed} ON ST_KNN(g, h, 2)) WHERE b % 2 = 0",
             even_pairs,
         ),
         (
