@@ -123,7 +123,7 @@ fn warned_of(held: &Held, words: &str) -> bool {
 fn default_settings_round_containers_up_and_hold_a_second_master() {
     let cluster = cluster();
     let mut held = Held::new(&cluster.hadoop).start_writing(&["--num-executors", "8"]);
-    assert_eq!(held.executors().len(), 5);
+    held.wait_for_executors(5);
 
     let second = cluster.select_one(&["--start-timeout", "4s"]);
     let second = second.fails(
@@ -154,8 +154,11 @@ fn a_job_outlives_a_node() {
     // Five containers of six: the master's node cannot hold them all.
     let mut held = Held::new(&cluster.hadoop).start_writing(&["--num-executors", "4"]);
     let master = held.master();
-    let doomed: Vec<_> =
-        held.executors().into_iter().filter(|executor| executor.node != master.node).collect();
+    let doomed: Vec<_> = held
+        .wait_for_executors(4)
+        .into_iter()
+        .filter(|executor| executor.node != master.node)
+        .collect();
     let (_, daemon) =
         NODES.iter().find(|(offset, _)| cluster.port + offset == doomed[0].node).unwrap();
     cluster.script(&["stop", daemon]);

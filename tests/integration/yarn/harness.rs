@@ -136,7 +136,8 @@ impl Hadoop {
 
     #[track_caller]
     pub fn assert_nothing_left(&self, id: &str) {
-        assert!(self.final_report(id)["runningContainers"].as_i64().unwrap() <= 0);
+        let containers = || self.final_report(id)["runningContainers"].as_i64().unwrap();
+        eventually("the containers to be freed", || (containers() <= 0).then_some(()));
         eventually("the containers' processes to end", || processes(id).is_empty().then_some(()));
         assert!(
             !self.names(&self.runs_folder(id)).contains(&id.to_owned()),
@@ -273,6 +274,11 @@ impl Held {
 
     pub fn executors(&self) -> Vec<Process> {
         self.in_role("executor")
+    }
+
+    /// On a busy machine a job starts before its slowest executors.
+    pub fn wait_for_executors(&self, count: usize) -> Vec<Process> {
+        eventually("the executors", || Some(self.executors()).filter(|all| all.len() == count))
     }
 
     /// An executor that is in the middle of a task.

@@ -7,7 +7,7 @@ fn an_executor_that_is_killed_is_replaced() {
     let mut held = Held::new(&Hadoop::shared()).start_writing(&[]);
     signal(held.busy_executor().unwrap().pid, libc::SIGKILL);
     held.wait_until_client_says("replacing it");
-    eventually("a replacement", || (held.executors().len() == 2).then_some(()));
+    held.wait_for_executors(2);
     held.assert_ends_well().says(&["SIGKILL"]);
     assert_eq!(held.events("SparkListenerExecutorRemoved").len(), 1);
 }
