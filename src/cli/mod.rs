@@ -18,6 +18,7 @@ mod submit;
 mod table;
 mod terminal;
 
+use std::ffi::OsString;
 use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -73,7 +74,7 @@ enum Command {
 pub fn main() -> ExitCode {
     let status = process::run(|| async {
         let terminal = Terminal::new();
-        match dispatch(Cli::parse(), &terminal).await {
+        match dispatch(Cli::parse_from(arguments()), &terminal).await {
             Err(error) if !is_closed_pipe(&error) => {
                 terminal.error(&error);
                 exit_status(&error)
@@ -85,6 +86,19 @@ pub fn main() -> ExitCode {
         }
     });
     ExitCode::from(status)
+}
+
+/// A query may start with a `--` comment. A space before it keeps it from being taken for a flag.
+fn arguments() -> impl Iterator<Item = OsString> {
+    let is_query = |text: &str| {
+        text.starts_with("--")
+            && text.contains('\n')
+            && text.chars().take_while(|c| *c != '=').any(char::is_whitespace)
+    };
+    std::env::args_os().map(move |argument| match argument.to_str() {
+        Some(text) if is_query(text) => format!(" {text}").into(),
+        _ => argument,
+    })
 }
 
 async fn dispatch(Cli { command, profile }: Cli, terminal: &Terminal) -> Result<()> {

@@ -24,7 +24,6 @@ const MOST_READ_BYTES: u64 = 16 << 20;
 )]
 pub struct Args {
     /// The query, or - to read it from standard input
-    #[arg(allow_hyphen_values = true, value_parser = query)]
     query: String,
     #[command(flatten)]
     tables: TableFlags,
@@ -63,14 +62,6 @@ impl TableFlags {
 
 pub async fn run(args: Args, context: &Context) -> Result<()> {
     run_job(args.tables.job(&args.query, context).await?, args.flags, context).await
-}
-
-/// A query may start with a `--` comment, but a single word that does is a mistyped flag.
-fn query(text: &str) -> Result<String, String> {
-    match text.starts_with("--") && !text.contains(char::is_whitespace) {
-        true => Err("there is no such flag".to_owned()),
-        false => Ok(text.to_owned()),
-    }
 }
 
 fn read_input() -> Result<String> {

@@ -2,29 +2,109 @@
 
 use std::sync::Arc;
 
+use datafusion::arrow::datatypes::Schema;
 use datafusion::common::{Result, internal_datafusion_err, not_impl_err};
 use datafusion::execution::TaskContext;
 use datafusion::logical_expr::ScalarUDF;
-use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::{ExecutionPlan, PhysicalExpr};
+use datafusion_proto::physical_plan::to_proto::serialize_physical_expr_with_converter;
 use datafusion_proto::physical_plan::{
-    AsExecutionPlan, PhysicalExtensionCodec, PhysicalProtoConverterExtension,
+    PhysicalExtensionCodec, PhysicalPlanDecodeContext, PhysicalPlanNodeExt,
+    PhysicalProtoConverterExtension,
 };
-use datafusion_proto::protobuf::PhysicalPlanNode;
+use datafusion_proto::protobuf::physical_expr_node::ExprType;
+use datafusion_proto::protobuf::physical_plan_node::PhysicalPlanType;
+use datafusion_proto::protobuf::{
+    PhysicalExprNode, PhysicalExtensionExprNode, PhysicalExtensionNode, PhysicalPlanNode,
+};
+use prost::Message;
 
 use super::shuffle::ShuffleCodec;
 use crate::task::Task;
 use crate::{formats, geo, output, python};
 
 pub fn encode(plan: Arc<dyn ExecutionPlan>) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    PhysicalPlanNode::try_from_physical_plan(plan, &Codecs::new(python::codec()))?
-        .try_encode(&mut bytes)?;
-    Ok(bytes)
+    let flat = Flat(Codecs::new(python::codec()));
+    Ok(flat.execution_plan_to_proto(&plan, &flat.0)?.encode_to_vec())
 }
 
 pub fn decode(bytes: &[u8], context: &TaskContext) -> Result<Arc<dyn ExecutionPlan>> {
-    let python = python::task_codec(Task::of(context)?, context.runtime_env());
-    PhysicalPlanNode::try_decode(bytes)?.try_into_physical_plan(context, &Codecs::new(python))
+    let flat = Flat(Codecs::new(python::task_codec(Task::of(context)?, context.runtime_env())));
+    flat.proto_to_execution_plan(
+        &message(bytes)?,
+        &PhysicalPlanDecodeContext::new(context, &flat.0),
+    )
+}
+
+pub fn message<M: Message + Default>(bytes: &[u8]) -> Result<M> {
+    M::decode(bytes).map_err(|error| internal_datafusion_err!("a plan arrived damaged: {error}"))
+}
+
+/// Packs each operator and each call as bytes within its parent, because prost will not decode
+/// messages nested more than 100 deep, which is fewer than 50 operators and calls.
+///
+/// Expressions get all the codecs, also where a module passes only its own.
+struct Flat(Codecs);
+
+/// The first byte of what [`Flat`] has packed. No codec has this position.
+const PACKED: u8 = u8::MAX;
+
+fn pack(message: &impl Message) -> Vec<u8> {
+    [&[PACKED][..], &message.encode_to_vec()].concat()
+}
+
+impl PhysicalProtoConverterExtension for Flat {
+    fn execution_plan_to_proto(
+        &self,
+        plan: &Arc<dyn ExecutionPlan>,
+        codec: &dyn PhysicalExtensionCodec,
+    ) -> Result<PhysicalPlanNode> {
+        let node =
+            PhysicalPlanNode::try_from_physical_plan_with_converter(Arc::clone(plan), codec, self)?;
+        let packed = PhysicalExtensionNode { node: pack(&node), inputs: Vec::new() };
+        Ok(PhysicalPlanNode { physical_plan_type: Some(PhysicalPlanType::Extension(packed)) })
+    }
+
+    fn proto_to_execution_plan(
+        &self,
+        node: &PhysicalPlanNode,
+        context: &PhysicalPlanDecodeContext<'_>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        match &node.physical_plan_type {
+            Some(PhysicalPlanType::Extension(packed)) if packed.node.first() == Some(&PACKED) => {
+                self.default_proto_to_execution_plan(&message(&packed.node[1..])?, context)
+            }
+            _ => self.default_proto_to_execution_plan(node, context),
+        }
+    }
+
+    fn physical_expr_to_proto(
+        &self,
+        expr: &Arc<dyn PhysicalExpr>,
+        _: &dyn PhysicalExtensionCodec,
+    ) -> Result<PhysicalExprNode> {
+        let node = serialize_physical_expr_with_converter(expr, &self.0, self)?;
+        if expr.children().is_empty() {
+            return Ok(node);
+        }
+        let packed = PhysicalExtensionExprNode { expr: pack(&node), inputs: Vec::new() };
+        Ok(PhysicalExprNode { expr_id: None, expr_type: Some(ExprType::Extension(packed)) })
+    }
+
+    fn proto_to_physical_expr(
+        &self,
+        node: &PhysicalExprNode,
+        schema: &Schema,
+        context: &PhysicalPlanDecodeContext<'_>,
+    ) -> Result<Arc<dyn PhysicalExpr>> {
+        let context = &PhysicalPlanDecodeContext::new(context.task_ctx(), &self.0);
+        match &node.expr_type {
+            Some(ExprType::Extension(packed)) if packed.expr.first() == Some(&PACKED) => {
+                self.default_proto_to_physical_expr(&message(&packed.expr[1..])?, schema, context)
+            }
+            _ => self.default_proto_to_physical_expr(node, schema, context),
+        }
+    }
 }
 
 /// Each module's codec. An operator's bytes start with the position of the one that wrote them.

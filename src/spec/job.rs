@@ -233,3 +233,17 @@ impl<'de> Deserialize<'de> for DatasetsKey {
         deserializer.deserialize_any(Visitor)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_published_schema_is_current() {
+        let path = "docs/job.schema.json";
+        let schema = format!("{:#}\n", schemars::schema_for!(super::Job).as_value());
+        if std::env::var_os("LACRIME_TEST_UPDATE").is_some() {
+            std::fs::write(path, &schema).unwrap();
+        }
+        let is_current = std::fs::read_to_string(path).is_ok_and(|published| published == schema);
+        assert!(is_current, "{path} is stale; run this test with LACRIME_TEST_UPDATE=1");
+    }
+}

@@ -120,6 +120,7 @@ impl Pool {
         self.members.borrow().alive.iter().map(|member| member.info.id.clone()).collect()
     }
 
+    #[cfg(test)]
     pub async fn wait_for(&self, count: usize) {
         // The sender is ours, so the wait cannot fail.
         let _ = self.watch().wait_for(|members| members.alive.len() >= count).await;

@@ -136,7 +136,16 @@ fn name_and_detail(plan: &Arc<dyn ExecutionPlan>) -> (String, String) {
     });
     let line = displayable(plan.as_ref()).one_line().to_string();
     let detail = line.split_once(": ").map_or("", |(_, detail)| detail.trim());
-    (name.to_owned(), NOISE.replace_all(detail, "").into_owned())
+    (name.to_owned(), without_idle_aliases(&NOISE.replace_all(detail, "")))
+}
+
+/// `a#1 as a#1` and `a as a#1` both become `a#1`.
+fn without_idle_aliases(detail: &str) -> String {
+    static IDLE: LazyLock<fancy_regex::Regex> = LazyLock::new(|| {
+        fancy_regex::Regex::new(r"(?<=\[|, )([^\[\],]+) as (?=\1(#\d+)?[,\]])")
+            .expect("the pattern is valid")
+    });
+    IDLE.try_replacen(detail, 0, "").map_or_else(|_| detail.to_owned(), Into::into)
 }
 
 fn columns(plan: &Arc<dyn ExecutionPlan>) -> String {

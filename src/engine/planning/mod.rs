@@ -64,8 +64,7 @@ pub struct Planner {
 
 impl Planner {
     pub fn new(time_zone: &str, shuffle_partitions: usize, storage: &Storage) -> Result<Planner> {
-        let mut rules =
-            ballista_core::optimizer::with_ballista_optimizer_rules(&Optimizer::new().rules);
+        let mut rules = Optimizer::new().rules;
         rules.extend(sql::optimizer_rules());
         rules.extend(geo::optimizer_rules());
         let state = SessionStateBuilder::new()

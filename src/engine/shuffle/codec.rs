@@ -5,16 +5,16 @@ use std::sync::Arc;
 
 use datafusion::arrow::compute::SortOptions;
 use datafusion::arrow::datatypes::Schema;
-use datafusion::common::{Result, internal_datafusion_err, internal_err};
+use datafusion::common::{Result, internal_err};
 use datafusion::execution::TaskContext;
 use datafusion::physical_expr::{
     AcrossPartitions, ConstExpr, EquivalenceProperties, Partitioning, PhysicalExpr,
     PhysicalSortExpr,
 };
 use datafusion::physical_plan::ExecutionPlan;
-use datafusion_proto::physical_plan::from_proto::parse_physical_expr;
-use datafusion_proto::physical_plan::to_proto::serialize_physical_expr;
-use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
+use datafusion_proto::physical_plan::{
+    PhysicalExtensionCodec, PhysicalPlanDecodeContext, PhysicalProtoConverterExtension,
+};
 use datafusion_proto::protobuf::{self, PhysicalExprNode};
 use prost::Message;
 
@@ -72,12 +72,12 @@ impl PhysicalExtensionCodec for ShuffleCodec {
         &self,
         node: Arc<dyn ExecutionPlan>,
         bytes: &mut Vec<u8>,
-        _: &dyn PhysicalProtoConverterExtension,
+        converter: &dyn PhysicalProtoConverterExtension,
     ) -> Result<()> {
         let Some(input) = node.downcast_ref::<ShuffleInputExec>() else {
             return internal_err!("not a shuffle input");
         };
-        let expr = |expr: &Arc<dyn PhysicalExpr>| serialize_physical_expr(expr, self);
+        let expr = |expr: &Arc<dyn PhysicalExpr>| converter.physical_expr_to_proto(expr, self);
         let (known, partitioning) =
             (&input.properties().eq_properties, &input.properties().partitioning);
         let mut message = Input {
@@ -119,11 +119,13 @@ impl PhysicalExtensionCodec for ShuffleCodec {
         bytes: &[u8],
         _: &[Arc<dyn ExecutionPlan>],
         context: &TaskContext,
-        _: &dyn PhysicalProtoConverterExtension,
+        converter: &dyn PhysicalProtoConverterExtension,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let message = Input::decode(bytes).map_err(|error| internal_datafusion_err!("{error}"))?;
+        let message: Input = crate::engine::codec::message(bytes)?;
+        let context = PhysicalPlanDecodeContext::new(context, self);
         let schema = Arc::new(Schema::try_from(&message.schema)?);
-        let expr = |node: &PhysicalExprNode| parse_physical_expr(node, context, &schema, self);
+        let expr =
+            |node: &PhysicalExprNode| converter.proto_to_physical_expr(node, &schema, &context);
         let exprs = |nodes: &[PhysicalExprNode]| nodes.iter().map(expr).collect::<Result<Vec<_>>>();
 
         let mut known = EquivalenceProperties::new(Arc::clone(&schema));
