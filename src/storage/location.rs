@@ -86,12 +86,6 @@ impl Location {
         }
     }
 
-    /// The reverse of [`Self::store_url`] and [`Self::store_path`].
-    pub fn from_store(url: &ObjectStoreUrl, path: &object_store::path::Path) -> Location {
-        let root = if url.as_str().starts_with(HDFS) { url.as_str() } else { "/" };
-        Location(root.to_owned()).join(path.as_ref())
-    }
-
     pub fn as_str(&self) -> &str {
         &self.0
     }

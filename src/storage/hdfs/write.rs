@@ -2,15 +2,16 @@
 //! it starts a block, and it sleeps half a second when a close comes a moment too early.
 
 use std::sync::Arc;
+use std::task::Poll;
 use std::time::Duration;
 
 use anyhow::Result;
 use bytes::Bytes;
 use futures::FutureExt;
 use hdfs_native::file::FileWriter;
-use hdfs_native::{Client, HdfsError, WriteOptions};
+use hdfs_native::{HdfsError, WriteOptions};
 
-use super::{Call, Hdfs, errors, on_io_threads, pause};
+use super::{Call, Hdfs, errors, pause};
 use crate::storage::Location;
 
 /// More than the client queues before it notices that a pipeline never worked.
@@ -19,13 +20,12 @@ const REPLAY_BYTES: u64 = 16 << 20;
 const MOST_RESTARTS: u32 = 24;
 /// Each block is a new draw too, so a restarted file has few.
 const RESTARTED_BLOCK_BYTES: u64 = 1 << 30;
+const BLOCK_REPORT_WAIT: Duration = Duration::from_millis(12);
 
 pub struct Writer {
     hdfs: Arc<Hdfs>,
     at: Location,
     file: FileWriter,
-    /// The file's length before this writer.
-    earlier: u64,
     written: u64,
     /// All that was written, while it is little enough to keep.
     replay: Option<Vec<Bytes>>,
@@ -37,7 +37,7 @@ pub struct Writer {
 impl Hdfs {
     pub async fn create(self: &Arc<Self>, at: &Location) -> Result<Writer> {
         let file = self.start(at, self.write_options()).await?;
-        Ok(Writer { replay: Some(Vec::new()), ..Writer::new(self, at, file, 0) })
+        Ok(Writer { replay: Some(Vec::new()), ..Writer::new(self, at, file) })
     }
 
     pub async fn append(self: &Arc<Self>, at: &Location) -> Result<Writer> {
@@ -45,8 +45,7 @@ impl Hdfs {
             Box::new(|client, path| async move { client.append(&path).await }.boxed());
         let file =
             self.call(at, call).await.map_err(|error| self.failure("append to", at, error))?;
-        let earlier = self.status(at).await?.map_or(0, |entry| entry.size);
-        Ok(Writer::new(self, at, file, earlier))
+        Ok(Writer::new(self, at, file))
     }
 
     /// As for Hadoop's own client, the settings on this machine count; else the NameNode's do.
@@ -81,12 +80,11 @@ fn parse_block_size(text: &str) -> Option<u64> {
 }
 
 impl Writer {
-    fn new(hdfs: &Arc<Hdfs>, at: &Location, file: FileWriter, earlier: u64) -> Writer {
+    fn new(hdfs: &Arc<Hdfs>, at: &Location, file: FileWriter) -> Writer {
         Writer {
             hdfs: Arc::clone(hdfs),
             at: at.clone(),
             file,
-            earlier,
             written: 0,
             replay: None,
             restarts: 0,
@@ -127,16 +125,17 @@ impl Writer {
         Ok(())
     }
 
+    /// The first poll sends the last packet. Holding back the next one gives the DataNodes time
+    /// to report the block, without which the NameNode turns the close down.
     async fn try_close(&mut self) -> hdfs_native::Result<()> {
-        let client = self.hdfs.client.get().filter(|_| self.written > 0);
-        let Some(client) = client else { return self.file.close().await };
-        let hurried =
-            hurry_close(client.clone(), self.at.path().to_owned(), self.earlier + self.written);
-        tokio::select! {
-            biased;
-            closed = self.file.close() => closed,
-            Ok(()) = on_io_threads(hurried) => Ok(()),
+        let mut closing = std::pin::pin!(self.file.close());
+        if let Poll::Ready(closed) = futures::poll!(closing.as_mut()) {
+            return closed;
         }
+        if self.written > 0 {
+            pause(BLOCK_REPORT_WAIT).await;
+        }
+        closing.await
     }
 
     /// Writes the file again from its start, if that may get past `error`.
@@ -171,23 +170,4 @@ impl Writer {
             }
         }
     }
-}
-
-/// Ends a close that the NameNode turned down because no DataNode had yet reported the last block.
-///
-/// The file has its full length only once that block is committed, which is after the DataNodes
-/// acknowledged it. From then on, giving up the lease closes the file as soon as the report is in.
-async fn hurry_close(client: Client, path: String, length: u64) -> hdfs_native::Result<()> {
-    let is_full =
-        async || Ok::<_, HdfsError>(client.get_file_info(&path).await?.length as u64 == length);
-    for millis in [10, 10, 10, 20, 20, 40, 40, 80, 80, 160] {
-        pause(Duration::from_millis(millis)).await;
-        if is_full().await?
-            && client.recover_lease(&path).await.is_ok_and(|is_closed| is_closed)
-            && is_full().await?
-        {
-            return Ok(());
-        }
-    }
-    Err(HdfsError::OperationFailed("the close is slow for another reason".to_owned()))
 }
