@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::logical_expr::{Expr, LogicalPlan};
+use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
 use super::types::before_normalizing;
@@ -36,10 +36,13 @@ impl OptimizerRule for CompareStoredFloats {
         if !matches!(filter.input.as_ref(), LogicalPlan::TableScan(_)) {
             return Ok(Transformed::no(plan));
         }
+        let schema = Arc::clone(plan.schema());
         plan.map_expressions(|predicate| {
             predicate.transform_up(|expr| match expr {
                 Expr::BinaryExpr(_) => expr.map_children(|side| match before_normalizing(&side) {
-                    Some(column @ Expr::Column(_)) => Ok(Transformed::yes(column.clone())),
+                    Some(column @ Expr::Column(_)) if column.get_type(&schema)?.is_floating() => {
+                        Ok(Transformed::yes(column.clone()))
+                    }
                     _ => Ok(Transformed::no(side)),
                 }),
                 _ => Ok(Transformed::no(expr)),

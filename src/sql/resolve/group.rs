@@ -232,7 +232,10 @@ impl<'a> Resolver<'a> {
 
     /// `collect_list` and `first` see an ordered subquery's rows in order. DataFusion drops a sort
     /// below an aggregate, but not the one that a window needs.
-    fn keep_order(&mut self, plan: LogicalPlan) -> datafusion::common::Result<LogicalPlan> {
+    pub(super) fn keep_order(
+        &mut self,
+        plan: LogicalPlan,
+    ) -> datafusion::common::Result<LogicalPlan> {
         match plan {
             LogicalPlan::Sort(sort) => {
                 let (columns, position) = (nodes::columns(&sort.input), self.fresh("position"));

@@ -12,6 +12,8 @@ use datafusion::logical_expr::{
     Window, lit,
 };
 
+use crate::sql::types::as_written;
+
 pub fn one_row() -> Result<LogicalPlan> {
     LogicalPlanBuilder::empty(true).build()
 }
@@ -76,7 +78,17 @@ pub fn join(
 pub fn explode(plan: LogicalPlan, list: Expr, name: &str, outer: bool) -> Result<LogicalPlan> {
     let empty_lists = if outer { NullHandling::PreserveAndExpandEmpty } else { NullHandling::Drop };
     let column = datafusion::common::Column::new_unqualified(name);
-    LogicalPlanBuilder::from(extend(plan, vec![list.alias(name)])?)
+    // DataFusion would take a grouping's keys to be still unique among the repeated rows, and drop
+    // later grouping and sort keys. It knows nothing of computed columns.
+    let dependencies = plan.schema().functional_dependencies().iter();
+    let unique: Vec<usize> = dependencies.flat_map(|each| each.source_indices.clone()).collect();
+    let kept = plan.schema().columns().into_iter().enumerate().map(|(at, column)| {
+        let name = column.name.clone();
+        let expr = Expr::Column(column);
+        if unique.contains(&at) { as_written(expr).alias(name) } else { expr }
+    });
+    let exprs = kept.chain([list.alias(name)]).collect();
+    LogicalPlanBuilder::from(project(plan, exprs)?)
         .unnest_column_with_options(column, UnnestOptions::new().with_null_handling(empty_lists))?
         .build()
 }

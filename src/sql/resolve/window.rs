@@ -243,6 +243,19 @@ impl<'a> Resolver<'a> {
                 .chain(params.order_by.iter().map(|key| &key.expr));
             !parts.any(|part| nodes::holds(part, nodes::is_window))
         }
+        // A sort evaluates its keys more than once, and `monotonically_increasing_id` sees the rows' order.
+        let windows =
+            values.iter().flat_map(|each| nodes::find(&each.value.expr, nodes::is_window));
+        let random: IndexSet<Expr> =
+            windows.flat_map(|window| nodes::find(window, nodes::is_random)).cloned().collect();
+        for call in random {
+            let name = self.fresh("random");
+            plan = nodes::extend(self.keep_order(plan)?, vec![call.clone().alias(&name)])?;
+            let pair = [(call, ident(name))];
+            values
+                .iter_mut()
+                .try_for_each(|each| nodes::substitute(&mut each.value.expr, &pair))?;
+        }
         loop {
             let calls: IndexSet<&Expr> = values
                 .iter()

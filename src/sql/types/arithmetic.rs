@@ -167,7 +167,8 @@ fn temporal(operator: Arithmetic, left: Typed, right: Typed, time_zone: &str) ->
     let (left_type, right_type) = (left.data_type.clone(), right.data_type.clone());
     let common = common_type(&[left_type.clone(), right_type.clone()]);
     match (operator, &left_type, &right_type) {
-        (Add | Subtract, Date32, Int8 | Int16 | Int32) | (Add, Date32, Null) => {
+        (Add, Date32, Null) => Some(Typed::null(&timestamp(time_zone))),
+        (Add | Subtract, Date32, Int8 | Int16 | Int32) => {
             let days = Typed::new(native_cast(left.expr, Int32), Int32);
             let moved = operator.native(days, to(right, &Int32)?, Int32);
             Some(Typed::new(native_cast(moved.expr, Date32), Date32))

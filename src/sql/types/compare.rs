@@ -75,9 +75,17 @@ pub fn comparable(data_type: &DataType) -> bool {
     }
 }
 
+fn holds_floats(data_type: &DataType) -> bool {
+    match data_type {
+        DataType::List(item) => holds_floats(item.data_type()),
+        DataType::Struct(fields) => fields.iter().any(|field| holds_floats(field.data_type())),
+        other => other.is_floating(),
+    }
+}
+
 /// With one NaN and no -0.0. Arrow orders floats by their bits, where Spark has NaN above all.
 pub fn normalized(value: Typed) -> Typed {
-    if !value.data_type.is_floating() {
+    if !holds_floats(&value.data_type) {
         return value;
     }
     match &value.expr {
@@ -87,7 +95,7 @@ pub fn normalized(value: Typed) -> Typed {
         Expr::Literal(ScalarValue::Float32(Some(x)), _) => {
             Typed::constant(if x.is_nan() { f32::NAN } else { x + 0.0 })
         }
-        Expr::Literal(..) => value,
+        Expr::Literal(literal, _) if literal.is_null() => value,
         _ => Typed::new(kernels::normalize(value.expr), value.data_type),
     }
 }

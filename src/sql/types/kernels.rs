@@ -4,7 +4,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use datafusion::arrow::array::{ArrayRef, AsArray};
+use datafusion::arrow::array::{ArrayRef, AsArray, ListArray, StructArray};
 use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type, Int64Type};
 use datafusion::common::{Result, ScalarValue, exec_datafusion_err, exec_err, internal_err};
 use datafusion::logical_expr::{
@@ -160,6 +160,16 @@ fn normalize_floats(array: ArrayRef) -> ArrayRef {
         Arc::new(doubles.unary::<_, Float64Type>(|x| if x.is_nan() { f64::NAN } else { x + 0.0 }))
     } else if let Some(floats) = array.as_primitive_opt::<Float32Type>() {
         Arc::new(floats.unary::<_, Float32Type>(|x| if x.is_nan() { f32::NAN } else { x + 0.0 }))
+    } else if let Some(list) = array.as_list_opt::<i32>() {
+        let (item, offsets, values, nulls) = list.clone().into_parts();
+        Arc::new(ListArray::new(item, offsets, normalize_floats(values), nulls))
+    } else if let Some(rows) = array.as_struct_opt().filter(|rows| rows.num_columns() > 0) {
+        let (fields, columns, nulls) = rows.clone().into_parts();
+        Arc::new(StructArray::new(
+            fields,
+            columns.into_iter().map(normalize_floats).collect(),
+            nulls,
+        ))
     } else {
         array
     }
