@@ -1,4 +1,4 @@
-//! Containers' logs, from their NodeManager or, once aggregated, from the ResourceManager.
+//! Containers' logs, from their NodeManager.
 
 use anyhow::{Context, Result, anyhow, bail};
 use memchr::memmem;
@@ -41,19 +41,9 @@ impl ResourceManager {
     pub async fn log(&self, place: &LogPlace, most_bytes: usize) -> Result<LogTail> {
         let file = format!("containers/{}/logs/stderr", place.container);
         let scheme = addresses::web_scheme(self.site());
-        let error = match self
-            .fetch_log(&format!("{scheme}://{}/ws/v1/node/{file}", place.node), most_bytes)
-            .await
-        {
-            Ok(tail) => return Ok(tail),
-            Err(error) => error,
-        };
-        let aggregated = async {
-            self.fetch_log(&format!("{}/ws/v1/cluster/{file}", self.url().await?), most_bytes).await
-        };
-        aggregated
-            .await
-            .map_err(|_| error.context(format!("cannot read the log on {}", place.node)))
+        let url = format!("{scheme}://{}/ws/v1/node/{file}", place.node);
+        let tail = self.fetch_log(&url, most_bytes).await;
+        tail.with_context(|| format!("cannot read the log on {}", place.node))
     }
 
     async fn fetch_log(&self, url: &str, most_bytes: usize) -> Result<LogTail> {
@@ -63,7 +53,9 @@ impl ResourceManager {
             StatusCode::OK => {
                 unwrap(&response.bytes().await?, most_bytes).context("the answer holds no log")
             }
-            StatusCode::NOT_FOUND => bail!("it has not been started, or has been deleted"),
+            StatusCode::NOT_FOUND => {
+                bail!("it is not there; if the cluster aggregates logs, try `yarn logs`")
+            }
             status => bail!("{status}"),
         }
     }

@@ -89,7 +89,6 @@ impl Cluster {
              yarn.resourcemanager.recovery.enabled=true
              yarn.resourcemanager.fs.state-store.uri=file://{folder}/data/applications
              yarn.resourcemanager.work-preserving-recovery.scheduling-wait-ms=1000
-             yarn.log-aggregation-enable=true
              yarn.nodemanager.health-checker.script.path={folder}/health
              yarn.nodemanager.health-checker.interval-ms=500"
         );
@@ -136,16 +135,6 @@ fn default_settings_round_containers_up_and_hold_a_second_master() {
     assert_doctor(held.sandbox.run(&["doctor"]), 0, &["warn queue", "a job would wait"]);
 
     held.assert_ends_well().says(&["only 5 of 8 executors of 1g fit", "rounds 512m up to 1g"]);
-    // Once aggregated, the logs are in HDFS and no longer on the nodes.
-    let id = held.id();
-    eventually("aggregation", || {
-        (cluster.hadoop.final_report(&id)["logAggregationStatus"] == "SUCCEEDED").then_some(())
-    });
-    let logs = held.sandbox.run(&["logs", &id]).succeeds().stdout;
-    assert!(
-        logs.contains("the job is done") && logs.contains("executor 5 has 1 core and 1.0 GiB"),
-        "{logs}"
-    );
 }
 
 #[test]
