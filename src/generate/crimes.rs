@@ -143,13 +143,13 @@ impl Crimes<'_> {
             }
             out.text(",");
             victim(out, is_placed, rng);
-            out.field(if is_first { PREMISES[0] } else { *pick_skewed(rng, &PREMISES) });
+            out.field(if is_first { PREMISES[0] } else { pick_text(rng, &PREMISES) });
             out.field(match offence.is_armed {
                 true if is_first => PISTOL,
-                true => *pick_skewed(rng, &WEAPONS),
+                true => pick_text(rng, &WEAPONS),
                 false => ",",
             });
-            out.field(*pick_skewed(rng, &STATUSES)).field(offence.code);
+            out.field(pick_text(rng, &STATUSES)).field(offence.code);
             out.field(if one_in(rng, 14) { "997" } else { "" }).text(",,");
             if !is_placed && one_in(rng, 150) {
                 out.field(&city.places[place].address).line(",0,0")?;
@@ -161,6 +161,10 @@ impl Crimes<'_> {
     }
 }
 
+fn pick_text(rng: &mut Rng, texts: &[&'static str]) -> &'static str {
+    texts[skewed(rng, texts.len())]
+}
+
 /// Age, sex and descent.
 fn victim(out: &mut Sink, is_known: bool, rng: &mut Rng) {
     match if is_known { u32::MAX } else { rng.u32(..400) } {
@@ -168,7 +172,7 @@ fn victim(out: &mut Sink, is_known: bool, rng: &mut Rng) {
         1..60 => out.text("0,,,"),
         _ => {
             out.number(4 + rng.u64(..24) + skewed(rng, 70) as u64, 1).text(",");
-            out.field(*pick(rng, &["M", "F"])).field(*pick_skewed(rng, &DESCENTS))
+            out.field(pick::<&str>(rng, &["M", "F"])).field(pick_text(rng, &DESCENTS))
         }
     };
 }

@@ -52,7 +52,8 @@ pub struct Scope {
 /// `information_schema.columns` is one of them; the caller supplies it under that name.
 pub fn tables(query: &Text) -> Result<Vec<String>> {
     on_deep_stack(|| {
-        let parsed = syntax::query(query).map_err(|mistake| resolve::error_in(query, mistake.at, &mistake.message))?;
+        let parsed = syntax::query(query)
+            .map_err(|mistake| resolve::error_in(query, mistake.at, &mistake.message))?;
         Ok(syntax::mentions(&parsed))
     })
 }

@@ -50,10 +50,6 @@ impl RunFolder {
         self.storage.set_mode(&self.at, 0o700).await
     }
 
-    pub async fn exists(&self) -> Result<bool> {
-        Ok(self.storage.status(&self.at).await?.is_some())
-    }
-
     pub async fn remove(&self) -> Result<()> {
         self.storage.remove(&self.at).await
     }

@@ -49,7 +49,7 @@ impl<'a> Resolver<'a> {
                     place,
                 )?];
             } else if !all
-                && !operations.peek().is_some_and(|next| (next.0, next.1) == (operator, quantifier))
+                && operations.peek().is_none_or(|next| (next.0, next.1) != (operator, quantifier))
             {
                 let union = self.union(operands)?;
                 operands = vec![self.distinct(union, place)?];

@@ -221,20 +221,21 @@ impl Master {
             }),
         );
         let inputs = self.folder.inputs();
-        let (reported, logged, _) = tokio::join!(
+        let (reported, _) = tokio::join!(
             Report::write(result, self.journal.warnings(), spool, &self.folder),
-            recorder.finish(failure.clone().map_or(Ending::Succeeded, Ending::Failed)),
             // If this fails, the inputs go with the run's folder.
             self.folder.storage.remove(&inputs),
         );
-        match (failure, reported) {
-            (Some(message), _) => (FinalStatus::Failed, message),
-            (None, Err(error)) => (
-                FinalStatus::Failed,
-                format!("the job ran, but its results could not be stored: {error:#}"),
-            ),
+        let unstored =
+            |error| format!("the job ran, but its results could not be stored: {error:#}");
+        let failure = failure.or_else(|| reported.err().map(unstored));
+        // The log ends last, so that it tells the same ending as YARN.
+        let logged =
+            recorder.finish(failure.clone().map_or(Ending::Succeeded, Ending::Failed)).await;
+        match failure {
+            Some(message) => (FinalStatus::Failed, message),
             // Clients show the diagnostics of a success as a warning.
-            (None, Ok(())) => (
+            None => (
                 FinalStatus::Succeeded,
                 logged.err().map_or(String::new(), |error| format!("{error:#}")),
             ),

@@ -18,7 +18,8 @@ pub fn register(registry: &mut Registry) {
     fold(registry, "min_double", |state: &Extreme<false>| state.value);
     fold(registry, "max_double", |state: &Extreme<true>| state.value);
 
-    let of_one: [(&str, fn(&Moments) -> Option<f64>); 6] = [
+    type Statistic<M> = fn(&M) -> Option<f64>;
+    let of_one: [(&str, Statistic<Moments>); 6] = [
         ("var_samp variance", |m| ratio(m.m2, m.n - 1.0)),
         ("var_pop", |m| ratio(m.m2, m.n)),
         ("stddev_samp stddev std", |m| ratio(m.m2, m.n - 1.0).map(f64::sqrt)),
@@ -30,7 +31,7 @@ pub fn register(registry: &mut Registry) {
         statistic(registry, names, 1, finish);
     }
     // The regression functions take the dependent variable first, so it is `a` here.
-    let of_two: [(&str, fn(&Comoments) -> Option<f64>); 11] = [
+    let of_two: [(&str, Statistic<Comoments>); 11] = [
         ("covar_samp", |c| ratio(c.ab, c.n - 1.0)),
         ("covar_pop", |c| ratio(c.ab, c.n)),
         ("corr", |c| ratio(c.ab, (c.aa * c.bb).sqrt()).filter(|_| c.n > 1.0)),

@@ -179,14 +179,15 @@ fn combine(args: &Args, operation: Operation) -> Result<ArrayRef> {
         if operation != Operation::Union {
             known.extend(row.list(1)?.map(|at| keys[1].row(at).data()));
         }
-        for position in 0..if operation == Operation::Union { args.count() } else { 1 } {
+        let sources = if operation == Operation::Union { args.count() } else { 1 };
+        for (position, keys) in keys.iter().enumerate().take(sources) {
             for at in row.list(position)? {
-                let key = keys[position].row(at).data();
-                if if operation == Operation::Intersect {
-                    known.remove(key)
-                } else {
-                    known.insert(key)
-                } {
+                let key = keys.row(at).data();
+                let is_kept = match operation {
+                    Operation::Intersect => known.remove(key),
+                    _ => known.insert(key),
+                };
+                if is_kept {
                     out.push((position, at));
                 }
             }

@@ -69,7 +69,8 @@ pub fn register(registry: &mut Registry) {
 }
 
 fn parts(registry: &mut Registry) {
-    let parts: [(&str, fn(NaiveDate) -> i32); 8] = [
+    type Part = fn(NaiveDate) -> i32;
+    let parts: [(&str, Part); 8] = [
         ("year", |day| day.year()),
         ("quarter", |day| day.month0() as i32 / 3 + 1),
         ("month", |day| day.month() as i32),

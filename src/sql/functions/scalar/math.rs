@@ -38,7 +38,8 @@ pub fn register(registry: &mut Registry) {
 }
 
 fn real_functions(registry: &mut Registry) {
-    let total: [(&str, fn(f64) -> f64); 23] = [
+    type Real = fn(f64) -> f64;
+    let total: [(&str, Real); 23] = [
         ("sqrt", f64::sqrt),
         ("cbrt", f64::cbrt),
         ("exp", f64::exp),
@@ -66,7 +67,7 @@ fn real_functions(registry: &mut Registry) {
     for (names, function) in total {
         registry.function(names, (1, &[Double]), Double, move |args| map(args, function));
     }
-    let logarithms: [(&str, f64, fn(f64) -> f64); 4] = [
+    let logarithms: [(&str, f64, Real); 4] = [
         ("ln", 0.0, f64::ln),
         ("log10", 0.0, f64::log10),
         ("log2", 0.0, |x| x.ln() / consts::LN_2),
@@ -173,7 +174,8 @@ fn operators(registry: &mut Registry) {
 }
 
 fn bits(registry: &mut Registry) {
-    let shifts: [(&str, fn(i32, u32) -> i32, fn(i64, u32) -> i64); 3] = [
+    type Shift<T> = fn(T, u32) -> T;
+    let shifts: [(&str, Shift<i32>, Shift<i64>); 3] = [
         ("shiftleft", i32::wrapping_shl, i64::wrapping_shl),
         ("shiftright", i32::wrapping_shr, i64::wrapping_shr),
         (

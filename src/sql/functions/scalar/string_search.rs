@@ -5,7 +5,8 @@ use crate::sql::functions::builder::Want::{Bool, Int, Text};
 use crate::sql::functions::registry::Registry;
 
 pub fn register(registry: &mut Registry) {
-    let tests: [(&str, fn(&str, &str) -> bool); 3] = [
+    type Test = fn(&str, &str) -> bool;
+    let tests: [(&str, Test); 3] = [
         ("contains", |text, part| text.contains(part)),
         ("startswith", |text, part| text.starts_with(part)),
         ("endswith", |text, part| text.ends_with(part)),
