@@ -17,7 +17,10 @@ pub fn required(variable: &str) -> String {
 
 /// A Python that has the packages of `tests/requirements.txt`.
 pub fn python() -> Command {
-    Command::new(required("LACRIME_TEST_PYTHON"))
+    let mut python = Command::new(required("LACRIME_TEST_PYTHON"));
+    // Or Spark would look for local files in HDFS, and listen on the machine's own address.
+    python.env_remove("HADOOP_CONF_DIR").env("SPARK_LOCAL_IP", "127.0.0.1");
+    python
 }
 
 pub struct Sandbox {

@@ -21,6 +21,8 @@ const LEAST_POOL: u64 = 16 << 20;
 #[derive(Debug)]
 pub struct TaskMemory {
     pool: FairSpillPool,
+    /// What sorts hold while they merge their runs, which is counted apart.
+    merging: AtomicUsize,
     limit: usize,
     executor_bytes: u64,
     peak: AtomicUsize,
@@ -40,6 +42,7 @@ impl TaskMemory {
         let limit = task_bytes(executor_bytes, cores) as usize;
         TaskMemory {
             pool: FairSpillPool::new(limit),
+            merging: AtomicUsize::new(0),
             limit,
             executor_bytes,
             peak: AtomicUsize::new(0),
@@ -94,8 +97,28 @@ impl TaskMemory {
     }
 
     fn note_peak(&self) {
-        self.peak.fetch_max(self.pool.reserved(), Ordering::Relaxed);
+        self.peak.fetch_max(self.reserved(), Ordering::Relaxed);
     }
+
+    /// A sort must merge in order to spill, and a merge cannot spill. In one fair pool, two sorts
+    /// fill it and neither can then free it. So each sort stops early, and each merge is sure of
+    /// more than its sort can hold.
+    fn grant(&self, reservation: &MemoryReservation, additional: usize) -> bool {
+        let wanted = reservation.size() + additional;
+        if is_merge(reservation) {
+            let all_merges = self.merging.load(Ordering::Relaxed) + additional;
+            let fits = wanted <= self.limit / 3 || all_merges <= self.limit / 2;
+            self.merging.fetch_add(if fits { additional } else { 0 }, Ordering::Relaxed);
+            return fits;
+        }
+        let is_sort = reservation.consumer().name().starts_with("ExternalSorter[");
+        let must_spill = is_sort && reservation.size() > 0 && wanted > self.limit / 4;
+        !must_spill && self.pool.try_grow(reservation, additional).is_ok()
+    }
+}
+
+fn is_merge(reservation: &MemoryReservation) -> bool {
+    reservation.consumer().name().starts_with("ExternalSorterMerge[")
 }
 
 impl fmt::Display for TaskMemory {
@@ -118,16 +141,24 @@ impl MemoryPool for TaskMemory {
     }
 
     fn grow(&self, reservation: &MemoryReservation, additional: usize) {
-        self.pool.grow(reservation, additional);
+        if is_merge(reservation) {
+            self.merging.fetch_add(additional, Ordering::Relaxed);
+        } else {
+            self.pool.grow(reservation, additional);
+        }
         self.note_peak();
     }
 
     fn shrink(&self, reservation: &MemoryReservation, shrink: usize) {
-        self.pool.shrink(reservation, shrink);
+        if is_merge(reservation) {
+            self.merging.fetch_sub(shrink, Ordering::Relaxed);
+        } else {
+            self.pool.shrink(reservation, shrink);
+        }
     }
 
     fn try_grow(&self, reservation: &MemoryReservation, additional: usize) -> Result<()> {
-        if self.pool.try_grow(reservation, additional).is_ok() {
+        if self.grant(reservation, additional) {
             self.note_peak();
             return Ok(());
         }
@@ -141,7 +172,7 @@ impl MemoryPool for TaskMemory {
     }
 
     fn reserved(&self) -> usize {
-        self.pool.reserved()
+        self.pool.reserved() + self.merging.load(Ordering::Relaxed)
     }
 
     fn memory_limit(&self) -> MemoryLimit {

@@ -34,6 +34,16 @@ fn sorts_and_groups_spill() {
 }
 
 #[test]
+fn both_sorts_of_a_merge_join_spill() {
+    let query = "SELECT /*+ MERGE(a) */ count(*), sum(b.id) FROM range(1000000) a \
+                 JOIN range(1000000) b ON a.id * 7919 % 1000000 = b.id * 31 % 1000000";
+    let sandbox = Sandbox::new();
+    assert_eq!(sandbox.rows(query, &SMALL[1..]), json!([[1_000_000, 499_999_500_000_u64]]));
+    let ends = take_events(&sandbox)("TaskEnd");
+    assert!(ends.iter().any(|end| end["Task Metrics"]["Disk Bytes Spilled"].as_u64() > Some(0)));
+}
+
+#[test]
 fn a_forced_broadcast_that_cannot_fit_names_the_operator_and_the_setting() {
     let query = "SELECT count(*) FROM t a JOIN t b USING (text)";
     let ran = sandbox().run(&[&["sql", query, "--hint=broadcast"], &SMALL[..]].concat());

@@ -10,7 +10,7 @@ SELECT from_json(j, 'a INT, b STRING, c ARRAY<DOUBLE>, d STRUCT<e: BOOLEAN>, f D
 FROM VALUES ('{"a": 1, "b": "x", "c": [1, 2.5, null], "d": {"e": true}, "f": "2020-03-01"}'), ('{"a": "1", "b": {"k": [1.0]}, "c": [1, "x"], "d": 3, "f": "x"}'), ('{"a": 1.5, "b": 7, "A": 2}'),
   ('{"a": 3000000000}'), ('{}'), ('x'), ('[{"a": 1}]'), ('null'), (''), (NULL) t(j)
 -- reading-arrays-and-maps
-SELECT from_json(j, 'array<int>'), from_json(j, 'map<string,int>'), from_json(j, 'array<struct<a:bigint>>')
+SELECT from_json(j, 'array<int>'), from_json(j, 'map<string,int>') AS entries, from_json(j, 'array<struct<a:bigint>>')
 FROM VALUES ('[1, null]'), ('{"a": 1, "b": null}'), ('[{"a": 1}, {}]'), ('{"a": "x"}'), ('[]'), ('x'), (NULL) t(j)
 -- writing
 SELECT to_json(struct(i, s, x, d)), to_json(array(s, NULL)), to_json(map('k', array(x))), to_json(map(1, i * 1.50)), to_json(named_struct('t', timestamp(d), 'b', i > 0))
