@@ -66,7 +66,10 @@ fn write_site(folder: &Path, properties: &[(&str, &str)]) {
     let properties: String = properties.iter().map(property).collect();
     std::fs::create_dir_all(folder).unwrap();
     let site = format!("<configuration>\n{properties}</configuration>\n");
-    std::fs::write(folder.join("core-site.xml"), site).unwrap();
+    // Hadoop's HDFS defaults, which listen on every address, override `core-site.xml`.
+    for file in ["core-site.xml", "hdfs-site.xml"] {
+        std::fs::write(folder.join(file), &site).unwrap();
+    }
 }
 
 /// `host:port` of the shared cluster's NameNode.
