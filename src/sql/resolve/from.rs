@@ -233,6 +233,17 @@ impl<'a> Resolver<'a> {
             };
             return Err(self.error(at, format!("unknown table `{name}`{advice}")));
         };
+        if super::nodes::has_random_values(&relation.plan) {
+            // Spark computes such a query once, where each mention here computes it anew.
+            if self.random_tables.contains(relation.plan.schema()) {
+                let message = format!(
+                    "`{name}` holds random values and is read twice, which would give two sets \
+                     of them; make it a view of a job, which is computed once"
+                );
+                return Err(self.error(at, message));
+            }
+            self.random_tables.push(relation.plan.schema().clone());
+        }
         let mut rows = self.mention(relation.clone(), at)?;
         let short = name.strip_prefix("information_schema.").unwrap_or(name);
         rows.columns.iter_mut().for_each(|column| column.qualifier = Some(short.to_owned()));

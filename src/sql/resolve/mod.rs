@@ -88,6 +88,8 @@ pub struct Resolver<'a> {
     last_id: usize,
     /// The WITH definitions in sight, innermost last.
     definitions: Vec<(String, Relation)>,
+    /// The schemas of the tables read so far that hold random values.
+    random_tables: Vec<datafusion::common::DFSchemaRef>,
     /// The columns of the queries around the current subquery, innermost last.
     outer: Vec<Vec<Column>>,
     lambda_variables: Vec<Column>,
@@ -127,6 +129,7 @@ impl<'a> Resolver<'a> {
             title: "",
             last_id: ids.max().unwrap_or(0) as usize,
             definitions: Vec::new(),
+            random_tables: Vec::new(),
             outer: Vec::new(),
             lambda_variables: Vec::new(),
             hints: Vec::new(),

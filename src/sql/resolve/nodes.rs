@@ -120,6 +120,13 @@ pub fn find(expr: &Expr, test: fn(&Expr) -> bool) -> Vec<&Expr> {
     found
 }
 
+/// Whether computing the plan twice could give other rows.
+pub fn has_random_values(plan: &LogicalPlan) -> bool {
+    let is_random_node =
+        |node: &LogicalPlan| Ok(node.expressions().iter().any(|expr| holds(expr, is_random)));
+    plan.exists(is_random_node).unwrap_or(true)
+}
+
 pub fn holds(expr: &Expr, test: fn(&Expr) -> bool) -> bool {
     !find(expr, test).is_empty()
 }

@@ -41,6 +41,7 @@ fn errors_point_into_the_query() {
         ("SELECT * FROM towns WHERE »id", "a condition must be boolean, but this is int"),
         ("SELECT id FROM towns ORDER BY »3", "positions go from 1 to 1"),
         ("SELECT id FROM towns WHERE id > »:least", "give --set least=VALUE"),
+        ("WITH r AS (SELECT rand() AS x) SELECT * FROM r, »r again", "holds random values"),
         ("SELECT id, »FROM towns", "expected an expression, found `FROM`"),
         ("SELECT * FROM (SELECT * FROM (SELECT id, »FROM towns))", "expected an expression"),
         (
