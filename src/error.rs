@@ -76,6 +76,9 @@ pub fn from_datafusion(error: DataFusionError) -> anyhow::Error {
         | DataFusionError::SchemaError(..)
         | DataFusionError::Configuration(_) => Invalid(message).into(),
         DataFusionError::NotImplemented(_) => invalid!("not supported: {message}"),
+        DataFusionError::Internal(cause) => anyhow::anyhow!(
+            "the engine cannot run this query ({cause}); write it another way, and please report it"
+        ),
         _ => anyhow::Error::msg(message),
     }
 }

@@ -83,8 +83,20 @@ pub fn parse<T: DeserializeOwned>(source: &Source) -> Result<T> {
     let parsed = serde_saphyr::from_str_with_options(&source.text, options);
     BEING_PARSED.set(outer);
     parsed.map_err(|error| match error.location().filter(|at| at.line() > 0) {
-        Some(at) => source.error_at(at.line() as usize, at.column() as usize, describe(&error)),
+        Some(at) => hidden_cause(source).unwrap_or_else(|| {
+            source.error_at(at.line() as usize, at.column() as usize, describe(&error))
+        }),
         None => invalid!("{}: {}", source.name, describe(&error)),
+    })
+}
+
+/// Text pasted from a page or a document has no-break spaces, which YAML does not take for spaces.
+fn hidden_cause(source: &Source) -> Option<anyhow::Error> {
+    source.text.lines().zip(1..).find_map(|(line, number)| {
+        let (before, _) = line.split_once('\u{a0}')?;
+        let is_syntax = before.ends_with(':') || before.trim_start_matches([' ', '-']).is_empty();
+        let message = "this is a no-break space; replace it with a plain one";
+        is_syntax.then(|| source.error_at(number, before.chars().count() + 1, message))
     })
 }
 
@@ -97,6 +109,7 @@ fn describe(error: &Error) -> String {
         Error::SerdeUnknownVariant { variant, expected, .. } => {
             format!("unknown value `{variant}`{}", suggest(variant, expected.iter().copied()))
         }
+        Error::Eof { .. } => "the file is empty, or ends too soon".into(),
         Error::SerdeMissingField { field, .. } => format!("the key `{field}` is missing; add it"),
         Error::DuplicateMappingKey { key: Some(key), .. } => {
             format!("the key `{key}` is given twice; keep one")
