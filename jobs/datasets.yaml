@@ -45,11 +45,12 @@ datasets:
       X: double  # longitude
       Y: double
       DIVISION: string
-      LOCATION: string
+      LOCATION: { type: string, tidy: nothing }
       PREC: int
 
   income_2015:
     path: LA_income_2015.csv
+    tidy: all
     columns:
       Zip Code: string
       Community: string
@@ -57,6 +58,7 @@ datasets:
 
   income_2021:
     path: LA_income_2021.csv
+    tidy: all
     columns:
       Zip Code: string
       Community: string
@@ -64,6 +66,7 @@ datasets:
 
   revgecoding:
     path: revgecoding.csv
+    tidy: all
     columns:
       LAT: double
       LON: double
@@ -71,6 +74,7 @@ datasets:
 
   descents:
     path: RE_codes.csv
+    tidy: all
     columns:
       Vict Descent: string
       Vict Descent Full: string

@@ -148,10 +148,10 @@ pub enum DecimalMark {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Tidy {
-    /// Nothing.
+    /// Nothing, as in Spark.
+    #[default]
     Nothing,
     /// Spaces around a value that is not quoted are dropped.
-    #[default]
     Unquoted,
     /// Spaces around any value are dropped, no-break spaces become plain, accents are composed.
     All,

@@ -64,7 +64,7 @@ impl Column {
         let usual = self.common.null_values.is_empty() && self.plan.rules.format.is_none();
         let outcome = self.extend_with(fields, usual);
         // Text was copied unchecked. One look at all of it nearly always clears it.
-        let takes_utf8 = self.code_page.is_none() && self.common.tidy != Tidy::All;
+        let takes_utf8 = self.code_page.is_none() && self.tidy() != Tidy::All;
         if let Values::Bytes { bytes, ends } = &mut self.values {
             let added = &bytes[ends[before] as usize..];
             let is_letter_start =
@@ -99,6 +99,7 @@ impl Column {
 
     /// Adds values up to the first unusual one, and gives their number.
     fn take_usual(&mut self, fields: &Fields) -> usize {
+        let tidy = self.tidy();
         let rules = &self.plan.rules;
         let nulls = &mut self.nulls;
         let keeps_zeros = self.plan.inferred.is_some();
@@ -111,7 +112,7 @@ impl Column {
         match (&mut self.values, rules.kind) {
             (Values::Bytes { bytes, ends }, _) => {
                 let width = rules.width.map(usize::from);
-                take_text(fields, bytes, ends, nulls, self.common.tidy, width)
+                take_text(fields, bytes, ends, nulls, tidy, width)
             }
             (Values::Narrow(values), Type::Int) => {
                 take(fields, values, nulls, |window, length| whole(window, length)?.try_into().ok())

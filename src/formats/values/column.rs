@@ -65,6 +65,10 @@ pub struct Column {
 }
 
 impl Column {
+    pub(super) fn tidy(&self) -> Tidy {
+        self.plan.rules.tidy.unwrap_or(self.common.tidy)
+    }
+
     pub fn new(
         plan: ColumnPlan,
         common: &Arc<Common>,
@@ -172,7 +176,7 @@ impl Column {
     fn push_text(&mut self, text: &str, form: Form) -> Result<(), Bad> {
         let is_text = matches!(self.values, Values::Bytes { .. });
         let text =
-            if is_text { tidied(text, form, self.common.tidy) } else { Cow::Borrowed(text.trim()) };
+            if is_text { tidied(text, form, self.tidy()) } else { Cow::Borrowed(text.trim()) };
         let is_empty = text.is_empty() && !(is_text && form == Form::Verbatim);
         if is_empty || self.common.null_values.iter().any(|null| *null == text) {
             self.push_null();

@@ -191,6 +191,8 @@ pub struct ColumnRules {
     pub order: Option<DateOrder>,
     /// For dates in a spelling that is not recognised by itself.
     pub format: Option<DatePattern>,
+    /// In place of the dataset's `tidy`.
+    pub tidy: Option<super::Tidy>,
 }
 
 impl ColumnRules {
@@ -202,6 +204,7 @@ impl ColumnRules {
             null_if_bad: false,
             order: None,
             format: None,
+            tidy: None,
         }
     }
 
@@ -214,6 +217,8 @@ impl ColumnRules {
             misplaced("width", "the type `code`")
         } else if self.amount && !kind.is_number() {
             misplaced("amount", "numbers")
+        } else if self.tidy.is_some() && !matches!(kind, Type::String | Type::Code) {
+            misplaced("tidy", "text and codes")
         } else if self.order.is_some() && !kind.is_time() {
             misplaced("order", "dates and timestamps")
         } else if self.format.is_some() && !kind.is_time() {

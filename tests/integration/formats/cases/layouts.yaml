@@ -45,7 +45,7 @@ a separator after each row but not the header:
   rows: *one_two
 a space after each separator:
   csv: "id, name\n1, a\n2, b \n"
-  declared: *id_name
+  declared: "tidy: unquoted\ncolumns: { id: int, name: string }"
   rows: *one_two
 quotes keep spaces, separators and line breaks:
   csv: "id,name\n1,\" a, b \"\n2,\"c\n3,d\"\n4,\"say \"\"hi\"\"\"\n"

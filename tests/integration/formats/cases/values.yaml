@@ -128,10 +128,13 @@ values that mean null:
   csv: "n,s\nNA,NA\n-999,x\n1,\n"
   declared: "null_values: [NA, '-999']"
   rows: [[null, null], [null, x], [1, null]]
-tidy nothing:
+text keeps its spaces:
   csv: "s,n\n a , 1\n"
-  declared: "tidy: nothing"
   rows: [[" a ", 1]]
+tidy unquoted, but for one column:
+  csv: "s,t\n a , b \n\" c \",d\n"
+  declared: "tidy: unquoted\ncolumns: { s: string, t: { type: string, tidy: nothing } }"
+  rows: [[a, " b "], [" c ", d]]
 tidy all:
   csv: "s\n\" a \"\ne\u0301\u00A0b\n"
   declared: "tidy: all"
