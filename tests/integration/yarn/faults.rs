@@ -86,6 +86,7 @@ impl Cluster {
              yarn.scheduler.capacity.schedule-asynchronously.enable=false
              yarn.resourcemanager.nodemanagers.heartbeat-interval-ms=1000
              yarn.nodemanager.resource.memory-mb=3072
+             yarn.nodemanager.vmem-pmem-ratio=2.1
              yarn.resourcemanager.recovery.enabled=true
              yarn.resourcemanager.fs.state-store.uri=file://{folder}/data/applications
              yarn.resourcemanager.work-preserving-recovery.scheduling-wait-ms=1000
