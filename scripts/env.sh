@@ -4,15 +4,6 @@
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/lacrime
 venv=$cache/venv
 
-# Cargo in the release profile, so that the dependencies are built once for runs, tests and
-# checks. Only lacrime's own code is left unoptimised, with its assertions on.
-cargo_for_tests() {
-  local own=profile.release.package.lacrime
-  cargo "$1" --release --locked \
-    --config "$own.opt-level=0" --config "$own.incremental=true" --config "$own.codegen-units=256" \
-    --config "$own.debug-assertions=true" --config "$own.overflow-checks=true" "${@:2}"
-}
-
 # Names every missing program at once. Arguments are PROGRAM:DEBIAN_PACKAGE.
 require() {
   local need missing=()

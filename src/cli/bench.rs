@@ -4,17 +4,17 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+use lacrime_base::error::Interrupted;
+use lacrime_base::units::plural;
+use lacrime_base::{Progress, invalid};
+use lacrime_bench::{Experiment, Options, Report};
+use lacrime_history::{self as history, Catalog};
+use lacrime_spec::profile::parse_timeout;
+use lacrime_yarn::SubmitOptions;
 
 use super::context::Context;
 use super::job_flags::JobFlags;
 use super::print::{self, Format};
-use crate::bench::{Experiment, Options, Report};
-use crate::error::Interrupted;
-use crate::history::{self, Catalog};
-use crate::run::Progress;
-use crate::spec::profile::parse_timeout;
-use crate::units::plural;
-use crate::yarn::SubmitOptions;
 
 const HELP: &str = "What --vary takes:
   api=sql,dataframe,udf,rdd       hint=none,broadcast,merge,shuffle_hash

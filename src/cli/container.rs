@@ -4,9 +4,8 @@ use std::io::Write;
 use std::sync::Arc;
 
 use anyhow::Result;
-
-use crate::run::Progress;
-use crate::yarn;
+use lacrime_base::Progress;
+use lacrime_yarn as yarn;
 
 // Flattened into the top-level commands. They load no profile.
 #[derive(Debug, clap::Subcommand)]

@@ -3,15 +3,15 @@
 use std::path::Path;
 
 use anyhow::Result;
+use lacrime_base::Progress;
+use lacrime_base::error::until_stopped;
+use lacrime_hadoop::Site;
+use lacrime_spec::profile::Profile;
+use lacrime_storage::Storage;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
 use super::terminal::Terminal;
-use crate::error::until_stopped;
-use crate::hadoop::Site;
-use crate::run::Progress;
-use crate::spec::profile::Profile;
-use crate::storage::Storage;
 
 pub struct Context {
     pub profile: Profile,
@@ -26,7 +26,7 @@ pub struct Context {
 
 impl Context {
     pub fn new(profile: Option<&Path>, terminal: &Terminal) -> Result<Context> {
-        let started = crate::units::now_millis();
+        let started = lacrime_base::units::now_millis();
         let profile = Profile::load(profile)?;
         let storage = Storage::new(Site::load(&profile)?);
         let notices = terminal.clone();

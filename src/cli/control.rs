@@ -5,19 +5,19 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+use lacrime_base::units::{self, local_time};
+use lacrime_base::{Progress, invalid};
+use lacrime_hadoop::{ApplicationId, ApplicationReport, State};
+use lacrime_history::markup::{clip, one_line};
+use lacrime_spec::resources::Size;
+use lacrime_yarn::{Cluster, Follower, SubmitOptions, logs, with_remedy};
 use serde_json::{Value, json};
 
 use super::context::Context;
 use super::print::{self, Format};
 use super::results;
-use crate::hadoop::{ApplicationId, ApplicationReport, State};
-use crate::history::markup::{clip, one_line};
-use crate::run::Progress;
-use crate::spec::resources::Size;
-use crate::units::{self, local_time};
-use crate::yarn::{Cluster, Follower, SubmitOptions, logs, with_remedy};
 
-const MOST_ENDED_LISTED: usize = 20;
+const MAX_ENDED_LISTED: usize = 20;
 const NAME_WIDTH: usize = 14;
 const FOLLOW_INTERVAL: Duration = Duration::from_millis(500);
 
@@ -127,7 +127,7 @@ async fn list(cluster: &Cluster, all: bool, format: Format, context: &Context) -
     let mut ended = 0;
     applications.retain(|application| {
         ended += usize::from(application.state.is_final());
-        all || !application.state.is_final() || ended <= MOST_ENDED_LISTED
+        all || !application.state.is_final() || ended <= MAX_ENDED_LISTED
     });
     if format != Format::Table {
         let rows: Vec<_> =

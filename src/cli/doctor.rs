@@ -5,17 +5,17 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 use console::style;
 use futures::FutureExt;
+use lacrime_base::units::plural;
+use lacrime_spec::job::Job;
+use lacrime_spec::resources::{
+    ResourceWishes, Resources, Size, parse_cores, parse_executors, parse_memory,
+};
+use lacrime_spec::yaml;
+use lacrime_yarn::SubmitOptions;
+use lacrime_yarn::doctor::{Findings, Verdict, examine};
 
 use super::context::Context;
 use super::print;
-use crate::spec::job::Job;
-use crate::spec::resources::{
-    ResourceWishes, Resources, Size, parse_cores, parse_executors, parse_memory,
-};
-use crate::spec::yaml;
-use crate::units::plural;
-use crate::yarn::SubmitOptions;
-use crate::yarn::doctor::{Findings, Verdict, examine};
 
 /// Check the cluster, and say how to mend what is wrong
 #[derive(Debug, clap::Args)]

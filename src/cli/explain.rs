@@ -5,15 +5,16 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 use console::style;
+use lacrime_base::{Progress, invalid};
+use lacrime_engine::Query;
+use lacrime_history as history;
+use lacrime_session::{JobFile, Prepared};
 
 use super::context::Context;
 use super::print::{self, Format};
 use super::sql::TableFlags;
 use super::submit::RunFlags;
 use super::terminal::printable;
-use crate::engine::Query;
-use crate::history;
-use crate::run::{JobFile, Prepared, Progress};
 
 /// Show a job's or a query's plans, without running it
 #[derive(Debug, clap::Args)]

@@ -4,12 +4,11 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
+use lacrime_base::error::Interrupted;
+use lacrime_base::{Progress, invalid, units};
+use lacrime_generate::{self as generate, Options};
 
 use super::context::Context;
-use crate::error::Interrupted;
-use crate::generate::{self, Options};
-use crate::run::Progress;
-use crate::units;
 
 /// Write made-up input files for the example jobs, at any size
 #[derive(Debug, clap::Args)]

@@ -4,19 +4,18 @@ use std::io::{Write, stdout};
 use std::sync::Arc;
 
 use anyhow::{Context as _, Result};
+use lacrime_base::error::Interrupted;
+use lacrime_base::{Progress, invalid, units};
+use lacrime_history::markup::{clip, one_line};
+use lacrime_history::model::Run;
+use lacrime_history::sheet::{self, Kind};
+use lacrime_history::{self as history, Catalog, compare, server, views};
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
 
 use super::context::Context;
 use super::print::{self, Format};
 use super::terminal::{room_on, wrap};
-use crate::error::Interrupted;
-use crate::history::markup::{clip, one_line};
-use crate::history::model::Run;
-use crate::history::sheet::{self, Kind};
-use crate::history::{self, Catalog, compare, server, views};
-use crate::run::Progress;
-use crate::units;
 
 const EXAMPLES: &str = "Examples:
   lacrime history                       list the latest runs

@@ -4,15 +4,14 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use anyhow::Result;
+use lacrime_base::{Progress, units};
+use lacrime_ingest::{Conversion, Existing, Keep, Plan, Report, Transfer};
+use lacrime_spec::conf::{Conf, TIME_ZONE};
+use lacrime_spec::dataset::Datasets;
+use lacrime_spec::profile::Profile;
+use lacrime_spec::yaml;
 
 use super::context::Context;
-use crate::ingest::{Conversion, Existing, Keep, Plan, Report, Transfer};
-use crate::run::Progress;
-use crate::spec::conf::{Conf, TIME_ZONE};
-use crate::spec::dataset::Datasets;
-use crate::spec::profile::Profile;
-use crate::spec::yaml;
-use crate::units;
 
 /// Copy files, folders or downloads to HDFS, as they are or as Parquet
 ///

@@ -6,10 +6,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use include_dir::{Dir, File, include_dir};
+use lacrime_base::{Progress, invalid, units};
 
 use super::terminal::Terminal;
-use crate::run::Progress;
-use crate::units;
 
 static FOLDERS: [(&str, Dir); 2] = [
     ("jobs", include_dir!("$CARGO_MANIFEST_DIR/jobs")),

@@ -1,12 +1,12 @@
 //! The flags that `submit`, `explain`, `sql` and `bench` share.
 
 use anyhow::Result;
+use lacrime_session::{Choices, JobFile, Request};
+use lacrime_spec::job::{Api, JoinStrategy, word};
+use lacrime_spec::profile::Master;
+use lacrime_spec::resources::{ResourceWishes, Size, parse_cores, parse_executors, parse_memory};
 
 use super::context::Context;
-use crate::run::{Choices, JobFile, Request};
-use crate::spec::job::{Api, JoinStrategy, word};
-use crate::spec::profile::Master;
-use crate::spec::resources::{ResourceWishes, Size, parse_cores, parse_executors, parse_memory};
 
 #[derive(Debug, Clone, Default, clap::Args)]
 #[group(skip)]

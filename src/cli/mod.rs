@@ -28,10 +28,10 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
+use lacrime_base::error::exit_status;
 
 use self::context::Context;
 use self::terminal::Terminal;
-use crate::error::exit_status;
 
 /// Runs Spark SQL jobs on Hadoop YARN, or on this machine, with no JVM.
 #[derive(Debug, Parser)]

@@ -4,13 +4,13 @@ use std::io::{Write, stdout};
 
 use anyhow::Result;
 use console::Term;
+use lacrime_history::markup::one_line;
+use lacrime_history::sheet::Sheet;
+use lacrime_output::Csv;
 use serde_json::{Value, json};
 
 use super::table::Table;
 use super::terminal::wrap;
-use crate::history::markup::one_line;
-use crate::history::sheet::Sheet;
-use crate::output::Csv;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {

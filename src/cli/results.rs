@@ -8,22 +8,22 @@ use console::{Term, style};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::ipc::reader::StreamReader;
 use futures::{StreamExt, TryStreamExt, stream};
+use lacrime_base::error::Interrupted;
+use lacrime_base::{Progress, units};
+use lacrime_history::event::Volume;
+use lacrime_output::Csv;
+use lacrime_output::text::{Cells, Style};
+use lacrime_session::{Finished, ResultRows, StageSummary};
 use serde_json::json;
 use tokio_util::sync::CancellationToken;
 
 use super::context::Context;
 use super::print::Format;
 use super::table::Table;
-use crate::error::Interrupted;
-use crate::history::event::Volume;
-use crate::output::Csv;
-use crate::output::text::{Cells, Style};
-use crate::run::{Finished, Progress, ResultRows, StageSummary};
-use crate::units;
 
 /// A table is for reading; the other formats print every row.
-pub const MOST_TABLE_ROWS: u64 = 1000;
-const MOST_BATCHES_AT_ONCE: usize = 8;
+pub const MAX_TABLE_ROWS: u64 = 1000;
+const MAX_BATCHES_AT_ONCE: usize = 8;
 
 /// Results go to standard output, and the rest to standard error.
 pub async fn print(run: &Finished, format: Format, context: &Context) -> Result<()> {
@@ -72,7 +72,7 @@ fn print_table(
         rows: Vec::new(),
     };
     for batch in batches {
-        let (batch, room) = (batch?, MOST_TABLE_ROWS as usize - table.rows.len());
+        let (batch, room) = (batch?, MAX_TABLE_ROWS as usize - table.rows.len());
         let columns = Cells::of_batch(&batch, Style::Shown)?;
         for row in 0..batch.num_rows().min(room) {
             table.is_numeric =
@@ -149,7 +149,7 @@ async fn print_batches(
             anyhow::Ok((batch.num_rows() as u64, encode(&batch)?))
         })
     };
-    let mut texts = stream::iter(batches).map(start).buffered(MOST_BATCHES_AT_ONCE.min(cores + 1));
+    let mut texts = stream::iter(batches).map(start).buffered(MAX_BATCHES_AT_ONCE.min(cores + 1));
     let mut printed = 0;
     while let Some(encoded) = texts.try_next().await? {
         ensure!(!stop.is_cancelled(), Interrupted);

@@ -4,15 +4,16 @@ use std::io::Read;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use lacrime_base::invalid;
+use lacrime_session::JobFile;
+use lacrime_spec::text::Text;
 
 use super::context::Context;
 use super::job_flags::assignment;
 use super::submit::{RunFlags, run_job};
-use crate::run::JobFile;
-use crate::spec::text::Text;
 
 /// More than any query may be, so that the planner's own limit is the one that users meet.
-const MOST_READ_BYTES: u64 = 16 << 20;
+const MAX_READ_BYTES: u64 = 16 << 20;
 
 /// Run one Spark SQL query
 #[derive(Debug, clap::Args)]
@@ -66,7 +67,7 @@ pub async fn run(args: Args, context: &Context) -> Result<()> {
 
 fn read_input() -> Result<String> {
     let mut query = String::new();
-    let read = std::io::stdin().take(MOST_READ_BYTES).read_to_string(&mut query);
+    let read = std::io::stdin().take(MAX_READ_BYTES).read_to_string(&mut query);
     read.map_err(|error| invalid!("cannot read the query from standard input: {error}"))?;
     Ok(query)
 }

@@ -5,16 +5,16 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::Result;
+use lacrime_base::{Progress, invalid, units};
+use lacrime_output::{FileFormat, Output};
+use lacrime_session::{Choices, JobFile, Prepared, run_embedded};
+use lacrime_spec::profile::Master;
+use lacrime_yarn::{self as yarn, SubmitOptions, Submitted};
 
 use super::context::Context;
 use super::job_flags::JobFlags;
 use super::print::Format;
-use super::results::{self, MOST_TABLE_ROWS};
-use crate::output::{FileFormat, Output};
-use crate::run::{Choices, JobFile, Prepared, Progress, run_embedded};
-use crate::spec::profile::Master;
-use crate::units;
-use crate::yarn::{self, SubmitOptions, Submitted};
+use super::results::{self, MAX_TABLE_ROWS};
 
 /// Rows shown in a table of a result that is also written.
 const PREVIEW_ROWS: u64 = 20;
@@ -117,7 +117,7 @@ impl RunFlags {
             format: self.output_format,
             overwrite: self.overwrite,
         });
-        let table_rows = if output.is_some() { PREVIEW_ROWS } else { MOST_TABLE_ROWS };
+        let table_rows = if output.is_some() { PREVIEW_ROWS } else { MAX_TABLE_ROWS };
         // A detached run's results may be fetched in any format.
         let is_cut = self.format == Format::Table && (!self.yarn.detach || output.is_some());
         Ok(Choices { output, print_limit: is_cut.then_some(table_rows), ..self.job.choices() })

@@ -7,8 +7,7 @@ use std::time::{Duration, Instant};
 
 use console::{Term, measure_text_width, style};
 use indicatif::{ProgressBar, ProgressStyle};
-
-use crate::run::Progress;
+use lacrime_base::Progress;
 
 /// Work that is over sooner shows no progress, which would only flicker.
 const QUIET: Duration = Duration::from_millis(150);

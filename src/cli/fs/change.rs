@@ -1,11 +1,11 @@
 //! `mkdir`, `put`, `get`, `mv` and `rm`.
 
 use anyhow::Result;
+use lacrime_base::{Progress, invalid};
+use lacrime_ingest::{Existing, Keep, Plan, Transfer, matches};
+use lacrime_storage::{Entry, Location};
 
 use super::{Copying, Removal, Shell, Side};
-use crate::ingest::{Existing, Keep, Plan, Transfer, matches};
-use crate::run::Progress;
-use crate::storage::{Entry, Location};
 
 impl Shell<'_> {
     pub(super) async fn make_folders(&self, paths: &[String], parents: bool) -> Result<()> {

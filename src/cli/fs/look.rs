@@ -4,10 +4,10 @@ use std::io::Write;
 
 use anyhow::Result;
 use futures::TryStreamExt;
+use lacrime_base::{invalid, units};
+use lacrime_storage::Entry;
 
 use super::{Shell, Side, Sizes, printable};
-use crate::storage::Entry;
-use crate::units;
 
 impl Shell<'_> {
     pub(super) async fn list(

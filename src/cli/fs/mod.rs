@@ -5,11 +5,11 @@ mod look;
 
 use anyhow::Result;
 use clap::ArgAction;
+use lacrime_base::units;
+use lacrime_ingest::matches;
+use lacrime_storage::{Entry, Location, Storage, has_scheme};
 
 use super::context::Context;
-use crate::ingest::matches;
-use crate::storage::{Entry, Location, Storage, has_scheme};
-use crate::units;
 
 /// Look at and manage files in HDFS, as `hadoop fs` does
 ///

@@ -48,6 +48,6 @@ fn write_job(sandbox: &Sandbox, text: &str) {
 fn keys_compare_as_python_compares_them() {
     let script = project("tests/integration/python/check_keys.py");
     let output =
-        python().args(["-B", &script]).env("PYTHONPATH", project("src/python")).output().unwrap();
+        python().args(["-B", &script]).env("PYTHONPATH", project("python")).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
 }

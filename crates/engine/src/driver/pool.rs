@@ -1,0 +1,171 @@
+//! The executors of a run. They outlive any one query.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
+
+use anyhow::{Result, anyhow};
+use lacrime_base::units::now_millis;
+use lacrime_history::event::{Event, ExecutorInfo, Listener};
+use lacrime_spec::resources::Resources;
+use lacrime_storage::Storage;
+use tokio::sync::watch;
+use tokio_util::sync::CancellationToken;
+
+use crate::Extensions;
+use crate::executor::{Executor, ExecutorOptions, TaskOrder, TaskResult};
+use crate::remote::{self, Credential, Listen, RemoteExecutor};
+
+pub enum Link {
+    Embedded(Executor),
+    Remote(RemoteExecutor),
+}
+
+pub struct Member {
+    pub info: ExecutorInfo,
+    link: Link,
+    pub lost: CancellationToken,
+}
+
+impl Member {
+    /// An `Err` means that the executor did not answer.
+    pub async fn run(&self, order: TaskOrder) -> Result<TaskResult> {
+        match &self.link {
+            Link::Embedded(executor) => Ok(executor.run(order).await),
+            Link::Remote(executor) => executor.run(order).await,
+        }
+    }
+
+    pub fn discard(&self, stages: &[u32]) {
+        match &self.link {
+            Link::Embedded(executor) => executor.discard(stages),
+            Link::Remote(executor) => executor.discard(stages),
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Members {
+    expected: HashMap<String, ExecutorInfo>,
+    pub alive: Vec<Arc<Member>>,
+    /// The reason for each loss, by executor.
+    pub lost: HashMap<String, String>,
+    pub given_up: Option<String>,
+    pub credential: Option<Credential>,
+}
+
+#[derive(Clone)]
+pub struct Pool {
+    members: Arc<watch::Sender<Members>>,
+    listener: Listener,
+}
+
+impl Pool {
+    /// `listener` hears of each executor that is added or removed.
+    pub fn new(listener: Listener) -> Pool {
+        Pool { members: Arc::default(), listener }
+    }
+
+    /// Executors in this process, which open no socket.
+    pub fn embedded(
+        resources: Resources,
+        storage: &Storage,
+        extensions: &'static dyn Extensions,
+        listener: Listener,
+    ) -> Result<Pool> {
+        let pool = Pool::new(listener);
+        for number in 1..=resources.executors {
+            let (id, cores, memory_bytes) =
+                (number.to_string(), resources.cores, resources.memory.0);
+            let info = ExecutorInfo {
+                id: id.clone(),
+                host: "localhost".into(),
+                cores,
+                memory_bytes,
+                log_urls: BTreeMap::new(),
+            };
+            let local_folders = vec![std::env::temp_dir()];
+            let options = ExecutorOptions {
+                id,
+                cores,
+                memory_bytes,
+                local_folders,
+                storage: storage.clone(),
+                extensions,
+            };
+            pool.expect(info);
+            pool.admit(&number.to_string(), Link::Embedded(Executor::new(options, None)?))?;
+        }
+        pool.give_up("an embedded executor is not replaced");
+        Ok(pool)
+    }
+
+    /// Opens the port at which executors register, and gives its number.
+    pub async fn listen(&self, at: &Listen, credential: &Credential) -> Result<u16> {
+        self.members.send_modify(|members| members.credential = Some(credential.clone()));
+        remote::serve_driver(self.clone(), at, credential).await
+    }
+
+    /// Only an executor that is expected may register, and only once.
+    pub fn expect(&self, executor: ExecutorInfo) {
+        self.members
+            .send_modify(|members| drop(members.expected.insert(executor.id.clone(), executor)));
+    }
+
+    pub(crate) fn admit(&self, id: &str, link: Link) -> Result<CancellationToken> {
+        let mut info = None;
+        self.members.send_modify(|members| info = members.expected.remove(id));
+        let info = info.ok_or_else(|| anyhow!("no executor {id} is expected"))?;
+        (self.listener)(&Event::ExecutorAdded { time: now_millis(), executor: info.clone() });
+        let lost = CancellationToken::new();
+        self.members.send_modify(|members| {
+            members.alive.push(Arc::new(Member { info, link, lost: lost.clone() }))
+        });
+        Ok(lost)
+    }
+
+    pub fn alive(&self) -> Vec<String> {
+        self.members.borrow().alive.iter().map(|member| member.info.id.clone()).collect()
+    }
+
+    #[cfg(test)]
+    pub async fn wait_for(&self, count: usize) {
+        // The sender is ours, so the wait cannot fail.
+        let _ = self.watch().wait_for(|members| members.alive.len() >= count).await;
+    }
+
+    /// Drops an executor; a query that relied on it restarts. A second call does nothing.
+    pub fn lose(&self, id: &str, reason: &str) {
+        let mut removed = None;
+        self.members.send_modify(|members| {
+            members.expected.remove(id);
+            members.lost.entry(id.to_owned()).or_insert_with(|| reason.to_owned());
+            removed = members.alive.extract_if(.., |member| member.info.id == id).next();
+        });
+        if let Some(member) = removed {
+            member.lost.cancel();
+            (self.listener)(&Event::ExecutorRemoved {
+                time: now_millis(),
+                id: id.to_owned(),
+                reason: reason.to_owned(),
+            });
+        }
+    }
+
+    /// No executor will come any more: a query that has none fails with `reason`.
+    pub fn give_up(&self, reason: &str) {
+        self.members.send_modify(|members| members.given_up = Some(reason.to_owned()));
+    }
+
+    /// Waits until one of these executors is lost, and gives its id.
+    pub(super) async fn first_lost(&self, ids: &BTreeSet<String>) -> Option<String> {
+        let lost =
+            |members: &Members| ids.iter().find(|id| members.lost.contains_key(*id)).cloned();
+        let mut watch = self.watch();
+        let members = watch.wait_for(|members| lost(members).is_some()).await.ok()?;
+        lost(&members)
+    }
+
+    pub(super) fn watch(&self) -> watch::Receiver<Members> {
+        self.members.subscribe()
+    }
+}

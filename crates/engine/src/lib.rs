@@ -1,0 +1,19 @@
+//! Turns logical plans into stages and runs their tasks on executors.
+//!
+//! This is the only crate that names Ballista. It knows no file format, function or language:
+//! those are handed to it as [`Extensions`].
+
+mod codec;
+mod driver;
+mod executor;
+mod extensions;
+mod planning;
+mod remote;
+mod session;
+mod shuffle;
+
+pub use driver::{Driver, Failure, Pool, QueryOutput};
+pub use executor::{ExecutorOptions, task_bytes};
+pub use extensions::{ExtensionCodecs, Extensions, LogicalRule};
+pub use planning::{Ids, JoinPolicy, Planner, Query, StoredTable, StoredViews};
+pub use remote::{Credential, Listen, serve_executor};

@@ -1,0 +1,135 @@
+//! Logical plan to stages: optimizing, choosing join strategies, and cutting at the exchanges.
+
+mod describe;
+mod display;
+mod estimate;
+mod join;
+mod key_filters;
+mod marker;
+mod stages;
+mod stored;
+mod strategy;
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use datafusion::execution::SessionStateBuilder;
+use datafusion::execution::runtime_env::RuntimeEnvBuilder;
+use datafusion::execution::session_state::SessionState;
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::optimizer::Optimizer;
+use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
+use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
+use lacrime_history::event::QueryInfo;
+use lacrime_operator::error::from_datafusion;
+use lacrime_operator::{ReadWholeFiles, store};
+use lacrime_storage::Storage;
+
+pub use self::stages::Stage;
+pub use self::stored::{StoredTable, StoredViews};
+pub use self::strategy::JoinPolicy;
+use self::strategy::JoinStrategies;
+use super::session;
+use crate::Extensions;
+
+/// One attempt at a view or a result, ready to run.
+pub struct Query {
+    pub info: QueryInfo,
+    pub warnings: Vec<String>,
+    pub estimated_rows: usize,
+    /// Each comes after those that it reads; the last gives the query's rows.
+    pub(super) stages: Vec<Stage>,
+    pub(super) time_zone: String,
+}
+
+impl Query {
+    pub(super) fn last_stage(&self) -> &Stage {
+        &self.stages[self.stages.len() - 1]
+    }
+}
+
+/// The next ids of queries, stages and plan nodes, which are unique in a run.
+#[derive(Debug, Default)]
+pub struct Ids {
+    query: u32,
+    stage: u32,
+    node: u32,
+}
+
+fn take(next: &mut u32) -> u32 {
+    std::mem::replace(next, *next + 1)
+}
+
+#[derive(Clone)]
+pub struct Planner {
+    state: SessionState,
+    extensions: &'static dyn Extensions,
+    time_zone: String,
+}
+
+impl Planner {
+    pub fn new(
+        time_zone: &str,
+        shuffle_partitions: usize,
+        storage: &Storage,
+        extensions: &'static dyn Extensions,
+    ) -> Result<Planner> {
+        let rules = extensions.optimizer_rules(Optimizer::new().rules);
+        let state = SessionStateBuilder::new()
+            .with_config(session::config(time_zone).with_target_partitions(shuffle_partitions))
+            .with_runtime_env(
+                RuntimeEnvBuilder::new()
+                    .with_object_store_registry(store::registry(storage))
+                    .build_arc()?,
+            )
+            .with_optimizer_rules(rules)
+            .build();
+        Ok(Planner { state, extensions, time_zone: time_zone.to_owned() })
+    }
+
+    /// A planner whose scans do not split text files. It is the answer to an `UnsafeSplit` error.
+    pub fn with_whole_files(&self) -> Planner {
+        let mut planner = self.clone();
+        planner.state.config_mut().set_extension(Arc::new(ReadWholeFiles));
+        planner
+    }
+
+    pub fn optimize(&self, plan: LogicalPlan) -> Result<LogicalPlan> {
+        self.extensions
+            .before_optimizing(plan)
+            .and_then(|plan| self.state.optimize(&plan))
+            .map_err(from_datafusion)
+    }
+
+    /// `plan` is optimized already. `source` is the step as the user wrote it.
+    pub async fn query(
+        &self,
+        name: &str,
+        source: &str,
+        plan: &LogicalPlan,
+        policy: JoinPolicy,
+        stored: &StoredViews,
+        ids: &mut Ids,
+    ) -> Result<Query> {
+        let joins = Arc::new(JoinStrategies::new(policy));
+        let mut rules = PhysicalOptimizer::new().rules;
+        for rule in rules.iter_mut().filter(|rule| rule.name() == "join_selection") {
+            *rule = Arc::clone(&joins) as _;
+        }
+        let state = SessionStateBuilder::new_from_existing(self.state.clone())
+            .with_config(self.state.config().clone().with_extension(Arc::new(stored.clone())))
+            .with_physical_optimizer_rules(rules)
+            .build();
+        let planners = [vec![Arc::new(marker::HintPlanner) as _], self.extensions.planners()];
+        let planner = DefaultPhysicalPlanner::with_extension_planners(planners.concat());
+        let physical = planner.create_physical_plan(plan, &state).await.map_err(from_datafusion)?;
+
+        let estimated_rows = estimate::rows(&physical) as usize;
+        let mut stages = stages::cut(physical, joins.are_left_to_us(), self.extensions, ids)
+            .map_err(from_datafusion)?;
+        let info = describe::query(name, source, plan, &mut stages, ids);
+        let warnings =
+            joins.warnings().into_iter().map(|warning| format!("{name}: {warning}")).collect();
+        Ok(Query { info, warnings, estimated_rows, stages, time_zone: self.time_zone.clone() })
+    }
+}

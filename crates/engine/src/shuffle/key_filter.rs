@@ -1,0 +1,177 @@
+//! Drops rows early that a later join would drop, by a Bloom filter of the other side's keys.
+//!
+//! It may keep any row, so it changes the time and never the answer.
+
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, BooleanArray, RecordBatch};
+use datafusion::arrow::buffer::BooleanBuffer;
+use datafusion::arrow::compute::filter_record_batch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::common::Result;
+use datafusion::common::hash_utils::{RandomState, with_hashes};
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_plan::metrics::{BaselineMetrics, ExecutionPlanMetricsSet, MetricsSet};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
+use futures::{StreamExt, TryStreamExt, stream};
+use lacrime_operator::task::Task;
+
+use super::{Block, TaskInputs};
+
+/// Each executor reads the whole of the other side, and each task is told where all of it lies.
+const MAX_KEYS: u64 = 1 << 20;
+const MAX_KEY_BYTES: u64 = 64 << 20;
+const MAX_BLOCKS: usize = 1024;
+/// After a batch that mostly passes, this many are not looked at.
+const IDLE_BATCHES: usize = 15;
+
+pub fn is_worth_reading(blocks: &[Block]) -> bool {
+    let sum = |size: fn(&Block) -> u64| blocks.iter().map(size).sum::<u64>();
+    blocks.len() <= MAX_BLOCKS
+        && sum(|block| block.rows) <= MAX_KEYS
+        && sum(|block| block.bytes) <= MAX_KEY_BYTES
+}
+
+/// A column of an earlier stage's rows.
+#[derive(Debug, Clone)]
+pub struct Keys {
+    pub stage: u32,
+    pub schema: SchemaRef,
+    pub column: usize,
+}
+
+#[derive(Debug)]
+pub struct KeyFilterExec {
+    input: Arc<dyn ExecutionPlan>,
+    /// It has the type of the keys.
+    pub column: usize,
+    pub keys: Keys,
+    metrics: ExecutionPlanMetricsSet,
+}
+
+impl KeyFilterExec {
+    pub fn new(input: Arc<dyn ExecutionPlan>, column: usize, keys: Keys) -> KeyFilterExec {
+        KeyFilterExec { input, column, keys, metrics: ExecutionPlanMetricsSet::new() }
+    }
+}
+
+/// A key sets three bits of one word, so a test touches one cache line.
+struct Bloom(Vec<u64>);
+
+impl Bloom {
+    async fn of(keys: Keys, inputs: Arc<TaskInputs>, blocks: Vec<Block>) -> Result<Bloom> {
+        let rows: u64 = blocks.iter().map(|block| block.rows).sum();
+        let mut bloom = Bloom(vec![0; (rows as usize / 4).max(1024).next_power_of_two()]);
+        let mut batches = inputs.fetcher.read(blocks, keys.schema);
+        while let Some(batch) = batches.try_next().await? {
+            hashed(batch.column(keys.column), |hashes| {
+                for hash in hashes {
+                    let (word, bits) = bloom.place(*hash);
+                    bloom.0[word] |= bits;
+                }
+            })?;
+        }
+        Ok(bloom)
+    }
+
+    fn place(&self, hash: u64) -> (usize, u64) {
+        let bit = |shift: u32| 1 << (hash >> shift & 63);
+        ((hash >> 32) as usize & (self.0.len() - 1), bit(0) | bit(6) | bit(12))
+    }
+
+    fn filter(&self, batch: &RecordBatch, column: usize) -> Result<RecordBatch> {
+        let may_match = hashed(batch.column(column), |hashes| {
+            BooleanBuffer::collect_bool(hashes.len(), |row| {
+                let (word, bits) = self.place(hashes[row]);
+                self.0[word] & bits == bits
+            })
+        })?;
+        Ok(filter_record_batch(batch, &BooleanArray::new(may_match, None))?)
+    }
+}
+
+fn hashed<T>(values: &ArrayRef, read: impl FnOnce(&[u64]) -> T) -> Result<T> {
+    with_hashes([values], &RandomState::with_seed(1), |hashes| Ok(read(hashes)))
+}
+
+impl DisplayAs for KeyFilterExec {
+    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
+        let (own, Keys { stage, schema, column }) = (self.schema(), &self.keys);
+        let (own, other) = (own.field(self.column).name(), schema.field(*column).name());
+        write!(f, "KeyFilterExec: {own} may be in {other} of stage {stage}")
+    }
+}
+
+impl ExecutionPlan for KeyFilterExec {
+    fn name(&self) -> &str {
+        "KeyFilterExec"
+    }
+
+    fn properties(&self) -> &Arc<PlanProperties> {
+        self.input.properties()
+    }
+
+    fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+        vec![&self.input]
+    }
+
+    fn apply_expressions(
+        &self,
+        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
+    ) -> Result<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
+    }
+
+    fn with_new_children(
+        self: Arc<Self>,
+        mut children: Vec<Arc<dyn ExecutionPlan>>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        Ok(Arc::new(KeyFilterExec::new(children.swap_remove(0), self.column, self.keys.clone())))
+    }
+
+    fn metrics(&self) -> Option<MetricsSet> {
+        Some(self.metrics.clone_inner())
+    }
+
+    fn execute(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
+        let (task, inputs) = (Task::of(&context)?, TaskInputs::of(&context)?);
+        let (keys, column) = (self.keys.clone(), self.column);
+        let metrics = BaselineMetrics::new(&self.metrics, partition);
+        let rows = self.input.execute(partition, context)?;
+        let filtered = async move {
+            let name = format!("keys {} of stage {}", keys.column, keys.stage);
+            let blocks = inputs.keys.iter().find(|(stage, _)| *stage == keys.stage).cloned();
+            let bloom = match blocks {
+                Some((_, blocks)) => Some(
+                    task.stage_cache.get_or_build(&name, Bloom::of(keys, inputs, blocks)).await?,
+                ),
+                None => None,
+            };
+            let mut idle = 0;
+            Result::<_>::Ok(rows.map(move |batch| {
+                let (mut batch, _timer) = (batch?, metrics.elapsed_compute().timer());
+                if let Some(bloom) = bloom.as_ref().filter(|_| idle == 0) {
+                    let offered = batch.num_rows();
+                    batch = bloom.filter(&batch, column)?;
+                    idle = if batch.num_rows() * 4 > offered * 3 { IDLE_BATCHES } else { 0 };
+                } else {
+                    idle = idle.saturating_sub(1);
+                }
+                metrics.record_output(batch.num_rows());
+                Ok(batch)
+            }))
+        };
+        let batches = stream::once(filtered).try_flatten();
+        let batches =
+            batches.try_filter(|batch: &RecordBatch| std::future::ready(batch.num_rows() > 0));
+        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), batches)))
+    }
+}

@@ -1,0 +1,56 @@
+//! Carries this module's operators to executors.
+
+use std::sync::Arc;
+
+use datafusion::common::not_impl_err;
+use datafusion::error::Result;
+use datafusion::execution::TaskContext;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
+use lacrime_operator::error::into_datafusion;
+use serde::{Deserialize, Serialize};
+
+use super::parquet::{Conversions, ConvertExec};
+use super::source::TextScan;
+
+#[derive(Serialize, Deserialize)]
+enum Operator {
+    TextScan(TextScan),
+    Convert(Conversions),
+}
+
+#[derive(Debug)]
+pub struct Codec;
+
+impl PhysicalExtensionCodec for Codec {
+    fn try_encode(
+        &self,
+        node: Arc<dyn ExecutionPlan>,
+        buffer: &mut Vec<u8>,
+        _converter: &dyn PhysicalProtoConverterExtension,
+    ) -> Result<()> {
+        let operator = if let Some(scan) = TextScan::from_operator(node.as_ref()) {
+            Operator::TextScan(scan)
+        } else if let Some(convert) = node.downcast_ref::<ConvertExec>() {
+            Operator::Convert(convert.conversions.clone())
+        } else {
+            return not_impl_err!("{} reads no files", node.name());
+        };
+        serde_json::to_writer(buffer, &operator).map_err(into_datafusion)
+    }
+
+    fn try_decode(
+        &self,
+        buffer: &[u8],
+        inputs: &[Arc<dyn ExecutionPlan>],
+        _context: &TaskContext,
+        _converter: &dyn PhysicalProtoConverterExtension,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        match serde_json::from_slice(buffer).map_err(into_datafusion)? {
+            Operator::TextScan(scan) => scan.into_operator().map_err(into_datafusion),
+            Operator::Convert(conversions) => {
+                Ok(Arc::new(ConvertExec::new(Arc::clone(&inputs[0]), conversions)))
+            }
+        }
+    }
+}

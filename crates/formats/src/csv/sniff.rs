@@ -1,0 +1,210 @@
+//! Finds a file's separator, quoting and header row from its first lines.
+
+use std::collections::{HashMap, HashSet};
+
+use lacrime_spec::dataset::{Dataset, Quotes, Type};
+
+use super::Dialect;
+use super::rows::check_quotes;
+use super::simd::Kernel;
+use super::tokens::{Tokens, is_break};
+use crate::evidence::plain_type;
+use crate::head::Head;
+use crate::names::loose;
+use crate::values::{Fields, Form};
+
+/// The header must be among this many rows from the top.
+const ROWS_SEEN: usize = 50;
+
+/// In the order of preference: a tab or a semicolon is seldom in every row by chance.
+const SEPARATORS: [u8; 4] = *b"\t;,|";
+
+pub struct Row {
+    /// Positions in the head.
+    pub start: usize,
+    pub end: usize,
+    pub cells: Vec<String>,
+    /// A blank row stands between this one and the next.
+    before_gap: bool,
+}
+
+impl Row {
+    fn filled(&self) -> usize {
+        self.cells.iter().filter(|cell| !cell.is_empty()).count()
+    }
+}
+
+/// The first rows, as one dialect reads them.
+pub struct Reading {
+    pub dialect: Dialect,
+    pub rows: Vec<Row>,
+    /// Whether no quote was out of place.
+    sound: bool,
+}
+
+impl Reading {
+    fn new(head: &Head, from: usize, dialect: Dialect) -> Reading {
+        let text = &head.text[from..];
+        let mut tokens = Tokens::default();
+        tokens.find(Kernel::best(), text, dialect.syntax(), false);
+        let starts = tokens.starts();
+        let mut sound = !head.is_whole || tokens.last_row_end(text).unwrap_or(0) == text.len();
+        let mut rows: Vec<Row> = Vec::new();
+        let (mut first, mut scratch) = (0, Vec::new());
+        for last in (1..starts.len()).filter(|&last| is_break(text[starts[last] as usize - 1])) {
+            let bounds = &starts[std::mem::replace(&mut first, last)..=last];
+            let (start, end) = (bounds[0] as usize, starts[last] as usize);
+            if tokens.summary.text_after_quote {
+                sound &= check_quotes(text, bounds, &dialect).is_ok();
+            }
+            if rows.len() == ROWS_SEEN {
+                if tokens.summary.text_after_quote {
+                    continue;
+                } else {
+                    break;
+                }
+            }
+            if dialect.drops(&text[start..end - 1]) {
+                let ends_crlf = end - start == 1 && text[..end].ends_with(b"\r\n");
+                rows.last_mut().into_iter().for_each(|row| row.before_gap |= !ends_crlf);
+                continue;
+            }
+            let fields = Fields {
+                padded: text,
+                starts: bounds,
+                firsts: &[],
+                quotes: dialect.quotes,
+                has_escapes: true,
+            };
+            let cell = |index: usize| {
+                let (value, form, _) = fields.value(index as u32, &mut scratch);
+                let cell = head.decode(value);
+                // After `, ` a quote opens nothing, but a name is surely meant without it.
+                let bare = cell.trim().strip_prefix('"').and_then(|cell| cell.strip_suffix('"'));
+                bare.filter(|_| form == Form::Bare).unwrap_or(&cell).trim().to_owned()
+            };
+            let cells = (0..bounds.len() - 1).map(cell).collect();
+            rows.push(Row { start: from + start, end: from + end, cells, before_gap: false });
+        }
+        Reading { dialect, rows, sound }
+    }
+
+    /// The commonest number of fields, and how many rows have it.
+    pub fn usual_width(&self) -> (usize, usize) {
+        let mut counts = HashMap::new();
+        for row in &self.rows {
+            *counts.entry(row.cells.len()).or_insert(0) += 1;
+        }
+        counts.into_iter().max_by_key(|&(width, rows)| (rows, width)).unwrap_or((1, 0))
+    }
+
+    /// The first of the rows that hold the most declared names, and how many it holds.
+    pub fn best_header(&self, names: &HashSet<String>) -> (usize, usize) {
+        let mut best = (0, 0);
+        for (index, row) in self.rows.iter().enumerate().take_while(|_| !names.is_empty()) {
+            let found: HashSet<String> = row.cells.iter().map(|cell| loose(cell)).collect();
+            let count = found.intersection(names).count();
+            if count > best.1 {
+                best = (index, count);
+            }
+            // No title names most of the columns.
+            if count * 2 > names.len() && count > 1 {
+                break;
+            }
+        }
+        best
+    }
+
+    /// How many rows at the top are a title, or notes on the export.
+    pub fn title_rows(&self) -> usize {
+        let (width, _) = self.usual_width();
+        let first_block =
+            self.rows.iter().position(|row| row.before_gap).map_or(0, |last| last + 1);
+        let is_title = |&(index, row): &(usize, &Row)| {
+            let sparse = row.filled() * 2 <= width && (row.cells.len() != width || width > 2);
+            sparse || index < first_block && first_block <= 10 && row.filled() < width
+        };
+        let count = self.rows.iter().enumerate().take_while(is_title).count();
+        if count < self.rows.len() && !self.is_data(count) { count } else { 0 }
+    }
+
+    /// Whether a row holds numbers or dates where a header would hold names.
+    pub fn is_data(&self, index: usize) -> bool {
+        let is_year = |cell: &str| cell.len() == 4 && matches!(cell.parse(), Ok(1800..=2100));
+        let below = |field: usize| self.rows.get(index + 1).and_then(|row| row.cells.get(field));
+        let cells = self.rows.get(index).map_or(&[][..], |row| &row.cells);
+        cells.iter().enumerate().any(|(field, cell)| {
+            let kind = |cell: &str| plain_type(cell, self.dialect.separator != b',');
+            match kind(cell) {
+                Type::String | Type::Boolean => false,
+                // Years and dates also name the columns of wide tables.
+                _ if is_year(cell) => below(field).is_none_or(|cell| is_year(cell)),
+                Type::Date => below(field).is_none_or(|cell| kind(cell) == Type::Date),
+                _ => true,
+            }
+        })
+    }
+}
+
+/// Reads the head from `from` on, in the dialect that fits it best.
+pub fn best_reading(
+    head: &Head,
+    mut from: usize,
+    dataset: &Dataset,
+    names: &HashSet<String>,
+) -> Reading {
+    let mut separators = SEPARATORS.to_vec();
+    // Excel's way of naming the separator.
+    if let [b's', b'e', b'p', b'=', separator, b'\r' | b'\n', ..] = head.text[from..]
+        && (separator == b'\t' || separator.is_ascii_punctuation() && separator != b'"')
+    {
+        (separators, from) = (vec![separator], from + 6);
+    } else if let Some(separator) = dataset.separator {
+        separators = vec![separator.0];
+    } else {
+        separators.retain(|&byte| byte == b',' || memchr::memchr(byte, &head.text).is_some());
+    }
+    let name = head.stored.location.name();
+    let quotings = match dataset.quotes {
+        Some(quotes) => vec![quotes],
+        None if name.starts_with("part-") && name.contains("c000.") => {
+            vec![Quotes::Backslash, Quotes::Doubled]
+        }
+        None => vec![Quotes::Doubled, Quotes::Backslash],
+    };
+    let read = |separator: u8, quotes: Quotes| {
+        let comment = dataset.comment.clone().unwrap_or_default();
+        let dialect = Dialect {
+            separator,
+            quotes,
+            width: 1,
+            least_width: 1,
+            ragged: dataset.ragged_rows,
+            comment,
+        };
+        Reading::new(head, from, dialect)
+    };
+    let reading = |&separator: &u8| {
+        let first = read(separator, quotings[0]);
+        let other = quotings.get(1).filter(|_| !first.sound).map(|&quotes| read(separator, quotes));
+        other.filter(|other| other.sound).unwrap_or(first)
+    };
+    let fit = |reading: &Reading| {
+        let (width, rows) = reading.usual_width();
+        // One word above lines such as `a|b` names a column of lists; it is no title.
+        let is_name =
+            |row: &Row| matches!(&row.cells[..], [cell] if !cell.contains(' ')) && !row.before_gap;
+        let is_lists =
+            reading.dialect.separator == b'|' && reading.rows.first().is_some_and(is_name);
+        let share = if width > 1 && !is_lists { rows * 100 / reading.rows.len() } else { 0 };
+        let as_declared = dataset.header == Some(false) && width == dataset.columns.len();
+        let named = if dataset.header == Some(false) { 0 } else { reading.best_header(names).1 };
+        // A file of one column is taken to have commas.
+        (named, as_declared, share, width == 1 && reading.dialect.separator == b',')
+    };
+    if let [only] = &separators[..] {
+        return reading(only);
+    }
+    let best = separators.iter().rev().map(reading).max_by_key(fit);
+    best.unwrap_or_else(|| reading(&b','))
+}

@@ -1,0 +1,256 @@
+//! Looks at a file before it is scanned: its start, and if need be a wider sample.
+
+use std::borrow::Cow;
+
+use anyhow::Result;
+use lacrime_base::{invalid, units};
+use lacrime_spec::dataset::{Dataset, Encoding, Type};
+use lacrime_storage::Entry;
+
+use super::evidence::Evidence;
+use super::fault::Fault;
+use super::input::{Store, read_range};
+use super::plan::{Layout, Origin, Shape, Stored, TextFile};
+use super::reader::{LONGEST_LINE, Parser, Reader};
+use super::values::Mark;
+
+const HEAD: usize = 32 << 10;
+
+/// The start of a file's text.
+pub struct Head {
+    pub stored: Stored,
+    /// If this is the whole file, it ends in a line break.
+    pub text: Vec<u8>,
+    /// The length of any byte-order mark.
+    pub start: usize,
+    pub is_whole: bool,
+}
+
+pub enum Opened {
+    Text(Head),
+    Parquet,
+}
+
+impl Head {
+    pub async fn read(entry: &Entry, dataset: &Dataset, store: &Store) -> Result<Opened> {
+        let stored = Stored {
+            location: entry.location.clone(),
+            size: entry.size,
+            gzip: false,
+            encoding: None,
+        };
+        let mut head = Head { stored, text: Vec::new(), start: 0, is_whole: false };
+        head.load(store, HEAD).await?;
+        if let [b'P', b'A', b'R', b'1', 0..=8 | 0x0e..=0x1f, ..] = head.text[..] {
+            return Ok(Opened::Parquet);
+        }
+        if head.text.starts_with(b"\x1f\x8b") {
+            head.stored.gzip = true;
+            head.load(store, HEAD).await?;
+        }
+        if let Some((what, advice)) = foreign(&head.text) {
+            return Err(invalid!("{} is {what}, which cannot be read; {advice}", entry.location));
+        }
+        head.stored.encoding = encoding(&head.text, dataset.encoding);
+        if head.stored.transcoded().is_some() {
+            head.load(store, HEAD).await?;
+        }
+        if head.text.starts_with(b"\xef\xbb\xbf") {
+            head.start = 3;
+        }
+        let controls =
+            head.text.iter().take(1024).filter(|byte| matches!(byte, 1..=8 | 0x0e..=0x19));
+        if dataset.separator.is_none() && controls.count() * 20 > head.text.len().min(1024) {
+            return Err(invalid!(
+                "{} is not a text file; CSV, text, JSON, GeoJSON and Parquet can be read",
+                entry.location
+            ));
+        }
+        Ok(Opened::Text(head))
+    }
+
+    async fn load(&mut self, store: &Store, length: usize) -> Result<()> {
+        self.text = read_range(&self.stored, store, 0..length as u64).await?;
+        self.is_whole = self.text.len() < length;
+        if self.is_whole && !self.text.is_empty() && !self.text.ends_with(b"\n") {
+            self.text.push(b'\n');
+        }
+        Ok(())
+    }
+
+    /// Reads further. Gives `false` if there is no more, or the longest line would fit.
+    pub async fn grow(&mut self, store: &Store) -> Result<bool> {
+        let at_limit = self.text.len() > LONGEST_LINE;
+        if at_limit && memchr::memchr2(b'\n', b'\r', &self.text).is_none() {
+            let (name, limit) = (&self.stored.location, units::bytes(LONGEST_LINE as u64));
+            return Err(invalid!("{name}, line 1: the line is longer than the limit of {limit}"));
+        }
+        if self.is_whole || at_limit {
+            return Ok(false);
+        }
+        self.load(store, (self.text.len() * 16).min(LONGEST_LINE + 1)).await?;
+        Ok(true)
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.is_whole && self.text[self.start..].trim_ascii().is_empty()
+    }
+
+    /// The position after the first `count` lines.
+    pub fn after_lines(&self, count: usize) -> usize {
+        let text = &self.text;
+        let ends =
+            memchr::memchr2_iter(b'\n', b'\r', text).filter(|&at| !text[at..].starts_with(b"\r\n"));
+        std::iter::once(self.start).chain(ends.map(|at| at + 1)).nth(count).unwrap_or(text.len())
+    }
+
+    /// For names, where a wrong letter does no harm.
+    pub fn decode<'a>(&self, bytes: &'a [u8]) -> Cow<'a, str> {
+        match self.stored.code_page() {
+            Some(page) => page.0.decode_without_bom_handling(bytes).0,
+            None => String::from_utf8_lossy(bytes),
+        }
+    }
+
+    /// As one row a line.
+    pub async fn describe_lines(mut self, request: &Request<'_>) -> Result<Described> {
+        let (dataset, skipped) = (request.dataset, request.dataset.skip_lines.unwrap_or(0));
+        while self.after_lines(skipped) == self.text.len() && self.grow(request.store).await? {}
+        let name = dataset.columns.keys().next().map_or("value", String::as_str).to_owned();
+        let mut evidence = Evidence::default();
+        (evidence.shape, evidence.bytes) = (Shape::Plain(Type::String), self.text.len() as u64);
+        let data_start = self.after_lines(skipped) as u64;
+        Ok(Described {
+            found: vec![Found { name, origin: Origin::Field(0), evidence }],
+            sampled_rows: memchr::memchr_iter(b'\n', &self.text).count() as u64,
+            sampled_bytes: self.text.len() as u64,
+            sampled_all: self.is_whole,
+            usual_mark: Mark::LikelyPoint,
+            guessed_no_header: false,
+            file: TextFile { stored: self.stored, layout: Layout::Text, data_start },
+            warnings: Vec::new(),
+        })
+    }
+}
+
+fn foreign(start: &[u8]) -> Option<(&'static str, &'static str)> {
+    const UNPACK: &str = "unpack it, or compress it with gzip";
+    const CONVERT: &str = "convert it to Parquet";
+    Some(match start {
+        [b'P', b'K', 3, 4, ..] => {
+            ("a zip archive or an Excel workbook", "unpack it, or save it as CSV")
+        }
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => ("an Excel workbook", "save it as CSV"),
+        [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => ("compressed with bzip2", UNPACK),
+        [0xfd, b'7', b'z', b'X', b'Z', ..] => ("compressed with xz", UNPACK),
+        [0x28, 0xb5, 0x2f, 0xfd, ..] => ("compressed with zstd", UNPACK),
+        [b'O', b'b', b'j', 1, ..] => ("an Avro file", CONVERT),
+        [b'O', b'R', b'C', 0..=8 | 0x0e..=0x1f, ..] => ("an ORC file", CONVERT),
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => ("UTF-32 text", "save it as UTF-8"),
+        _ if start.starts_with(b"version https://git-lfs") => {
+            ("a Git LFS pointer", "run `git lfs pull`")
+        }
+        _ if start.get(..14).is_some_and(|start| start.eq_ignore_ascii_case(b"<!doctype html")) => {
+            ("a web page", "download the data file itself")
+        }
+        _ => return None,
+    })
+}
+
+/// What the file itself shows comes before the declaration, as a dataset's files may differ.
+fn encoding(start: &[u8], declared: Option<Encoding>) -> Option<Encoding> {
+    let zeros =
+        |offset: usize| start.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
+    let is_utf16 =
+        |offset: usize| zeros(offset) * 4 > start.len() && zeros(1 - offset) * 20 < start.len();
+    let shows_utf8 = || match std::str::from_utf8(start) {
+        Ok(text) => !text.is_ascii(),
+        Err(error) => error.error_len().is_none() && !start[..error.valid_up_to()].is_ascii(),
+    };
+    let found = match encoding_rs::Encoding::for_bom(start) {
+        Some((marked, _)) => marked,
+        None if is_utf16(1) => encoding_rs::UTF_16LE,
+        None if is_utf16(0) => encoding_rs::UTF_16BE,
+        None => declared.filter(|declared| !(declared.0.is_single_byte() && shows_utf8()))?.0,
+    };
+    (found != encoding_rs::UTF_8).then_some(Encoding(found))
+}
+
+/// A column as one file has it.
+pub struct Found {
+    pub name: String,
+    pub origin: Origin,
+    pub evidence: Evidence,
+}
+
+pub struct Described {
+    pub file: TextFile,
+    pub found: Vec<Found>,
+    pub sampled_rows: u64,
+    pub sampled_bytes: u64,
+    pub sampled_all: bool,
+    /// For numbers, if none of them shows its decimal mark.
+    pub usual_mark: Mark,
+    pub guessed_no_header: bool,
+    pub warnings: Vec<String>,
+}
+
+impl Described {
+    pub fn estimated_rows(&self) -> u64 {
+        if self.sampled_all {
+            return self.sampled_rows;
+        }
+        let rows_a_byte = self.sampled_rows.max(1) as f64 / self.sampled_bytes.max(1) as f64;
+        (self.file.stored.text_size() as f64 * rows_a_byte) as u64
+    }
+}
+
+pub struct Request<'a> {
+    pub dataset: &'a Dataset,
+    pub store: &'a Store,
+    /// A file up to this size is sampled whole; of a larger one, an eighth of this is.
+    pub sample_bytes: u64,
+}
+
+impl Request<'_> {
+    /// Parses the file, or stretches spread over it. Gives the bytes seen, and whether they
+    /// were all. `restart` is called before each stretch.
+    pub async fn survey<P: Parser>(
+        &self,
+        file: &TextFile,
+        parser: &mut P,
+        restart: fn(&mut P),
+    ) -> Result<(u64, bool)> {
+        const STRETCH: u64 = 256 << 10;
+        let size = file.stored.size;
+        let mut stretches = Vec::new();
+        let spread = size > self.sample_bytes && file.stored.is_seekable();
+        if spread {
+            let count = (self.sample_bytes / 8 / STRETCH).max(2);
+            let start = |index: u64| size.saturating_sub(STRETCH) / (count - 1) * index;
+            stretches.extend((0..count - 1).map(|index| start(index)..start(index) + STRETCH));
+        }
+        stretches.push(if spread { size.saturating_sub(STRETCH) } else { 0 }..size);
+        let (mut seen, mut all) = (0, !spread);
+        for stretch in stretches {
+            restart(parser);
+            let read = async {
+                let mut reader = Reader::open(file, self.store, stretch).await?;
+                let (mut more, mut position) = (true, reader.input.position);
+                while more && seen <= self.sample_bytes {
+                    more = reader.step(parser).await?;
+                    seen += reader.input.position
+                        - std::mem::replace(&mut position, reader.input.position);
+                }
+                anyhow::Ok(!more)
+            };
+            match read.await {
+                Ok(ended) => all &= ended,
+                // The scan meets the same fault, and can tell whether it is one.
+                Err(error) if spread && error.is::<Fault>() => {}
+                Err(error) => return Err(super::reader::locate(error, file, self.store).await),
+            }
+        }
+        Ok((seen, all))
+    }
+}

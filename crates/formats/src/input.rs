@@ -1,0 +1,236 @@
+//! A range of a file as text, in one reused buffer that fits the processor's cache.
+
+use std::fs::File;
+use std::io::Write;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, anyhow, bail};
+use bytes::{Buf, Bytes};
+use encoding_rs::DecoderResult;
+use flate2::write::MultiGzDecoder;
+use futures::StreamExt;
+use futures::stream::BoxStream;
+use lacrime_storage::store_error;
+use object_store::{GetOptions, ObjectStore};
+
+use super::plan::Stored;
+use super::values::fast::WINDOW;
+
+pub type Store = Arc<dyn ObjectStore>;
+
+const CHUNK: usize = 128 << 10;
+
+/// Text to parse. Values are read by whole words, so `padded` goes on past the text's end.
+#[derive(Clone, Copy)]
+pub struct Chunk<'a> {
+    pub text: &'a [u8],
+    pub padded: &'a [u8],
+}
+
+impl<'a> Chunk<'a> {
+    /// With no padding, the last values take the slower way.
+    pub fn unpadded(text: &'a [u8]) -> Chunk<'a> {
+        Chunk { text, padded: text }
+    }
+}
+
+pub struct Input {
+    raw: Raw,
+    decoder: Option<Box<Decoder>>,
+    buffer: Vec<u8>,
+    filled: usize,
+    /// The position of the buffer's start in the text.
+    pub position: u64,
+}
+
+impl Input {
+    /// `range` is of the text. If the file is not seekable, it is read to its end.
+    pub async fn open(stored: &Stored, store: &Store, range: Range<u64>) -> Result<Input> {
+        let (raw_range, decoder) = if stored.is_seekable() {
+            (range.clone(), None)
+        } else {
+            (0..stored.size, Some(Box::new(Decoder::new(stored, range.start as usize))))
+        };
+        let raw = Raw::open(stored, store, raw_range).await?;
+        Ok(Input { raw, decoder, buffer: Vec::new(), filled: 0, position: range.start })
+    }
+
+    pub fn chunk(&self) -> Chunk<'_> {
+        Chunk { text: &self.buffer[..self.filled], padded: &self.buffer }
+    }
+
+    pub fn consume(&mut self, count: usize) {
+        self.buffer.copy_within(count..self.filled, 0);
+        self.filled -= count;
+        self.position += count as u64;
+    }
+
+    /// Reads more, but holds no more than `most` bytes. Gives `false` if nothing was added.
+    pub async fn fill(&mut self, most: usize) -> Result<bool> {
+        let before = self.filled;
+        // Doubling keeps the work on a long row linear, though each try starts it afresh.
+        let mut goal = (before + before.max(CHUNK)).min(most);
+        if self.decoder.is_none() {
+            goal = goal.min(before.saturating_add(self.raw.left() as usize));
+        }
+        if self.buffer.len() < goal + WINDOW {
+            self.buffer.resize(goal + WINDOW, 0);
+        }
+        while self.filled < goal {
+            let room = &mut self.buffer[self.filled..goal];
+            let count = match &mut self.decoder {
+                Some(decoder) => decoder.read(&mut self.raw, room).await?,
+                None => self.raw.read(room).await?,
+            };
+            if count == 0 {
+                break;
+            }
+            self.filled += count;
+        }
+        Ok(self.filled > before)
+    }
+
+    /// Ends a last line that has no line break.
+    pub fn add_line_break(&mut self) {
+        self.buffer.insert(self.filled, b'\n');
+        self.filled += 1;
+    }
+
+    /// The bytes fetched since the last call.
+    pub fn take_fetched(&mut self) -> usize {
+        std::mem::take(&mut self.raw.fetched)
+    }
+}
+
+/// A range of the text, or as much of it as there is.
+pub async fn read_range(stored: &Stored, store: &Store, range: Range<u64>) -> Result<Vec<u8>> {
+    let length = (range.end - range.start) as usize;
+    let end = if stored.is_seekable() { range.end.min(stored.size) } else { range.end };
+    let mut input = Input::open(stored, store, range.start..end).await?;
+    while input.fill(length).await? {}
+    input.buffer.truncate(input.filled);
+    Ok(input.buffer)
+}
+
+struct Raw {
+    name: String,
+    medium: Medium,
+    range: Range<u64>,
+    fetched: usize,
+}
+
+enum Medium {
+    /// Read on the task's own thread, straight into the buffer.
+    Local(File),
+    Remote(BoxStream<'static, object_store::Result<Bytes>>, Bytes),
+    Nothing,
+}
+
+impl Raw {
+    async fn open(stored: &Stored, store: &Store, range: Range<u64>) -> Result<Raw> {
+        let name = stored.location.to_string();
+        let medium = if range.is_empty() {
+            Medium::Nothing
+        } else if let Some(path) = stored.location.as_local() {
+            Medium::Local(File::open(path).with_context(|| format!("cannot read {name}"))?)
+        } else {
+            let options = GetOptions { range: Some(range.clone().into()), ..GetOptions::default() };
+            let found = store.get_opts(&stored.location.store_path()?, options).await;
+            Medium::Remote(found.map_err(store_error)?.into_stream(), Bytes::new())
+        };
+        Ok(Raw { name, medium, range, fetched: 0 })
+    }
+
+    fn left(&self) -> u64 {
+        self.range.end.saturating_sub(self.range.start)
+    }
+
+    async fn read(&mut self, into: &mut [u8]) -> Result<usize> {
+        let wanted = self.left().min(into.len() as u64) as usize;
+        let count = match &mut self.medium {
+            _ if wanted == 0 => return Ok(0),
+            Medium::Nothing => 0,
+            Medium::Local(file) => file
+                .read_at(&mut into[..wanted], self.range.start)
+                .with_context(|| format!("cannot read {}", self.name))?,
+            Medium::Remote(packets, packet) => {
+                while packet.is_empty()
+                    && let Some(next) = packets.next().await
+                {
+                    *packet = next.map_err(store_error)?;
+                }
+                let count = wanted.min(packet.len());
+                packet.copy_to_slice(&mut into[..count]);
+                count
+            }
+        };
+        if count == 0 {
+            bail!("{} became shorter while it was read; run the job again", self.name);
+        }
+        self.range.start += count as u64;
+        self.fetched += count;
+        Ok(count)
+    }
+}
+
+/// Inflates, turns into UTF-8, or both.
+struct Decoder {
+    gzip: Option<MultiGzDecoder<Vec<u8>>>,
+    letters: Option<encoding_rs::Decoder>,
+    ready: Bytes,
+    to_skip: usize,
+    ended: bool,
+}
+
+impl Decoder {
+    fn new(stored: &Stored, to_skip: usize) -> Decoder {
+        Decoder {
+            gzip: stored.gzip.then(|| MultiGzDecoder::new(Vec::new())),
+            letters: stored.transcoded().map(|encoding| encoding.0.new_decoder_with_bom_removal()),
+            ready: Bytes::new(),
+            to_skip,
+            ended: false,
+        }
+    }
+
+    async fn read(&mut self, raw: &mut Raw, into: &mut [u8]) -> Result<usize> {
+        while self.ready.is_empty() && !self.ended {
+            // Small, because gzip can make a thousand times as much of it.
+            let mut bytes = vec![0; 16 << 10];
+            let count = raw.read(&mut bytes).await?;
+            bytes.truncate(count);
+            self.ended = count == 0;
+            self.ready = self.decode(bytes, &raw.name)?.into();
+            let skipped = self.to_skip.min(self.ready.len());
+            self.ready.advance(skipped);
+            self.to_skip -= skipped;
+        }
+        let count = into.len().min(self.ready.len());
+        self.ready.copy_to_slice(&mut into[..count]);
+        Ok(count)
+    }
+
+    fn decode(&mut self, mut bytes: Vec<u8>, name: &str) -> Result<Vec<u8>> {
+        if let Some(gzip) = &mut self.gzip {
+            let done = if self.ended { gzip.try_finish() } else { gzip.write_all(&bytes) };
+            done.map_err(|error| anyhow!("{name} is cut off or damaged ({error}); copy it again"))?;
+            bytes = std::mem::take(gzip.get_mut());
+        }
+        let Some(letters) = &mut self.letters else {
+            return Ok(bytes);
+        };
+        let room = letters.max_utf8_buffer_length_without_replacement(bytes.len());
+        let mut text = vec![0; room.unwrap_or_default()];
+        match letters.decode_to_utf8_without_replacement(&bytes, &mut text, self.ended) {
+            (DecoderResult::InputEmpty, _, written) => text.truncate(written),
+            _ => bail!(
+                "{name} is cut off, or is not {} text\nSet the dataset's `encoding` to the one that \
+                 the file was saved in.",
+                letters.encoding().name()
+            ),
+        }
+        Ok(text)
+    }
+}

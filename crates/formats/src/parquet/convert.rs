@@ -1,0 +1,252 @@
+//! Reads Parquet columns that are stored as another type than they are declared, and restores codes.
+
+use std::fmt;
+use std::sync::Arc;
+
+use anyhow::anyhow;
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, StringArray};
+use datafusion::arrow::compute::{CastOptions, cast_with_options};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::common::{ColumnStatistics, Statistics};
+use datafusion::error::Result;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
+use datafusion::physical_plan::execution_plan::CardinalityEffect;
+use datafusion::physical_plan::filter_pushdown::{
+    ChildFilterDescription, FilterDescription, FilterPushdownPhase,
+};
+use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricsSet};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{
+    ChildStats, DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, Partitioning,
+    PlanProperties, StatisticsArgs,
+};
+use futures::StreamExt;
+use lacrime_operator::error::into_datafusion;
+use serde::{Deserialize, Serialize};
+
+use crate::batches::Counters;
+use crate::plan::{ColumnPlan, Common};
+use crate::values::{Column, Form};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Conversions {
+    pub common: Arc<Common>,
+    /// The file or files, for messages.
+    pub place: String,
+    /// Positions in the input. The other columns pass through.
+    pub columns: Vec<(usize, ColumnPlan)>,
+}
+
+#[derive(Debug)]
+pub struct ConvertExec {
+    input: Arc<dyn ExecutionPlan>,
+    pub conversions: Conversions,
+    properties: Arc<PlanProperties>,
+    metrics: ExecutionPlanMetricsSet,
+}
+
+impl ConvertExec {
+    pub fn new(input: Arc<dyn ExecutionPlan>, conversions: Conversions) -> ConvertExec {
+        let mut fields = input.schema().fields().to_vec();
+        for (position, plan) in &conversions.columns {
+            fields[*position] =
+                Field::new(&plan.name, plan.data_type(&conversions.common.time_zone), true).into();
+        }
+        let properties = PlanProperties::new(
+            EquivalenceProperties::new(Arc::new(Schema::new(fields))),
+            Partitioning::UnknownPartitioning(input.output_partitioning().partition_count()),
+            input.pipeline_behavior(),
+            input.boundedness(),
+        );
+        ConvertExec {
+            input,
+            conversions,
+            properties: Arc::new(properties),
+            metrics: ExecutionPlanMetricsSet::new(),
+        }
+    }
+}
+
+impl Conversions {
+    fn apply(
+        &self,
+        batch: RecordBatch,
+        schema: &SchemaRef,
+        counters: &Counters,
+    ) -> anyhow::Result<RecordBatch> {
+        let mut arrays = batch.columns().to_vec();
+        for (position, plan) in &self.columns {
+            arrays[*position] = self.convert(
+                &arrays[*position],
+                plan,
+                schema.field(*position).data_type(),
+                counters,
+            )?;
+        }
+        Ok(RecordBatch::try_new(Arc::clone(schema), arrays)?)
+    }
+
+    fn convert(
+        &self,
+        array: &ArrayRef,
+        plan: &ColumnPlan,
+        to: &DataType,
+        counters: &Counters,
+    ) -> anyhow::Result<ArrayRef> {
+        let strictly = CastOptions { safe: false, ..CastOptions::default() };
+        let from = array.data_type();
+        if from.is_integer()
+            && to.is_numeric()
+            && let Ok(numbers) = cast_with_options(array, to, &strictly)
+        {
+            return Ok(numbers);
+        }
+        let texts = cast_with_options(array, &DataType::Utf8, &strictly);
+        let texts =
+            texts.map_err(|error| anyhow!("{}, column `{}`: {error}", self.place, plan.name))?;
+        if plan.rules.width.is_some_and(|width| are_sound_codes(texts.as_string(), width.into())) {
+            return Ok(texts);
+        }
+        let mut plan = plan.clone();
+        let is_text = matches!(from, DataType::Utf8 | DataType::Binary);
+        plan.rules.format.take_if(|_| !is_text);
+        let mut column = Column::new(plan, &self.common, None)?;
+        for text in texts.as_string::<i32>() {
+            let Some(text) = text else {
+                column.push_null();
+                continue;
+            };
+            let pushed = column.push(
+                text.as_bytes(),
+                if is_text { Form::Verbatim } else { Form::Literal },
+                0,
+            );
+            pushed.map_err(|fault| {
+                anyhow!("{}, column `{}`: {fault}", self.place, column.plan.name)
+            })?;
+        }
+        column.take(&mut |warning, count| counters.warn(warning, count))
+    }
+}
+
+/// Whether no code is short or has a mark in it, which is so for a file that we wrote.
+fn are_sound_codes(codes: &StringArray, width: usize) -> bool {
+    let lengths = || codes.value_offsets().windows(2).map(|ends| (ends[1] - ends[0]) as usize);
+    let bytes = codes.value_data();
+    lengths().fold(true, |sound, length| sound & ((length == 0) | (length >= width)))
+        && bytes.is_ascii()
+        && memchr::memchr2(b'.', b',', bytes).is_none()
+}
+
+impl DisplayAs for ConvertExec {
+    fn fmt_as(&self, style: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
+        let column =
+            |(_, plan): &(usize, ColumnPlan)| format!("{} as {}", plan.name, plan.rules.kind);
+        let columns = self.conversions.columns.iter().map(column).collect::<Vec<_>>().join(", ");
+        match style {
+            DisplayFormatType::TreeRender => write!(f, "columns={columns}"),
+            _ => write!(f, "{}: {columns}", self.name()),
+        }
+    }
+}
+
+impl ExecutionPlan for ConvertExec {
+    fn name(&self) -> &str {
+        "ConvertExec"
+    }
+
+    fn properties(&self) -> &Arc<PlanProperties> {
+        &self.properties
+    }
+
+    fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+        vec![&self.input]
+    }
+
+    fn maintains_input_order(&self) -> Vec<bool> {
+        // An order of the stored values is none of the converted ones, so no sort may sink below.
+        vec![false]
+    }
+
+    fn benefits_from_input_partitioning(&self) -> Vec<bool> {
+        vec![false]
+    }
+
+    fn apply_expressions(
+        &self,
+        _visit: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
+    ) -> Result<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
+    }
+
+    fn with_new_children(
+        self: Arc<Self>,
+        mut children: Vec<Arc<dyn ExecutionPlan>>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        Ok(Arc::new(ConvertExec::new(children.swap_remove(0), self.conversions.clone())))
+    }
+
+    fn execute(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
+        let (conversions, schema) = (self.conversions.clone(), self.schema());
+        let counters = Counters::new(&self.metrics, partition);
+        let batches = self.input.execute(partition, context)?;
+        let batches = batches.map(move |batch| {
+            conversions.apply(batch?, &schema, &counters).map_err(into_datafusion)
+        });
+        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), batches)))
+    }
+
+    fn metrics(&self) -> Option<MetricsSet> {
+        Some(self.metrics.clone_inner())
+    }
+
+    fn child_stats_requests(&self, partition: Option<usize>) -> Vec<ChildStats> {
+        vec![ChildStats::At(partition)]
+    }
+
+    fn statistics_from_inputs(
+        &self,
+        inputs: &[Arc<Statistics>],
+        _: &StatisticsArgs,
+    ) -> Result<Arc<Statistics>> {
+        let mut statistics = Statistics::clone(&inputs[0]);
+        for (position, _) in &self.conversions.columns {
+            statistics.column_statistics[*position] = ColumnStatistics::new_unknown();
+        }
+        Ok(Arc::new(statistics))
+    }
+
+    fn supports_limit_pushdown(&self) -> bool {
+        true
+    }
+
+    fn cardinality_effect(&self) -> CardinalityEffect {
+        CardinalityEffect::Equal
+    }
+
+    /// Filters on the columns that pass through still prune row groups.
+    fn gather_filters_for_pushdown(
+        &self,
+        _phase: FilterPushdownPhase,
+        filters: Vec<Arc<dyn PhysicalExpr>>,
+        _config: &ConfigOptions,
+    ) -> Result<FilterDescription> {
+        let is_converted =
+            |index: &usize| self.conversions.columns.iter().any(|(position, _)| position == index);
+        let unchanged =
+            (0..self.schema().fields().len()).filter(|index| !is_converted(index)).collect();
+        let child = ChildFilterDescription::from_child_with_allowed_indices(
+            &filters,
+            unchanged,
+            &self.input,
+        )?;
+        Ok(FilterDescription::new().with_child(child))
+    }
+}

@@ -1,0 +1,100 @@
+//! Seeded property tests and fuzzing, on real files but without the scheduler, which is quicker.
+
+mod fuzz;
+mod splitting;
+mod values;
+
+use anyhow::Result;
+use datafusion::arrow::array::Array;
+use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
+use datafusion::physical_plan::ExecutionPlanProperties;
+use datafusion::physical_plan::common::collect;
+use datafusion::prelude::SessionContext;
+use fastrand::Rng;
+use lacrime_base::error::{ErrorKind, PortableError};
+use lacrime_operator::error::from_datafusion;
+use lacrime_spec::dataset::Dataset;
+use lacrime_storage::{Location, Storage};
+use serde_json::Value;
+
+use super::source::TextScan;
+use super::{ScanOptions, open};
+
+type Cells = Vec<Vec<Option<String>>>;
+
+struct Bench {
+    folder: tempfile::TempDir,
+    session: SessionContext,
+}
+
+impl Bench {
+    fn new() -> Bench {
+        Bench { folder: tempfile::tempdir().unwrap(), session: SessionContext::new() }
+    }
+
+    fn write(&self, contents: impl AsRef<[u8]>) {
+        std::fs::write(self.folder.path().join("data"), contents).unwrap();
+    }
+
+    /// Reads every column, task by task, each through the form in which it is sent.
+    async fn scan(&self, settings: &Value, options: &ScanOptions) -> Result<Cells> {
+        let mut declared = serde_json::to_value(Dataset::inferred("data"))?;
+        declared.as_object_mut().unwrap().extend(settings.as_object().unwrap().clone());
+        let dataset: Dataset = serde_json::from_str(&declared.to_string())?;
+        let at = Location::local(&self.folder.path().join("data"))?;
+        let table = open("t", &dataset, &at, &Storage::new(Default::default()), options).await?;
+        let scan = table.provider.scan(&self.session.state(), None, &[], None).await;
+        let sent =
+            serde_json::to_vec(&TextScan::from_operator(scan.map_err(from_datafusion)?.as_ref()))?;
+        let scan = serde_json::from_slice::<TextScan>(&sent)?.into_operator()?;
+
+        let mut rows = Cells::new();
+        for task in 0..scan.output_partitioning().partition_count() {
+            let batches = collect(scan.execute(task, self.session.task_ctx())?).await;
+            for batch in batches.map_err(from_datafusion)? {
+                let first = rows.len();
+                rows.resize(first + batch.num_rows(), Vec::new());
+                for column in batch.columns() {
+                    let texts = ArrayFormatter::try_new(column, &FormatOptions::default())?;
+                    for (index, row) in rows[first..].iter_mut().enumerate() {
+                        row.push(column.is_valid(index).then(|| texts.value(index).to_string()));
+                    }
+                }
+            }
+        }
+        Ok(rows)
+    }
+
+    async fn whole(&self, settings: &Value) -> Result<Cells> {
+        self.scan(settings, &ScanOptions { whole_files: true, ..ScanOptions::default() }).await
+    }
+
+    async fn in_splits(&self, settings: &Value, bytes: usize) -> Result<Cells> {
+        self.scan(
+            settings,
+            &ScanOptions { split_bytes: Some(bytes as u64), ..ScanOptions::default() },
+        )
+        .await
+    }
+
+    /// As a run does it: again with whole files if a split was unsafe.
+    async fn with_retry(&self, settings: &Value, bytes: usize) -> Result<Cells> {
+        match self.in_splits(settings, bytes).await {
+            Err(error) if is_unsafe_split(&error) => self.whole(settings).await,
+            outcome => outcome,
+        }
+    }
+}
+
+fn is_unsafe_split(error: &anyhow::Error) -> bool {
+    let carried = PortableError::within(error.as_ref()).map(|carried| carried.kind);
+    carried.unwrap_or_else(|| ErrorKind::of(error)) == ErrorKind::UnsafeSplit
+}
+
+fn pick<'a>(random: &mut Rng, choices: &[&'a str]) -> &'a str {
+    choices[random.usize(..choices.len())]
+}
+
+fn jumble(random: &mut Rng, pieces: &[&str], most: usize) -> String {
+    (0..random.usize(..=most)).map(|_| pick(random, pieces)).collect()
+}

@@ -1,0 +1,260 @@
+//! Local files and HDFS behind one face.
+
+mod copy;
+mod hdfs;
+mod local;
+mod location;
+mod search;
+mod store;
+
+use std::collections::HashMap;
+use std::fmt;
+use std::fs::File;
+use std::io::Write;
+use std::ops::Range;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use anyhow::{Result, bail};
+use bytes::{Bytes, BytesMut};
+use futures::TryStreamExt;
+use futures::stream::BoxStream;
+use lacrime_hadoop::Site;
+
+pub use self::copy::Draft;
+use self::hdfs::Hdfs;
+pub use self::location::{Location, has_scheme};
+pub use self::search::name_matches;
+pub use self::store::store_error;
+
+pub type ByteStream = BoxStream<'static, Result<Bytes>>;
+
+/// Hears of waits and retries that the user should not sit through in silence.
+type Notices = Arc<OnceLock<Box<dyn Fn(&str) + Send + Sync>>>;
+
+#[derive(Debug, Clone)]
+pub struct Entry {
+    pub location: Location,
+    pub is_folder: bool,
+    /// A pipe, a socket, a device or a link to nothing.
+    pub is_special: bool,
+    pub size: u64,
+    pub modified_millis: u64,
+    pub mode: u32,
+    pub owner: String,
+    pub group: String,
+    pub replication: u32,
+}
+
+/// Cheap to clone; connects on first use. It may be called from any runtime.
+#[derive(Clone)]
+pub struct Storage {
+    site: Arc<Site>,
+    clusters: Arc<Mutex<HashMap<String, Arc<Hdfs>>>>,
+    notices: Notices,
+}
+
+impl fmt::Debug for Storage {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("Storage")
+    }
+}
+
+/// A file is complete only once [`FileWriter::close`] has succeeded.
+pub struct FileWriter(Writing);
+
+enum Writing {
+    Local(File, Location),
+    Hdfs(Box<hdfs::Writer>),
+}
+
+impl FileWriter {
+    pub async fn write(&mut self, bytes: Bytes) -> Result<()> {
+        match &mut self.0 {
+            Writing::Local(file, at) => {
+                file.write_all(&bytes).map_err(|error| local::failure("write", at, error))
+            }
+            Writing::Hdfs(writer) => writer.write(bytes).await,
+        }
+    }
+
+    pub async fn close(self) -> Result<()> {
+        match self.0 {
+            Writing::Local(..) => Ok(()),
+            Writing::Hdfs(writer) => writer.close().await,
+        }
+    }
+}
+
+impl Storage {
+    pub fn new(site: Site) -> Storage {
+        Storage { site: Arc::new(site), clusters: Arc::default(), notices: Arc::default() }
+    }
+
+    /// Sends notices of waits and retries to `listener` rather than to the log.
+    pub fn on_notice(&self, listener: impl Fn(&str) + Send + Sync + 'static) {
+        self.notices.get_or_init(|| Box::new(listener));
+    }
+
+    pub fn site(&self) -> &Site {
+        &self.site
+    }
+
+    /// A path or URL as a user wrote it (`hdfs:///x` takes `fs.defaultFS`); a relative one
+    /// starts at `base`, else the working folder.
+    pub fn locate(&self, text: &str, base: Option<&Location>) -> Result<Location> {
+        Location::parse(text, base, &self.site)
+    }
+
+    /// The user's folder in the default HDFS.
+    pub fn home(&self) -> Result<Location> {
+        let homes = self.site.get("dfs.user.home.dir.prefix").unwrap_or("/user");
+        Ok(self.locate("hdfs:///", None)?.join(homes).join(self.site.user()))
+    }
+
+    fn hdfs(&self, at: &Location) -> Option<Arc<Hdfs>> {
+        let authority = at.authority()?;
+        let mut clusters = self.clusters.lock().unwrap_or_else(PoisonError::into_inner);
+        let hdfs = clusters.entry(authority.to_owned()).or_insert_with(|| {
+            Arc::new(Hdfs::new(authority, Arc::clone(&self.site), Arc::clone(&self.notices)))
+        });
+        Some(Arc::clone(hdfs))
+    }
+
+    pub async fn status(&self, at: &Location) -> Result<Option<Entry>> {
+        match self.hdfs(at) {
+            Some(hdfs) => hdfs.status(at).await,
+            None => local::status(at).map_err(|error| local::failure("look at", at, error)),
+        }
+    }
+
+    /// A folder's entries, sorted by name.
+    pub async fn list(&self, folder: &Location) -> Result<Vec<Entry>> {
+        let mut entries = match self.hdfs(folder) {
+            Some(hdfs) => hdfs.list(folder).await?,
+            None => local::list(folder).map_err(|error| local::failure("list", folder, error))?,
+        };
+        entries.sort_by(|one, other| one.location.cmp(&other.location));
+        Ok(entries)
+    }
+
+    pub async fn read(&self, file: &Location) -> Result<Bytes> {
+        gather(self.read_stream(file).await?, 0).await
+    }
+
+    /// The part of `range` that the file holds at this moment; it may be growing.
+    pub async fn read_range(&self, file: &Location, range: Range<u64>) -> Result<Bytes> {
+        let within = |size: u64| range.start.min(range.end).min(size)..range.end.min(size);
+        let Some(hdfs) = self.hdfs(file) else {
+            let read = File::open(file.path())
+                .and_then(|opened| local::read_range(&opened, within(opened.metadata()?.len())));
+            return read.map_err(|error| local::failure("read", file, error));
+        };
+        hdfs.open(file).await.map(|reader| reader.read(within(reader.size())))?.await
+    }
+
+    pub async fn read_stream(&self, file: &Location) -> Result<ByteStream> {
+        match self.hdfs(file) {
+            Some(hdfs) => {
+                let reader = hdfs.open(file).await?;
+                Ok(reader.stream(0..reader.size()))
+            }
+            None => match File::open(file.path()) {
+                Ok(opened) => Ok(local::stream(opened, file.clone(), None)),
+                Err(error) => Err(local::failure("read", file, error)),
+            },
+        }
+    }
+
+    /// Makes missing parents, and replaces an existing file.
+    pub async fn create(&self, file: &Location) -> Result<FileWriter> {
+        Ok(FileWriter(match self.hdfs(file) {
+            Some(hdfs) => Writing::Hdfs(Box::new(hdfs.create(file).await?)),
+            None => match local::create(file) {
+                Ok(created) => Writing::Local(created, file.clone()),
+                Err(error) => return Err(local::failure("create", file, error)),
+            },
+        }))
+    }
+
+    /// The file must exist.
+    pub async fn append(&self, file: &Location) -> Result<FileWriter> {
+        Ok(FileWriter(match self.hdfs(file) {
+            Some(hdfs) => Writing::Hdfs(Box::new(hdfs.append(file).await?)),
+            None => match File::options().append(true).open(file.path()) {
+                Ok(opened) => Writing::Local(opened, file.clone()),
+                Err(error) => return Err(local::failure("append to", file, error)),
+            },
+        }))
+    }
+
+    /// Makes missing parents too; an existing folder is no error.
+    pub async fn make_folder(&self, folder: &Location) -> Result<()> {
+        match self.hdfs(folder) {
+            Some(hdfs) => hdfs.make_folder(folder).await,
+            None => std::fs::create_dir_all(folder.path())
+                .map_err(|error| local::failure("create", folder, error)),
+        }
+    }
+
+    pub async fn set_mode(&self, at: &Location, mode: u32) -> Result<()> {
+        match self.hdfs(at) {
+            Some(hdfs) => hdfs.set_mode(at, mode).await,
+            None => local::set_mode(at, mode).map_err(|error| local::failure("change", at, error)),
+        }
+    }
+
+    pub async fn set_modified(&self, at: &Location, millis: u64) -> Result<()> {
+        match self.hdfs(at) {
+            Some(hdfs) => hdfs.set_modified(at, millis).await,
+            None => {
+                local::set_modified(at, millis).map_err(|error| local::failure("change", at, error))
+            }
+        }
+    }
+
+    /// Atomic. `to` is the new name itself, and its folder must exist.
+    pub async fn rename(&self, from: &Location, to: &Location, replace: bool) -> Result<()> {
+        if from.authority() != to.authority() {
+            bail!("cannot move {from} to {to}: they are in different file systems");
+        }
+        match self.hdfs(from) {
+            Some(hdfs) => hdfs.rename(from, to, replace).await,
+            None => local::rename(from, to, replace)
+                .map_err(|error| local::failure(&format!("move {from} to"), to, error)),
+        }
+    }
+
+    /// Swaps two existing names in one step, if the file system can; HDFS cannot.
+    pub fn exchange(&self, one: &Location, other: &Location) -> bool {
+        one.as_local().is_some() && other.as_local().is_some() && local::exchange(one, other)
+    }
+
+    /// Recursive; what is not there is no error.
+    pub async fn remove(&self, at: &Location) -> Result<()> {
+        match self.hdfs(at) {
+            Some(hdfs) => hdfs.remove(at).await,
+            None => local::remove(at).map_err(|error| local::failure("remove", at, error)),
+        }
+    }
+
+    /// Moves to the user's trash and says where, or does nothing if there is no trash.
+    pub async fn trash(&self, at: &Location) -> Result<Option<Location>> {
+        match self.hdfs(at) {
+            Some(hdfs) => hdfs.trash(at).await,
+            None => Ok(None),
+        }
+    }
+}
+
+/// Joins a stream's chunks; a lone chunk is not copied.
+async fn gather(mut chunks: ByteStream, expected: usize) -> Result<Bytes> {
+    let first = chunks.try_next().await?.unwrap_or_default();
+    let Some(second) = chunks.try_next().await? else { return Ok(first) };
+    let mut whole = BytesMut::with_capacity(expected);
+    whole.extend_from_slice(&first);
+    whole.extend_from_slice(&second);
+    while let Some(chunk) = chunks.try_next().await? {
+        whole.extend_from_slice(&chunk);
+    }
+    Ok(whole.freeze())
+}
