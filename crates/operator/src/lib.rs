@@ -7,6 +7,7 @@
 mod dictionary;
 pub mod error;
 pub mod hint;
+pub mod route;
 pub mod store;
 pub mod task;
 

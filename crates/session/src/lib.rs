@@ -1,6 +1,7 @@
 //! One run of a job, from the request to its rows. The same code serves the client when
 //! embedded and the master on YARN.
 
+pub mod cluster;
 mod embedded;
 mod execute;
 mod extensions;

@@ -70,6 +70,12 @@ impl Driver {
         }
     }
 
+    /// From now on, cancelling `stop` interrupts what the driver is doing. A session has one
+    /// token for each statement.
+    pub fn set_stop(&mut self, stop: &CancellationToken) {
+        self.stop = stop.clone();
+    }
+
     /// Makes one attempt. Nothing of a failed attempt is kept.
     pub async fn run(&mut self, query: &Query) -> Result<QueryOutput, Failure> {
         (self.listener)(&Event::QueryStarted { time: now_millis(), query: query.info.clone() });

@@ -1,0 +1,166 @@
+//! Where a session gets its executors: from this process, or from YARN.
+//!
+//! The driver always stays in the session's process. Only tasks run elsewhere.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use anyhow::Result;
+use async_trait::async_trait;
+use lacrime_base::Progress;
+use lacrime_engine::Pool;
+use lacrime_history::event::Listener;
+use lacrime_history::{self as history, Ending, Recorder};
+use lacrime_spec::resources::Resources;
+use lacrime_storage::{Location, Storage};
+use tokio_util::sync::CancellationToken;
+
+use crate::EXTENSIONS;
+
+/// What a session asks for when it first needs executors.
+#[derive(Debug, Clone)]
+pub struct Launch {
+    pub name: String,
+    pub resources: Resources,
+    /// Shown on the history's environment page.
+    pub properties: Vec<(String, String)>,
+    /// When the user's command began, in milliseconds since the epoch.
+    pub submitted: u64,
+}
+
+/// Serves one session.
+#[async_trait]
+pub trait Cluster: Send + Sync {
+    /// Starts the session's application. After a failure it may be called again.
+    async fn start(&self, launch: Launch, stop: &CancellationToken)
+    -> Result<Arc<dyn Application>>;
+
+    /// Gives a place at which every executor can read this file or folder, copying it there if
+    /// need be. The copy lasts as long as the session. It may be called before `start`.
+    async fn share(&self, location: &Location) -> Result<Location>;
+
+    /// Whether executors run on this machine, and so see its files.
+    fn is_local(&self) -> bool;
+
+    /// Removes what `share` has copied. A session calls it last, started or not.
+    async fn close(&self) {}
+}
+
+/// Keeps an application's executors from being given back for as long as it is held.
+pub type Busy = Box<dyn Send + Sync>;
+
+/// One pool of executors with one event log.
+#[async_trait]
+pub trait Application: Send + Sync {
+    fn id(&self) -> &str;
+
+    fn pool(&self) -> &Pool;
+
+    /// Writes events to the log.
+    fn listener(&self) -> Listener;
+
+    /// Call it before each action. It takes executors again if they were given back while the
+    /// session was idle, and waits until enough of them have started.
+    async fn busy(&self, stop: &CancellationToken) -> Result<Busy>;
+
+    /// Ends the application and its log. Problems in doing so are shown as warnings.
+    async fn finish(&self, ending: Ending);
+}
+
+/// Runs the executors as threads of this process.
+pub struct EmbeddedCluster {
+    pub storage: Storage,
+    /// The folder of event logs.
+    pub history: Location,
+    pub progress: Arc<dyn Progress>,
+}
+
+#[async_trait]
+impl Cluster for EmbeddedCluster {
+    async fn start(&self, launch: Launch, _: &CancellationToken) -> Result<Arc<dyn Application>> {
+        let id = format!("local-{}-{}", launch.submitted, std::process::id());
+        self.progress.note(&format!("Application {id}"));
+        let log = EventLog::start(&id, &launch, &self.history, &self.storage, &self.progress);
+        let pool = Pool::embedded(launch.resources, &self.storage, EXTENSIONS, log.listener())?;
+        Ok(Arc::new(EmbeddedApplication { id, pool, log }))
+    }
+
+    async fn share(&self, location: &Location) -> Result<Location> {
+        Ok(location.clone())
+    }
+
+    fn is_local(&self) -> bool {
+        true
+    }
+}
+
+struct EmbeddedApplication {
+    id: String,
+    pool: Pool,
+    log: EventLog,
+}
+
+#[async_trait]
+impl Application for EmbeddedApplication {
+    fn id(&self) -> &str {
+        &self.id
+    }
+
+    fn pool(&self) -> &Pool {
+        &self.pool
+    }
+
+    fn listener(&self) -> Listener {
+        self.log.listener()
+    }
+
+    async fn busy(&self, _: &CancellationToken) -> Result<Busy> {
+        Ok(Box::new(()))
+    }
+
+    async fn finish(&self, ending: Ending) {
+        self.log.finish(ending).await;
+    }
+}
+
+/// An application's event log, which can be finished through a shared reference.
+pub struct EventLog {
+    recorder: Mutex<Option<Recorder>>,
+    listener: Listener,
+    progress: Arc<dyn Progress>,
+}
+
+impl EventLog {
+    pub fn start(
+        id: &str,
+        launch: &Launch,
+        folder: &Location,
+        storage: &Storage,
+        progress: &Arc<dyn Progress>,
+    ) -> EventLog {
+        let application = history::Application {
+            id: id.to_owned(),
+            name: launch.name.clone(),
+            user: storage.site().user().to_owned(),
+            submitted: launch.submitted,
+            master_started: None,
+            properties: launch.properties.clone(),
+        };
+        let recorder = Recorder::start(application, folder, storage);
+        let listener = recorder.listener();
+        EventLog { recorder: Mutex::new(Some(recorder)), listener, progress: Arc::clone(progress) }
+    }
+
+    pub fn listener(&self) -> Listener {
+        Arc::clone(&self.listener)
+    }
+
+    /// A second call does nothing.
+    pub async fn finish(&self, ending: Ending) {
+        let recorder = self.recorder.lock().unwrap_or_else(PoisonError::into_inner).take();
+        if let Some(recorder) = recorder
+            && let Err(error) = recorder.finish(ending).await
+        {
+            self.progress.warn(&format!("this run is not in the history: {error:#}"));
+        }
+    }
+}
