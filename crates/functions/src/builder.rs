@@ -5,9 +5,9 @@ use std::ops::Deref;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{Expr, lit};
+use lacrime_types::pattern::Pattern;
 use lacrime_types::{self as types, Typed, type_name};
 
-use super::java::date_pattern::Pattern;
 use super::java::regex::compiled;
 use super::kernel::is_random;
 use super::registry::{Entry, MANY};
@@ -100,6 +100,7 @@ impl<'a> Builder<'a> {
             ("WITHIN GROUP", !call.within_group.is_empty(), ordered),
             ("OVER", call.over.is_some(), aggregate || entry.kind == Kind::Window),
             ("a lambda", call.lambda.is_some(), takes_lambda(name)),
+            ("a second lambda", call.finish.is_some(), matches!(name, "aggregate" | "reduce")),
         ];
         if let Some((clause, ..)) = clauses.iter().find(|(_, given, allowed)| *given && !allowed) {
             return Err(format!("`{name}` does not take {clause}"));
@@ -163,14 +164,18 @@ impl<'a> Builder<'a> {
             (Want::Text, DataType::Binary) => return Err(self.wrong_type(position, "string")),
             _ => cast(&want.data_type(self.time_zone).unwrap_or(DataType::Null))?,
         };
-        let check: fn(&str) -> Result<(), String> = match want {
-            Want::Regex => |text| compiled(text).map(drop),
-            Want::FormatPattern => |text| Pattern::for_formatting(text).map(drop),
-            Want::ParsePattern => |text| Pattern::for_parsing(text).map(drop),
+        let check: fn(&str, &Call) -> Result<(), String> = match want {
+            Want::Regex => |text, _| compiled(text).map(drop),
+            Want::FormatPattern => {
+                |text, call| Pattern::for_formatting(text, call.parser_policy).map(drop)
+            }
+            Want::ParsePattern => {
+                |text, call| Pattern::for_parsing(text, call.parser_policy).map(drop)
+            }
             _ => return Ok(value),
         };
         if let Some(ScalarValue::Utf8(Some(text))) = value.literal() {
-            check(&text).map_err(|reason| self.refuse(&reason))?;
+            check(&text, self).map_err(|reason| self.refuse(&reason))?;
         }
         Ok(value)
     }
@@ -258,7 +263,8 @@ impl<'a> Builder<'a> {
 
     /// Another scalar function, as a part of this one.
     pub fn scalar(&self, name: &str, args: Vec<Typed>) -> Built {
-        let built = super::call(name, Call { args, time_zone: self.time_zone, ..Call::default() });
+        let (time_zone, parser_policy) = (self.time_zone, self.parser_policy);
+        let built = super::call(name, Call { args, time_zone, parser_policy, ..Call::default() });
         built
             .map_err(|reason| reason.replacen(&format!("`{name}`"), &format!("`{}`", self.name), 1))
     }

@@ -1,4 +1,4 @@
-//! Every function that a query can name.
+//! Every function that a query can name. It knows nothing of SQL syntax, of tables or of files.
 //!
 //! The tables here are an allow-list. Each entry checks its arguments, applies Spark's implicit
 //! casts and builds an expression with Spark's meaning and type, so no DataFusion function is
@@ -24,6 +24,7 @@
 
 mod aggregate;
 mod builder;
+mod column_name;
 mod generator;
 mod higher_order;
 mod java;
@@ -35,8 +36,10 @@ mod window;
 
 use datafusion::logical_expr::{Expr, SortExpr, WindowFrame};
 pub use lacrime_operator::Implementations;
+use lacrime_types::pattern::ParserPolicy;
 use lacrime_types::{self as types, Typed};
 
+pub use self::column_name::column_name;
 pub use self::generator::{Generator, generate};
 use self::registry::REGISTRY;
 pub use self::scalar::constant_case::as_constant_case;
@@ -61,6 +64,8 @@ pub struct Call<'a> {
     pub args: Vec<Typed>,
     /// A trailing `x -> body` argument; see [`lambda_parameters`].
     pub lambda: Option<Lambda>,
+    /// The second lambda of `aggregate`, whose one parameter has the type of the start value.
+    pub finish: Option<Lambda>,
     pub distinct: bool,
     /// `FILTER (WHERE ...)`, of boolean type.
     pub filter: Option<Expr>,
@@ -68,6 +73,7 @@ pub struct Call<'a> {
     pub within_group: Vec<SortKey>,
     pub over: Option<Over>,
     pub time_zone: &'a str,
+    pub parser_policy: ParserPolicy,
 }
 
 #[derive(Debug, Clone)]

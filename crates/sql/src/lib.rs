@@ -34,6 +34,7 @@ pub struct Scope {
     /// Functions from other crates, such as the spatial ones. They check their own arguments.
     pub extra: Implementations,
     pub time_zone: String,
+    pub parser_policy: lacrime_types::pattern::ParserPolicy,
     /// Filled while planning, for instance by a hint that names no table.
     pub warnings: Mutex<Vec<String>>,
 }

@@ -1,4 +1,5 @@
-//! Spark's types on Arrow's, and the casts, coercions and operators between them.
+//! Spark's types on Arrow's, the casts, coercions and operators between them, and their spellings
+//! as text. It knows nothing of SQL syntax, of named functions or of files.
 //!
 //! | Spark | Arrow |
 //! | --- | --- |
@@ -20,6 +21,7 @@ mod decimal;
 mod kernels;
 mod names;
 mod operators;
+pub mod pattern;
 pub mod text;
 pub mod time;
 

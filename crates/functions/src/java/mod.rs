@@ -1,7 +1,5 @@
 //! The parts of Java's library whose behaviour shows in Spark's results. They know nothing of plans.
 
-pub mod date_parse;
-pub mod date_pattern;
 pub mod digits;
 pub mod regex;
 mod regex_syntax;

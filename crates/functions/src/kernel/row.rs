@@ -152,15 +152,17 @@ impl<'a> Row<'a> {
     }
 }
 
+type Make<'a, T> = Box<dyn Fn(&str) -> Result<T, String> + 'a>;
+
 /// Keeps what was made from the last row's text, as a pattern or a zone seldom changes.
 pub struct Memo<'a, T> {
-    make: fn(&str) -> Result<T, String>,
+    make: Make<'a, T>,
     last: Option<(&'a str, Result<T, String>)>,
 }
 
 impl<'a, T> Memo<'a, T> {
-    pub fn new(make: fn(&str) -> Result<T, String>) -> Self {
-        Memo { make, last: None }
+    pub fn new(make: impl Fn(&str) -> Result<T, String> + 'a) -> Self {
+        Memo { make: Box::new(make), last: None }
     }
 
     /// Fails the query if the text is not valid.

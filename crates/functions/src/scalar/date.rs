@@ -6,12 +6,12 @@ use std::sync::{Arc, OnceLock};
 use chrono::{Datelike, Days, Months, NaiveDate};
 use datafusion::arrow::array::AsArray;
 use datafusion::arrow::datatypes::{DataType, Date32Type, Int32Type};
+use lacrime_types::pattern::{DAYS, MONTHS};
 use lacrime_types::time::{date, days};
 use lacrime_types::{self as types, Arithmetic, Typed};
 
 use crate::builder::Want::{Date, Int, Text, Time};
 use crate::builder::{Builder, Built};
-use crate::java::date_pattern::{DAYS, MONTHS};
 use crate::registry::{Registry, apply};
 
 pub fn register(registry: &mut Registry) {

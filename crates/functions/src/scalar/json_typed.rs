@@ -8,6 +8,7 @@ use datafusion::arrow::buffer::{NullBuffer, OffsetBuffer};
 use datafusion::arrow::datatypes::{DataType, TimestampMicrosecondType};
 use datafusion::common::exec_err;
 use datafusion::error::{DataFusionError, Result};
+use lacrime_types::pattern::Pattern;
 use lacrime_types::time::{Zone, parse_date, parse_timestamp};
 use lacrime_types::{self as types, Typed, convert, map_parts, type_name};
 use serde_json::Value;
@@ -15,7 +16,6 @@ use serde_json::Value;
 use super::json::{bare, long_integer, parse_with, quoted};
 use super::timestamp::zone_of;
 use crate::builder::{Builder, Want};
-use crate::java::date_pattern::Pattern;
 use crate::kernel::list_array;
 use crate::keys::validity;
 use crate::registry::{Registry, apply};
@@ -220,15 +220,18 @@ fn write(array: &ArrayRef) -> Result<Vec<Option<String>>> {
             })
         }
         given @ DataType::Timestamp(_, name) => {
-            let pattern = Pattern::for_formatting(if name.is_some() {
-                "yyyy-MM-dd'T'HH:mm:ss.SSSXXX"
-            } else {
-                "yyyy-MM-dd'T'HH:mm:ss.SSS"
-            });
+            let pattern = Pattern::for_formatting(
+                if name.is_some() {
+                    "yyyy-MM-dd'T'HH:mm:ss.SSSXXX"
+                } else {
+                    "yyyy-MM-dd'T'HH:mm:ss.SSS"
+                },
+                Default::default(),
+            );
             let (pattern, zone) = (pattern.map_err(DataFusionError::Execution)?, zone_of(given)?);
             each(&|at| {
                 let mut text = String::new();
-                pattern.format(
+                _ = pattern.format(
                     array.as_primitive::<TimestampMicrosecondType>().value(at),
                     zone,
                     "",

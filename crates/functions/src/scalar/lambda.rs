@@ -16,7 +16,7 @@ use super::array::{positions, zip};
 use super::map::{entries, from_arrays, from_entries};
 use super::structure::field_at;
 use crate::builder::Want::{Array, Map};
-use crate::builder::{Builder, Built, element_type, takes_lambda};
+use crate::builder::{Builder, Built, element_type, is_not_null, takes_lambda};
 use crate::higher_order::Traversal;
 use crate::registry::{Registry, apply};
 
@@ -144,7 +144,16 @@ fn fold(call: &Builder) -> Built {
         Traversal::Fold.udf(),
         vec![call.arg(0, Array)?.expr, start.expr, step],
     );
-    Ok(Typed::new(Expr::HigherOrderFunction(folded), start.data_type))
+    let folded = Typed::new(Expr::HigherOrderFunction(folded), start.data_type);
+    let Some(finish) = &call.finish else { return Ok(folded) };
+    let [parameter] = &finish.parameters[..] else {
+        return Err(call.refuse("the lambda that finishes takes one parameter"));
+    };
+    // A null array gives null without being finished, so the lambda is mapped over one value or none.
+    call.repeatable(0)?;
+    let results =
+        call.choose(is_not_null(call.given(0)), call.scalar("array", vec![folded])?, None)?;
+    call.scalar("get", vec![map_over(results, parameter, finish.body.clone()), Typed::constant(0)])
 }
 
 fn of_two<'a>(call: &'a Builder) -> Result<&'a crate::Lambda, String> {

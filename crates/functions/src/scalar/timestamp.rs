@@ -8,6 +8,7 @@ use chrono::{NaiveDate, NaiveTime, TimeDelta, Utc};
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::error::{DataFusionError, Result};
+use lacrime_types::pattern::{ParserPolicy, Pattern};
 use lacrime_types::time::{MICROS_PER_DAY as DAY, MICROS_PER_SECOND as SECOND, Zone};
 use lacrime_types::{self as types, TIMESTAMP_NTZ, Typed};
 
@@ -17,10 +18,8 @@ use crate::builder::Want::{
     Double, FormatPattern, Instant, Int, Long, Number, ParsePattern, Text, Time,
 };
 use crate::builder::{Builder, Built};
-use crate::java::date_parse::parse;
-use crate::java::date_pattern::Pattern;
 use crate::java::digits::{Digits, Mode};
-use crate::kernel::Memo;
+use crate::kernel::{Args, Memo};
 use crate::registry::{Registry, apply};
 
 const USUAL_PATTERN: &str = "yyyy-MM-dd HH:mm:ss";
@@ -127,11 +126,20 @@ fn make_timestamp(call: &Builder, returns: DataType) -> Built {
     apply("make_timestamp", args, returns)
 }
 
+/// The parser policy travels to the executors as the third argument of a kernel.
+fn policy(call: &Builder) -> Typed {
+    Typed::constant(call.parser_policy.name())
+}
+
+fn policy_of(args: &Args) -> Result<ParserPolicy> {
+    ParserPolicy::parse(args.row(0).text(2).unwrap_or_default()).map_err(DataFusionError::Execution)
+}
+
 /// A value that is already a date or a timestamp ignores the pattern.
 fn read(call: &Builder, pattern: Option<Typed>, returns: DataType) -> Built {
     match pattern {
         Some(pattern) if !call.type_of(0).is_temporal() => {
-            apply("parse_time", vec![call.arg(0, Text)?, pattern], returns)
+            apply("parse_time", vec![call.arg(0, Text)?, pattern, policy(call)], returns)
         }
         _ => call.cast(call.given(0), &returns),
     }
@@ -165,20 +173,31 @@ fn patterns(registry: &mut Registry) {
     registry.compose("to_unix_timestamp", 1..=2, seconds);
     registry.kernel("whole_seconds", |args| args.longs(|row| Some(row.long(0)? / SECOND)));
     registry.kernel("parse_time", |args| {
-        let (session, mut patterns) = (zone_of(&args.returns)?, Memo::new(Pattern::for_parsing));
         let keeps_zone = args.returns != TIMESTAMP_NTZ;
+        // Spark 2 had no timestamps without a zone, so the legacy rules do not apply to them.
+        let policy = if keeps_zone { policy_of(args)? } else { ParserPolicy::Corrected };
+        let session = zone_of(&args.returns)?;
+        let mut patterns = Memo::new(move |text| Pattern::for_parsing(text, policy));
         args.longs(|row| {
-            let text = row.text(0)?;
-            let (local, zone) = parse(patterns.get(row, 1)?, text)?;
-            Some(zone.filter(|_| keeps_zone).unwrap_or(session).instant(local))
+            let (text, pattern) = (row.text(0)?, patterns.get(row, 1)?);
+            if keeps_zone {
+                row.check(pattern.parse_instant(text, session))?
+            } else {
+                Some(Zone::UTC.instant(pattern.parse(text)?.0))
+            }
         })
     });
-    registry.function("date_format", (2, &[Instant, FormatPattern]), Text, |args| {
-        let (given, mut patterns) = (args.held(0).data_type(), Memo::new(Pattern::for_formatting));
+    registry.compose("date_format", 2..=2, |call| {
+        let args = vec![call.arg(0, Instant)?, call.arg(1, FormatPattern)?, policy(call)];
+        apply("date_format", args, DataType::Utf8)
+    });
+    registry.kernel("date_format", |args| {
+        let (given, policy) = (args.held(0).data_type(), policy_of(args)?);
+        let mut patterns = Memo::new(move |text| Pattern::for_formatting(text, policy));
         let zone = zone_of(given)?;
         args.texts(|row, out| {
             let micros = row.long(0)?;
-            patterns.get(row, 1)?.format(micros, zone, zone_name(given), out)
+            row.check(patterns.get(row, 1)?.format(micros, zone, zone_name(given), out))
         })
     });
     registry.compose("to_char to_varchar", 2..=2, |call| match call.type_of(0) {

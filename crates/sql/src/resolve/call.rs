@@ -106,6 +106,9 @@ impl<'a> Resolver<'a> {
         let mut written = syntax::arguments(function);
         let mut call =
             Call { time_zone: self.zone, distinct: is_distinct(function), ..Call::default() };
+        call.parser_policy = self.scope.parser_policy;
+        let finishes = matches!(written[..], [_, _, ast::Expr::Lambda(_), ast::Expr::Lambda(_)]);
+        let finish = written.pop_if(|_| finishes);
         let lambda = written.pop_if(|last| matches!(last, ast::Expr::Lambda(_)));
         call.args = match written.as_slice() {
             [ast::Expr::Wildcard(_)] if name == "count" && !call.distinct => Vec::new(),
@@ -125,6 +128,9 @@ impl<'a> Resolver<'a> {
         };
         if let Some(ast::Expr::Lambda(lambda)) = lambda {
             call.lambda = Some(self.lambda(name, lambda, &call.args, names)?);
+        }
+        if let Some(ast::Expr::Lambda(finish)) = finish {
+            call.finish = Some(self.lambda(name, finish, &call.args, names)?);
         }
         if let Some(filter) = &function.filter {
             let condition = self.condition(filter, names)?;

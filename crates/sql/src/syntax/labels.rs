@@ -135,23 +135,8 @@ fn call(function: &Function) -> String {
     let args = arguments(function);
     let name = function.name.to_string().to_lowercase();
     let distinct = matches!(&function.args, FunctionArguments::List(list) if list.duplicate_treatment.is_some());
-    let inside =
-        format!("{}{}", if distinct { "DISTINCT " } else { "" }, list(args.iter().copied()));
-    let mut text = match (name.as_str(), args.len()) {
-        ("round" | "bround", 1) => format!("{name}({inside}, 0)"),
-        ("split", 2) => format!("{name}({inside}, -1)"),
-        ("substring" | "substr", 2) => format!("{name}({inside}, 2147483647)"),
-        ("if", _) => format!("(IF({inside}))"),
-        (
-            "ceil" | "floor" | "sqrt" | "exp" | "log10" | "log2" | "pow" | "power" | "sin" | "cos"
-            | "tan",
-            _,
-        ) => {
-            format!("{}({inside})", name.to_uppercase())
-        }
-        _ if is_cast_function(function) => inside,
-        _ => format!("{name}({inside})"),
-    };
+    let args: Vec<String> = args.into_iter().map(describe).collect();
+    let mut text = lacrime_functions::column_name(&name, &args, distinct);
     if let Some(filter) = &function.filter {
         text += &format!(" FILTER (WHERE {})", describe(filter));
     }
