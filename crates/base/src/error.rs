@@ -22,6 +22,12 @@ pub struct Interrupted;
 #[error("{0}")]
 pub struct UnsafeSplit(pub String);
 
+/// A fault that may well pass, such as a dead worker process or a broken connection. A task that
+/// fails with one is tried again. Holds the message.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Transient(pub String);
+
 /// Drops `work` once `stop` is cancelled, so it is for work that leaves nothing to clean up.
 pub async fn until_stopped<T>(
     stop: &CancellationToken,
@@ -44,6 +50,7 @@ pub enum ErrorKind {
     Interrupted,
     Invalid,
     UnsafeSplit,
+    Transient,
     Other,
 }
 
@@ -55,6 +62,8 @@ impl ErrorKind {
             ErrorKind::Invalid
         } else if error.chain().any(|cause| cause.is::<UnsafeSplit>()) {
             ErrorKind::UnsafeSplit
+        } else if error.chain().any(|cause| cause.is::<Transient>()) {
+            ErrorKind::Transient
         } else {
             ErrorKind::Other
         }
@@ -65,7 +74,7 @@ pub fn exit_status(error: &anyhow::Error) -> u8 {
     match ErrorKind::of(error) {
         ErrorKind::Interrupted => 130,
         ErrorKind::Invalid => 2,
-        ErrorKind::UnsafeSplit | ErrorKind::Other => 1,
+        ErrorKind::UnsafeSplit | ErrorKind::Transient | ErrorKind::Other => 1,
     }
 }
 
@@ -103,6 +112,7 @@ impl PortableError {
             ErrorKind::Interrupted => Interrupted.into(),
             ErrorKind::Invalid => Invalid(self.message).into(),
             ErrorKind::UnsafeSplit => UnsafeSplit(self.message).into(),
+            ErrorKind::Transient => Transient(self.message).into(),
             ErrorKind::Other => anyhow::Error::msg(self.message),
         }
     }

@@ -20,20 +20,28 @@ use datafusion_proto::protobuf::{
 use lacrime_operator::ByDictionary;
 use prost::Message;
 
+use super::scan::{EncodedSplit, TaskScanCodec};
 use super::shuffle::{KeyFilterCodec, ShuffleCodec};
 use crate::{ExtensionCodecs, Extensions};
 
 pub fn encode(plan: Arc<dyn ExecutionPlan>, extensions: &dyn Extensions) -> Result<Vec<u8>> {
-    let flat = Flat(Codecs::new(extensions.codecs(None)?));
+    let flat = Flat(Codecs::new(extensions.codecs(None)?, TaskScanCodec::default()));
     Ok(flat.execution_plan_to_proto(&plan, &flat.0)?.encode_to_vec())
 }
 
+/// Decodes a stage's plan for one task, with that task's `splits` in its scans.
 pub fn decode(
     bytes: &[u8],
+    splits: &[EncodedSplit],
     context: &TaskContext,
     extensions: &dyn Extensions,
 ) -> Result<Arc<dyn ExecutionPlan>> {
-    let flat = Flat(Codecs::new(extensions.codecs(Some(context))?));
+    let mut scans = TaskScanCodec::default();
+    for split in splits {
+        let scan = decode(&split.plan, &[], context, extensions)?;
+        scans.0.insert(split.index, (split.partition, scan));
+    }
+    let flat = Flat(Codecs::new(extensions.codecs(Some(context))?, scans));
     flat.proto_to_execution_plan(
         &message(bytes)?,
         &PhysicalPlanDecodeContext::new(context, &flat.0),
@@ -44,8 +52,8 @@ pub fn message<M: Message + Default>(bytes: &[u8]) -> Result<M> {
     M::decode(bytes).map_err(|error| internal_datafusion_err!("a plan arrived damaged: {error}"))
 }
 
-/// Packs each operator and each call as bytes within its parent, because prost will not decode
-/// messages nested more than 100 deep, which is fewer than 50 operators and calls.
+/// Packs each operator and each call as bytes within its parent. Otherwise prost would measure
+/// each nested message once for every message around it.
 ///
 /// Expressions get all the codecs, also where a module passes only its own.
 struct Flat(Codecs);
@@ -138,9 +146,9 @@ struct Codecs {
 }
 
 impl Codecs {
-    fn new(added: ExtensionCodecs) -> Codecs {
+    fn new(added: ExtensionCodecs, scans: TaskScanCodec) -> Codecs {
         let mut operators: Vec<Arc<dyn PhysicalExtensionCodec>> =
-            vec![Arc::new(ShuffleCodec), Arc::new(KeyFilterCodec)];
+            vec![Arc::new(ShuffleCodec), Arc::new(KeyFilterCodec), Arc::new(scans)];
         operators.extend(added.operators);
         let functions =
             added.functions.unwrap_or_else(|| Arc::new(DefaultPhysicalExtensionCodec {}));

@@ -9,6 +9,7 @@ mod executor;
 mod extensions;
 mod planning;
 mod remote;
+mod scan;
 mod session;
 mod shuffle;
 

@@ -18,6 +18,8 @@ const SQL_END: &str = "org.apache.spark.sql.execution.ui.SparkListenerSQLExecuti
 struct OpenStage {
     info: StageInfo,
     query: u32,
+    /// A stage starts again when output that it wrote is lost with an executor.
+    attempt: u32,
     submitted: Option<u64>,
 }
 
@@ -151,7 +153,8 @@ impl Encoder {
         operators_by_stage(&query.plan, &mut operators);
         let mut stages = Vec::new();
         for info in &query.stages {
-            let stage = OpenStage { info: info.clone(), query: query.id, submitted: None };
+            let stage =
+                OpenStage { info: info.clone(), query: query.id, attempt: 0, submitted: None };
             let mut described = stage_info(&stage);
             described["RDD Info"] = operators.remove(&info.id).unwrap_or_default().into();
             stages.push(described);
@@ -194,6 +197,7 @@ impl Encoder {
         let stages = self.stages.iter().filter(|(_, stage)| stage.query == query);
         for stage in stages.map(|(id, _)| *id).collect::<Vec<_>>() {
             self.end_stage(time, stage, error);
+            self.stages.remove(&stage);
         }
         let error = error.map(|error| self.secrets.hide(error));
         let result = match &error {
@@ -232,15 +236,20 @@ impl Encoder {
         for task in running.map(|task| task.id).collect::<Vec<_>>() {
             self.end_task(time, task, &TaskEnd::Killed);
         }
-        let Some(stage) = self.stages.remove(&id).filter(|stage| stage.submitted.is_some()) else {
+        let Some(stage) = self.stages.get_mut(&id).filter(|stage| stage.submitted.is_some()) else {
             return;
         };
-        let mut info = stage_info(&stage);
+        let mut info = stage_info(stage);
+        (stage.attempt, stage.submitted) = (stage.attempt + 1, None);
         info["Completion Time"] = time.into();
         if let Some(error) = error {
             info["Failure Reason"] = self.secrets.hide(error).into();
         }
         self.line(json!({ "Event": "SparkListenerStageCompleted", "Stage Info": info }));
+    }
+
+    fn stage_attempt(&self, stage: u32) -> u32 {
+        self.stages.get(&stage).map_or(0, |stage| stage.attempt)
     }
 
     fn start_task(&mut self, task: &TaskInfo) {
@@ -249,6 +258,7 @@ impl Encoder {
         self.line(json!({
             "Event": "SparkListenerTaskStart",
             "Stage ID": task.stage,
+            "Stage Attempt ID": self.stage_attempt(task.stage),
             "Task Info": task_info(task),
         }));
     }
@@ -290,6 +300,7 @@ impl Encoder {
         let mut event = json!({
             "Event": "SparkListenerTaskEnd",
             "Stage ID": task.stage,
+            "Stage Attempt ID": self.stage_attempt(task.stage),
             "Task Type": "Task",
             "Task End Reason": reason,
         });
@@ -327,7 +338,7 @@ fn operators_by_stage(node: &PlanNode, stages: &mut BTreeMap<u32, Vec<Value>>) {
 fn stage_info(stage: &OpenStage) -> Value {
     let mut info = json!({
         "Stage ID": stage.info.id,
-        "Stage Attempt ID": 0,
+        "Stage Attempt ID": stage.attempt,
         "Stage Name": stage.info.name,
         "Number of Tasks": stage.info.tasks,
         "RDD Info": [],

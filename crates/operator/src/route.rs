@@ -5,6 +5,15 @@ use std::sync::Arc;
 
 use datafusion::common::{Column, DFSchemaRef, Result, internal_err};
 use datafusion::logical_expr::{Expr, Extension, LogicalPlan, UserDefinedLogicalNodeCore};
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_optimizer::output_requirements::OutputRequirements;
+use datafusion::physical_plan::ExecutionPlan;
+
+/// DataFusion removes a sort whose order no operator above it requires. The planner of an operator
+/// that depends on the order of its input, whatever that is, passes the input through here.
+pub fn keep_order(input: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
+    OutputRequirements::new_add_mode().optimize(input, &Default::default())
+}
 
 /// Shuffles `plan` into exactly `partitions` partitions. `target` is an integer expression that
 /// gives each row's partition, from 0; any other value fails the query.

@@ -4,14 +4,15 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use async_trait::async_trait;
 use lacrime_base::Progress;
 use lacrime_engine::Pool;
 use lacrime_history::event::Listener;
 use lacrime_history::{self as history, Ending, Recorder};
 use lacrime_spec::resources::Resources;
-use lacrime_storage::{Location, Storage};
+use lacrime_storage::{Entry, Location, Storage};
+use tempfile::TempDir;
 use tokio_util::sync::CancellationToken;
 
 use crate::EXTENSIONS;
@@ -38,10 +39,16 @@ pub trait Cluster: Send + Sync {
     /// need be. The copy lasts as long as the session. It may be called before `start`.
     async fn share(&self, location: &Location) -> Result<Location>;
 
+    /// Like `share`, for a dataset: `files` are what its `location`, which may be a pattern, matches.
+    async fn share_dataset(&self, location: &Location, files: &[Entry]) -> Result<Location>;
+
+    /// A folder that executors can write to, and that lasts as long as the session.
+    async fn scratch(&self) -> Result<Location>;
+
     /// Whether executors run on this machine, and so see its files.
     fn is_local(&self) -> bool;
 
-    /// Removes what `share` has copied. A session calls it last, started or not.
+    /// Removes the shared copies and the scratch folder. A session calls it last, started or not.
     async fn close(&self) {}
 }
 
@@ -68,10 +75,17 @@ pub trait Application: Send + Sync {
 
 /// Runs the executors as threads of this process.
 pub struct EmbeddedCluster {
-    pub storage: Storage,
-    /// The folder of event logs.
-    pub history: Location,
-    pub progress: Arc<dyn Progress>,
+    storage: Storage,
+    history: Location,
+    progress: Arc<dyn Progress>,
+    scratch: Mutex<Option<TempDir>>,
+}
+
+impl EmbeddedCluster {
+    /// `history` is the folder of event logs.
+    pub fn new(storage: &Storage, history: Location, progress: Arc<dyn Progress>) -> Self {
+        EmbeddedCluster { storage: storage.clone(), history, progress, scratch: Mutex::default() }
+    }
 }
 
 #[async_trait]
@@ -88,8 +102,26 @@ impl Cluster for EmbeddedCluster {
         Ok(location.clone())
     }
 
+    async fn share_dataset(&self, location: &Location, _: &[Entry]) -> Result<Location> {
+        Ok(location.clone())
+    }
+
+    async fn scratch(&self) -> Result<Location> {
+        let mut scratch = self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        let folder = match scratch.take() {
+            Some(folder) => folder,
+            None => (tempfile::Builder::new().prefix("lacrime-").tempdir())
+                .context("cannot make a temporary folder; free some space, or set TMPDIR")?,
+        };
+        Location::local(scratch.insert(folder).path())
+    }
+
     fn is_local(&self) -> bool {
         true
+    }
+
+    async fn close(&self) {
+        self.scratch.lock().unwrap_or_else(PoisonError::into_inner).take();
     }
 }
 

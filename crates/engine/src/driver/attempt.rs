@@ -1,64 +1,140 @@
-//! One attempt at a query: passes the scheduler's tasks to executors until all have succeeded
-//! or anything goes wrong.
+//! Runs one query: passes the scheduler's tasks to executors, retries those that fail for a
+//! passing reason, and after a lost executor schedules what is missing.
 
 use std::collections::btree_map::Entry;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::Arc;
 
 use anyhow::anyhow;
 use futures::future::BoxFuture;
 use futures::stream::{FuturesUnordered, StreamExt};
-use lacrime_base::error::Interrupted;
+use lacrime_base::error::{ErrorKind, Interrupted};
 use lacrime_base::units::{self, now_millis};
 use lacrime_history::event::{Event, TaskEnd, TaskInfo};
 
 use super::pool::Member;
+use super::recovery::{self, PendingStage};
 use super::scheduler::{Assignment, Scheduler};
 use super::{Driver, Failure};
 use crate::Query;
-use crate::executor::{TaskError, TaskOrder, TaskOutput, TaskResult};
-use crate::shuffle::{Reading, is_worth_reading};
+use crate::executor::{TaskError, TaskOutput, TaskResult};
+use crate::shuffle::StageOutput;
 
-type Answer = (u64, Assignment, anyhow::Result<TaskResult>);
+/// How often a stage may be cut short by a lost executor before the query fails.
+const MAX_STAGE_ATTEMPTS: u32 = 5;
+
+/// An assignment that has not succeeded yet.
+struct Work {
+    assignment: Assignment,
+    failures: u32,
+    /// The executor on which it last failed.
+    failed_on: Option<String>,
+}
+
+struct Slots {
+    member: Arc<Member>,
+    free: u32,
+}
+
+type Answer = (u64, Work, String, anyhow::Result<TaskResult>);
 
 pub struct Attempt<'a> {
     driver: &'a mut Driver,
     query: &'a Query,
-    executors: HashMap<String, Arc<Member>>,
+    executors: BTreeMap<String, Slots>,
+    waiting: VecDeque<Work>,
     answers: FuturesUnordered<BoxFuture<'static, Answer>>,
     running: BTreeMap<u64, TaskInfo>,
+    /// For each stage that the scheduler was given, its number of tasks.
+    scheduled: HashMap<u32, usize>,
     /// For each stage that has started and not ended, its tasks that have not yet succeeded.
     unfinished: BTreeMap<u32, usize>,
-    warnings: BTreeMap<String, u64>,
+    /// How often each stage was cut short by a lost executor.
+    interruptions: HashMap<u32, u32>,
+    /// Operators' counted warnings, by stage and task, so that a repeated task counts once.
+    counts: BTreeMap<(u32, usize), BTreeMap<String, u64>>,
+    warnings: Vec<String>,
 }
 
 impl<'a> Attempt<'a> {
     pub fn new(driver: &'a mut Driver, query: &'a Query) -> Attempt<'a> {
+        for stage in &query.stages {
+            let output = StageOutput::new(stage.id, stage.tasks, stage.exchange.is_shuffle());
+            driver.outputs.insert(stage.id, output);
+        }
         Attempt {
             driver,
             query,
-            executors: HashMap::new(),
+            executors: BTreeMap::new(),
+            waiting: VecDeque::new(),
             answers: FuturesUnordered::new(),
             running: BTreeMap::new(),
+            scheduled: HashMap::new(),
             unfinished: BTreeMap::new(),
-            warnings: BTreeMap::new(),
+            interruptions: HashMap::new(),
+            counts: BTreeMap::new(),
+            warnings: Vec::new(),
         }
     }
 
-    /// Gives the operators' warnings.
+    /// Gives the query's warnings.
     pub async fn run(mut self) -> Result<Vec<String>, Failure> {
         let stop = self.driver.stop.clone();
-        let outcome = stop.run_until_cancelled(self.run_tasks()).await;
+        let outcome = stop.run_until_cancelled(self.run_until_complete()).await;
         if let Err(failure) = outcome.unwrap_or_else(|| Err(anyhow::Error::new(Interrupted).into()))
         {
             self.abandon(&failure);
             return Err(failure);
         }
-        let counted = self.warnings.into_iter().filter(|(_, count)| *count > 0);
-        Ok(counted.map(|(text, count)| text.replace("{count}", &units::count(count))).collect())
+        let mut totals: BTreeMap<String, u64> = BTreeMap::new();
+        for (text, count) in self.counts.into_values().flatten() {
+            *totals.entry(text).or_default() += count;
+        }
+        let counted = totals.into_iter().filter(|(_, count)| *count > 0);
+        let counted = counted.map(|(text, count)| text.replace("{count}", &units::count(count)));
+        Ok(self.warnings.into_iter().chain(counted).collect())
     }
 
-    async fn run_tasks(&mut self) -> Result<(), Failure> {
+    async fn run_until_complete(&mut self) -> Result<(), Failure> {
+        loop {
+            self.driver.check_stored_inputs(self.query)?;
+            let pending = recovery::pending(self.query, &mut self.driver.outputs);
+            if pending.is_empty() {
+                return Ok(());
+            }
+            match self.run_tasks(&pending).await {
+                Err(lost @ Failure::ExecutorLost { .. }) => self.recover(&lost)?,
+                other => return other,
+            }
+        }
+    }
+
+    fn recover(&mut self, lost: &Failure) -> Result<(), Failure> {
+        let name = &self.query.info.name;
+        for stage in self.unfinished.keys() {
+            let attempts = self.interruptions.entry(*stage).or_default();
+            *attempts += 1;
+            if *attempts == MAX_STAGE_ATTEMPTS {
+                let error = anyhow!(
+                    "`{name}` lost an executor in each of {attempts} attempts; last, {lost}"
+                );
+                return Err(error.into());
+            }
+        }
+        self.abandon(lost);
+        let alive = self.driver.pool.alive();
+        for stage in &self.query.stages {
+            if let Some(output) = self.driver.outputs.get_mut(&stage.id) {
+                output.forget(|executor| !alive.iter().any(|id| id == executor));
+            }
+        }
+        self.warnings.push(format!("{lost}; its share of `{name}` was run again"));
+        Ok(())
+    }
+
+    async fn run_tasks(&mut self, pending: &[PendingStage]) -> Result<(), Failure> {
+        self.executors.clear();
+        self.scheduled = pending.iter().map(|stage| (stage.id, stage.tasks.len())).collect();
         let mut members = self.driver.pool.watch();
         let first = loop {
             let given_up = members.borrow_and_update().given_up.clone();
@@ -68,17 +144,20 @@ impl<'a> Attempt<'a> {
                 (_, None) => members.changed().await.map_err(anyhow::Error::new)?,
             }
         };
-        let executors: Vec<_> = first.iter().map(|member| member.info.clone()).collect();
-        let mut scheduler = Scheduler::start(&self.query.stages, &executors).await?;
+        let executors = first.iter().map(|member| member.info.clone()).collect();
+        let mut scheduler = Scheduler::start(pending, executors).await?;
         loop {
             tokio::select! {
                 assignment = scheduler.next() => match assignment? {
-                    Some(assignment) => self.launch(assignment),
+                    Some(assignment) => {
+                        self.waiting.push_back(Work { assignment, failures: 0, failed_on: None });
+                    }
                     None => return Ok(()),
                 },
-                Some((task, assignment, answer)) = self.answers.next() => {
-                    self.finish(task, &assignment, answer)?;
-                    scheduler.succeeded(assignment).await?;
+                Some((task, work, executor, answer)) = self.answers.next() => {
+                    if let Some(assignment) = self.finish(task, work, executor, answer)? {
+                        scheduler.succeeded(assignment).await?;
+                    }
                 }
                 Ok(()) = members.changed() => {
                     let lost = self.executors.keys().find(|id| members.borrow().lost.contains_key(*id));
@@ -90,92 +169,115 @@ impl<'a> Attempt<'a> {
                     }
                 }
             }
+            self.launch_waiting()?;
         }
     }
 
     fn newcomers(&mut self) -> Vec<Arc<Member>> {
         let mut alive = self.driver.pool.watch().borrow().alive.clone();
-        alive.retain(|member| {
-            self.executors.insert(member.info.id.clone(), Arc::clone(member)).is_none()
-        });
+        alive.retain(|member| !self.executors.contains_key(&member.info.id));
+        for member in &alive {
+            let slots = Slots { member: Arc::clone(member), free: member.info.cores };
+            self.executors.insert(member.info.id.clone(), slots);
+        }
         alive
     }
 
-    fn launch(&mut self, assignment: Assignment) {
-        let stage = &self.query.stages[assignment.stage];
-        let member = Arc::clone(&self.executors[&assignment.executor]);
+    /// A task runs where the scheduler put it. A retry is the exception: it waits for a core of
+    /// another executor, and the task that was meant for that core takes the one left free.
+    fn launch_waiting(&mut self) -> Result<(), Failure> {
+        for work in std::mem::take(&mut self.waiting) {
+            let avoided = work.failed_on.as_ref().filter(|_| self.executors.len() > 1);
+            let is_usable =
+                |(id, slots): &(&String, &Slots)| slots.free > 0 && Some(*id) != avoided;
+            let assigned = self.executors.get_key_value(&work.assignment.executor);
+            match assigned.filter(is_usable).or_else(|| self.executors.iter().find(is_usable)) {
+                Some((_, slots)) => self.launch(work, Arc::clone(&slots.member))?,
+                None => self.waiting.push_back(work),
+            }
+        }
+        Ok(())
+    }
+
+    fn launch(&mut self, work: Work, member: Arc<Member>) -> Result<(), Failure> {
+        let (stage, partition) =
+            (&self.query.stages[work.assignment.stage], work.assignment.partition);
         let time = now_millis();
         if let Entry::Vacant(unstarted) = self.unfinished.entry(stage.id) {
-            unstarted.insert(stage.tasks);
+            unstarted.insert(self.scheduled[&stage.id]);
             self.emit(Event::StageStarted { time, stage: stage.id });
         }
-        let id = self.driver.next_task;
-        self.driver.next_task += 1;
-        let inputs = stage.read_by(assignment.partition);
-        let keys = stage.key_sources.iter();
-        let keys = keys.map(|&source| (source, self.driver.blocks(source, Reading::Whole)));
-        let order = TaskOrder {
-            id,
-            stage: stage.id,
-            partition: assignment.partition,
-            time_zone: self.query.time_zone.clone(),
-            inputs: inputs
-                .map(|(stage, reading)| (stage, reading, self.driver.blocks(stage, reading)))
-                .collect(),
-            keys: keys.filter(|(_, blocks)| is_worth_reading(blocks)).collect(),
-            plan: stage.encoded.clone(),
-        };
+        let order = self.driver.task_order(self.query, stage, partition)?;
+        let (id, executor) = (order.id, member.info.id.clone());
         let task = TaskInfo {
             id,
             stage: stage.id,
-            partition: assignment.partition as u32,
-            executor: member.info.id.clone(),
+            partition: partition as u32,
+            executor: executor.clone(),
             host: member.info.host.clone(),
             launch_time: time,
         };
+        self.executors.entry(executor.clone()).and_modify(|slots| slots.free -= 1);
         self.running.insert(id, task.clone());
         self.emit(Event::TaskStarted { task });
-        self.answers.push(Box::pin(async move { (id, assignment, member.run(order).await) }));
+        self.answers.push(Box::pin(async move { (id, work, executor, member.run(order).await) }));
+        Ok(())
     }
 
+    /// Gives the assignment back if it has succeeded, and `None` if it will be tried again.
     fn finish(
         &mut self,
         task: u64,
-        assignment: &Assignment,
+        mut work: Work,
+        executor: String,
         answer: anyhow::Result<TaskResult>,
-    ) -> Result<(), Failure> {
+    ) -> Result<Option<Assignment>, Failure> {
+        self.executors.entry(executor.clone()).and_modify(|slots| slots.free += 1);
         let failure = match answer {
             Ok(Ok(output)) => {
-                self.accept(task, assignment, output);
-                return Ok(());
+                self.accept(task, &work.assignment, output);
+                return Ok(Some(work.assignment));
             }
-            Err(silence) => {
-                return Err(self.driver.lose(&assignment.executor, &format!("{silence:#}")));
-            }
+            Err(silence) => return Err(self.driver.lose(&executor, &format!("{silence:#}"))),
             Ok(Err(TaskError::Fetch(failed))) => {
                 self.driver.lose(&failed.executor, &failed.to_string())
             }
             Ok(Err(TaskError::JoinMemory(message))) => Failure::JoinMemory(message),
-            Ok(Err(TaskError::Other(error))) => error.into_error().into(),
+            Ok(Err(TaskError::Other(error))) => {
+                work.failures += 1;
+                if error.kind == ErrorKind::Transient
+                    && work.failures < self.driver.max_task_failures
+                {
+                    let warning = format!("a task failed and was run again: {error}");
+                    self.warnings.extend((!self.warnings.contains(&warning)).then_some(warning));
+                    self.end_task(task, TaskEnd::Failed { error: error.message });
+                    self.waiting.push_front(Work { failed_on: Some(executor), ..work });
+                    return Ok(None);
+                }
+                match work.failures {
+                    1 => error.into_error().into(),
+                    tries => {
+                        error.into_error().context(format!("a task failed {tries} times")).into()
+                    }
+                }
+            }
         };
         self.end_task(task, TaskEnd::Failed { error: format!("{failure:#}") });
         Err(failure)
     }
 
-    fn accept(
-        &mut self,
-        task: u64,
-        assignment: &Assignment,
-        TaskOutput { blocks, measured }: TaskOutput,
-    ) {
+    fn accept(&mut self, task: u64, assignment: &Assignment, output: TaskOutput) {
+        let TaskOutput { holder, partitions, measured } = output;
         let stage = &self.query.stages[assignment.stage];
-        let output = self.driver.outputs.entry(stage.id).or_default();
-        output.extend(
-            blocks.into_iter().map(|block| ((block.partition, assignment.partition), block)),
-        );
-        for (text, count) in measured.warnings {
-            *self.warnings.entry(text).or_default() += count;
+        if let Some(output) = self.driver.outputs.get_mut(&stage.id) {
+            output.add(assignment.partition, task, holder, &partitions);
         }
+        let mut counts = measured.warnings;
+        counts.retain(|_, count| *count > 0);
+        match counts.is_empty() {
+            true => self.counts.remove(&(stage.id, assignment.partition)),
+            false => self.counts.insert((stage.id, assignment.partition), counts),
+        };
         let mut metrics = measured.task;
         metrics.operators.retain_mut(|operator| {
             let id = stage.nodes.get(operator.node as usize).copied().flatten();
@@ -189,8 +291,10 @@ impl<'a> Attempt<'a> {
         }
     }
 
+    /// Cancels the running tasks, and tells the log that they and their stages have ended.
     fn abandon(&mut self, failure: &Failure) {
         self.answers.clear();
+        self.waiting.clear();
         for task in std::mem::take(&mut self.running).into_values() {
             let end = match failure {
                 Failure::ExecutorLost { id, reason } if *id == task.executor => {
@@ -201,11 +305,8 @@ impl<'a> Attempt<'a> {
             self.emit(Event::TaskEnded { time: now_millis(), task, end });
         }
         for stage in std::mem::take(&mut self.unfinished).into_keys() {
-            self.emit(Event::StageEnded {
-                time: now_millis(),
-                stage,
-                error: Some(format!("{failure:#}")),
-            });
+            let error = Some(format!("{failure:#}"));
+            self.emit(Event::StageEnded { time: now_millis(), stage, error });
         }
     }
 

@@ -2,12 +2,14 @@
 
 mod attempt;
 mod pool;
+mod recovery;
 mod scheduler;
 mod skeleton;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
+use anyhow::Context;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use futures::stream::{BoxStream, StreamExt, TryStreamExt};
@@ -20,12 +22,17 @@ use tokio_util::sync::CancellationToken;
 use self::attempt::Attempt;
 pub use self::pool::{Link, Pool};
 use super::Query;
-use super::shuffle::{Block, FetchFailed, Fetcher, Reading};
+use super::executor::TaskOrder;
+use super::planning::Stage;
+use super::shuffle::{FetchFailed, Fetcher, Reading, Source, StageOutput, is_worth_reading};
+
+/// Spark's default for `spark.task.maxFailures`.
+const MAX_TASK_FAILURES: u32 = 4;
 
 /// Why an attempt ended without its rows.
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
-    /// Another attempt may succeed.
+    /// Rows that an earlier query left on the executor are gone. The caller can compute them again.
     #[error("executor {id} was lost: {reason}")]
     ExecutorLost { id: String, reason: String },
     /// Another attempt may succeed with joins that can spill.
@@ -45,9 +52,6 @@ pub struct QueryOutput {
     pub warnings: Vec<String>,
 }
 
-/// A stage's blocks, by the partition that reads them and then by the task that wrote them.
-type StageOutput = BTreeMap<(usize, usize), Block>;
-
 pub struct Driver {
     pool: Pool,
     listener: Listener,
@@ -55,6 +59,7 @@ pub struct Driver {
     fetcher: Arc<Fetcher>,
     outputs: HashMap<u32, StageOutput>,
     next_task: u64,
+    max_task_failures: u32,
 }
 
 impl Driver {
@@ -67,6 +72,7 @@ impl Driver {
             fetcher,
             outputs: HashMap::new(),
             next_task: 0,
+            max_task_failures: MAX_TASK_FAILURES,
         }
     }
 
@@ -76,7 +82,13 @@ impl Driver {
         self.stop = stop.clone();
     }
 
-    /// Makes one attempt. Nothing of a failed attempt is kept.
+    /// How often a task is tried when it fails for a passing reason: `spark.task.maxFailures`.
+    pub fn set_max_task_failures(&mut self, tries: u32) {
+        self.max_task_failures = tries;
+    }
+
+    /// Runs the query, and what it takes to make up for executors that are lost meanwhile. Nothing
+    /// of a failed query is kept.
     pub async fn run(&mut self, query: &Query) -> Result<QueryOutput, Failure> {
         (self.listener)(&Event::QueryStarted { time: now_millis(), query: query.info.clone() });
         let outcome = Attempt::new(self, query).run().await;
@@ -91,23 +103,25 @@ impl Driver {
             .filter(|id| *id != last.id || outcome.is_err());
         self.discard_stages(&spent.collect::<Vec<_>>());
         let warnings = outcome?;
-        let count = self.blocks(last.id, Reading::Whole).iter().map(|block| block.rows).sum();
+        let count = self.source(last.id, Reading::Whole)?.volume().rows;
         Ok(QueryOutput { stage: last.id, schema: last.plan.schema(), count, warnings })
     }
 
     /// Whether every executor that holds some of the rows is still there.
     pub fn holds(&self, rows: &QueryOutput) -> bool {
         let alive = self.pool.alive();
-        self.outputs
-            .get(&rows.stage)
-            .is_none_or(|output| output.values().all(|block| alive.contains(&block.executor)))
+        let output = self.outputs.get(&rows.stage);
+        output.is_some_and(|output| output.executors().iter().all(|id| alive.contains(id)))
     }
 
     /// Streams the rows in order.
     pub fn fetch(&self, rows: &QueryOutput) -> BoxStream<'_, Result<RecordBatch, Failure>> {
-        let blocks = self.blocks(rows.stage, Reading::Whole);
-        let holders = blocks.iter().map(|block| block.executor.clone()).collect();
-        let batches = self.fetcher.read(blocks, Arc::clone(&rows.schema));
+        let source = match self.source(rows.stage, Reading::Whole) {
+            Ok(source) => source,
+            Err(error) => return futures::stream::iter([Err(error.into())]).boxed(),
+        };
+        let holders = self.outputs[&rows.stage].executors();
+        let batches = self.fetcher.read(source, Arc::clone(&rows.schema));
         let download = Download { driver: self, batches, holders };
         futures::stream::try_unfold(download, |mut download| async move {
             Ok(download.next_batch().await?.map(|batch| (batch, download)))
@@ -127,16 +141,46 @@ impl Driver {
         }
     }
 
-    fn blocks(&self, stage: u32, reading: Reading) -> Vec<Block> {
-        let keys = match reading {
-            Reading::Partition(partition) => (partition, 0)..(partition + 1, 0),
-            Reading::Whole => (0, 0)..(usize::MAX, 0),
-        };
-        let output = self.outputs.get(&stage).into_iter();
-        output
-            .flat_map(|output| output.range(keys.clone()))
-            .map(|(_, block)| block.clone())
-            .collect()
+    fn source(&self, stage: u32, reading: Reading) -> anyhow::Result<Source> {
+        let output = self.outputs.get(&stage);
+        Ok(output
+            .with_context(|| format!("the rows of stage {stage} were discarded"))?
+            .source(reading))
+    }
+
+    /// Fails if an executor is lost that held rows of a stored view which the query reads.
+    fn check_stored_inputs(&self, query: &Query) -> Result<(), Failure> {
+        let alive = self.pool.alive();
+        let stored = query.stages.iter().flat_map(Stage::stored_inputs);
+        let mut holders =
+            stored.filter_map(|stage| self.outputs.get(&stage)).flat_map(StageOutput::executors);
+        holders.find(|id| !alive.contains(id)).map_or(Ok(()), |id| Err(self.lose(&id, "")))
+    }
+
+    fn task_order(
+        &mut self,
+        query: &Query,
+        stage: &Stage,
+        partition: usize,
+    ) -> anyhow::Result<TaskOrder> {
+        let inputs = stage.read_by(partition);
+        let inputs = inputs.map(|(stage, reading)| Ok((reading, self.source(stage, reading)?)));
+        let inputs = inputs.collect::<anyhow::Result<_>>()?;
+        let keys = stage.key_sources.iter().map(|source| self.source(*source, Reading::Whole));
+        let mut keys = keys.collect::<anyhow::Result<Vec<_>>>()?;
+        keys.retain(is_worth_reading);
+        self.next_task += 1;
+        Ok(TaskOrder {
+            id: self.next_task - 1,
+            stage: stage.id,
+            partition,
+            exchange: stage.exchange,
+            time_zone: query.time_zone.clone(),
+            inputs,
+            keys,
+            splits: stage.splits_of(partition).map_err(from_datafusion)?,
+            plan: stage.encoded.clone(),
+        })
     }
 
     /// The failure gives the first reason known for this executor's loss.

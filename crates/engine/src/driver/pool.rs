@@ -133,7 +133,7 @@ impl Pool {
         let _ = self.watch().wait_for(|members| members.alive.len() >= count).await;
     }
 
-    /// Drops an executor; a query that relied on it restarts. A second call does nothing.
+    /// Drops an executor; a query that relied on it repeats what it had done. A second call does nothing.
     pub fn lose(&self, id: &str, reason: &str) {
         let mut removed = None;
         self.members.send_modify(|members| {

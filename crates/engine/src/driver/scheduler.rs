@@ -1,8 +1,9 @@
-//! Ballista's scheduler, for one attempt at one query.
+//! Ballista's scheduler, for the pending tasks of one query.
 //!
 //! It is given the stages as opaque nodes. Its planner rewrites the joins, unions and limits
 //! that it recognises, which would undo hints and, for some outer joins, change the rows.
 //! It hears only of successes, because its recovery from a failure can hang or double rows.
+//! After a lost executor, a new scheduler is given the tasks that are missing.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -25,13 +26,18 @@ use ballista_scheduler::scheduler_server::SchedulerServer;
 use ballista_scheduler::state::executor_manager::ExecutorManager;
 use ballista_scheduler::state::task_manager::TaskLauncher;
 use datafusion::execution::SessionStateBuilder;
+use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 use lacrime_history::event::ExecutorInfo;
+use tokio::runtime::Runtime;
 use tokio::sync::mpsc;
 
+use super::recovery::PendingStage;
 use super::skeleton::{self, SkeletonCodec};
-use crate::planning::Stage;
+
+/// Ballista walks the tree of stages by recursion.
+const STACK_BYTES: usize = 64 << 20;
 
 /// A task that the scheduler wants run.
 pub struct Assignment {
@@ -42,15 +48,44 @@ pub struct Assignment {
     receipt: TaskStatus,
 }
 
+/// Ballista starts background loops that never end, so they get a runtime that ends with the query.
+struct OwnRuntime(Option<Runtime>);
+
+impl Drop for OwnRuntime {
+    fn drop(&mut self) {
+        if let Some(runtime) = self.0.take() {
+            runtime.shutdown_background();
+        }
+    }
+}
+
 pub struct Scheduler {
     server: SchedulerServer<LogicalPlanNode, PhysicalPlanNode>,
     cluster: BallistaCluster,
     assignments: mpsc::UnboundedReceiver<Result<Assignment>>,
     statuses: mpsc::Receiver<JobStatus>,
+    _runtime: OwnRuntime,
 }
 
 impl Scheduler {
-    pub async fn start(stages: &[Stage], executors: &[ExecutorInfo]) -> Result<Scheduler> {
+    pub async fn start(stages: &[PendingStage], executors: Vec<ExecutorInfo>) -> Result<Scheduler> {
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .worker_threads(1)
+            .thread_name("scheduler")
+            .thread_stack_size(STACK_BYTES)
+            .enable_all()
+            .build()?;
+        let tasks = stages.iter().map(|stage| (stage.position, stage.tasks.clone())).collect();
+        let starting = runtime.spawn(Scheduler::submit(skeleton::of(stages), tasks, executors));
+        let runtime = OwnRuntime(Some(runtime));
+        Ok(Scheduler { _runtime: runtime, ..starting.await?? })
+    }
+
+    async fn submit(
+        skeleton: Arc<dyn ExecutionPlan>,
+        tasks: TasksByStage,
+        executors: Vec<ExecutorInfo>,
+    ) -> Result<Scheduler> {
         const NEVER_SECONDS: u64 = 365 * 24 * 3600;
         let config = SchedulerConfig {
             scheduling_policy: TaskSchedulingPolicy::PushStaged,
@@ -77,26 +112,24 @@ impl Scheduler {
             codec,
             Arc::new(config),
             Arc::new(NoopMetricsCollector::default()),
-            Arc::new(Launcher(launched)),
+            Arc::new(Launcher { launched, tasks }),
         );
         server.init().await?;
         let (subscriber, statuses) = mpsc::channel(64);
-        let scheduler = Scheduler { server, cluster, assignments, statuses };
-        for executor in executors {
+        let scheduler =
+            Scheduler { server, cluster, assignments, statuses, _runtime: OwnRuntime(None) };
+        for executor in &executors {
             scheduler.add_executor(executor).await?;
         }
         let config = SessionConfig::new()
             .with_option_extension(BallistaConfig::default())
             .set_str("ballista.scheduler.max_partitions_per_task", "1");
         let context = Arc::new(SessionContext::new_with_state(session(config)?));
-        scheduler
-            .server
-            .submit_physical_plan("query", context, skeleton::of(stages), Some(subscriber))
-            .await?;
+        scheduler.server.submit_physical_plan("query", context, skeleton, Some(subscriber)).await?;
         Ok(scheduler)
     }
 
-    /// It is offered tasks from the next success on.
+    /// The new executor is given tasks once any running task has succeeded.
     pub async fn add_executor(&self, executor: &ExecutorInfo) -> Result<()> {
         let (id, vcores) = (executor.id.clone(), executor.cores);
         let metadata = ExecutorMetadata {
@@ -136,7 +169,13 @@ impl Scheduler {
     }
 }
 
-struct Launcher(mpsc::UnboundedSender<Result<Assignment>>);
+/// For each stage as Ballista numbers them: its position in the query, and its pending tasks.
+type TasksByStage = Vec<(usize, Vec<usize>)>;
+
+struct Launcher {
+    launched: mpsc::UnboundedSender<Result<Assignment>>,
+    tasks: TasksByStage,
+}
 
 #[async_trait]
 impl TaskLauncher for Launcher {
@@ -148,22 +187,27 @@ impl TaskLauncher for Launcher {
     ) -> ballista_core::error::Result<HashSet<JobId>> {
         for task in tasks {
             // No one listens once the attempt is abandoned.
-            let _ = self.0.send(assignment(&executor.id, task));
+            let _ = self.launched.send(assignment(&executor.id, task, &self.tasks));
         }
         Ok(HashSet::new())
     }
 }
 
-fn assignment(executor: &str, task: MultiTaskDefinition) -> Result<Assignment> {
+fn assignment(
+    executor: &str,
+    task: MultiTaskDefinition,
+    tasks: &TasksByStage,
+) -> Result<Assignment> {
     let [id] = &task.task_ids[..] else { bail!("the scheduler packed several tasks into one") };
     let [partition] = id.global_output_partition_ids[..] else {
         bail!("the scheduler gave a task several partitions")
     };
     let success = SuccessfulTask { executor_id: executor.to_owned(), ..SuccessfulTask::default() };
+    let (stage, pending) = &tasks[skeleton::stage_in(&task.plan)?];
     Ok(Assignment {
         executor: executor.to_owned(),
-        stage: skeleton::stage_in(&task.plan)?,
-        partition: partition as usize,
+        stage: *stage,
+        partition: pending[partition as usize],
         receipt: TaskStatus {
             task_id: id.task_id,
             job_id: task.job_id,

@@ -19,32 +19,32 @@ use datafusion_proto::protobuf::PhysicalPlanNode;
 use datafusion_proto::protobuf::physical_plan_node::PhysicalPlanType;
 use prost::Message;
 
-use crate::planning::Stage;
+use super::recovery::PendingStage;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
-/// Ballista takes a tree, but a key filter makes a second stage wait for the same one. So a stage
-/// goes above the whole of each tree that holds one of its parents.
-pub fn of(stages: &[Stage]) -> Plan {
+/// Ballista takes a tree of stages, but with key filters two stages can wait for the same parent.
+/// So each stage is put above the root of every tree that contains one of its parents.
+pub fn of(stages: &[PendingStage]) -> Plan {
     let mut trees: Vec<(Vec<u32>, Plan)> = Vec::new();
     for (position, stage) in stages.iter().enumerate() {
         let holds_parent =
-            |(held, _): &mut (Vec<u32>, Plan)| stage.parents().any(|id| held.contains(&id));
+            |(held, _): &mut (Vec<u32>, Plan)| stage.parents.iter().any(|id| held.contains(id));
         let (held, below): (Vec<_>, _) = trees.extract_if(.., holds_parent).unzip();
         trees.push(([held.concat(), vec![stage.id]].concat(), node(stage, position, below)));
     }
     trees.swap_remove(trees.len() - 1).1
 }
 
-fn node(stage: &Stage, position: usize, below: Vec<Plan>) -> Plan {
+fn node(stage: &PendingStage, position: usize, below: Vec<Plan>) -> Plan {
     let nothing = || EmptyExec::new(Arc::new(Schema::empty()));
     // Ballista starts a new stage below each coalesce.
     let mut children: Vec<Plan> =
         below.into_iter().map(|tree| Arc::new(CoalescePartitionsExec::new(tree)) as _).collect();
-    // It would make one task of a stage whose only input has one partition.
+    // With a single input of one partition, Ballista would give the stage only one task.
     children.push(Arc::new(nothing()));
     children.push(Arc::new(nothing()));
-    let properties = Arc::clone(nothing().with_partitions(stage.tasks).properties());
+    let properties = Arc::clone(nothing().with_partitions(stage.tasks.len()).properties());
     Arc::new(StageExec { position, children, properties })
 }
 

@@ -39,6 +39,13 @@ pub fn task_bytes(executor_bytes: u64, cores: u32) -> u64 {
     pool.max(MIN_POOL) / u64::from(cores)
 }
 
+/// How much shuffle data an executor keeps in memory before it writes files. YARN kills a
+/// container that passes its grant, so there it is less.
+pub fn shuffle_store_bytes(executor_bytes: u64, is_in_container: bool) -> usize {
+    let divisor = if is_in_container { 16 } else { 3 };
+    (executor_bytes.saturating_sub(OUTSIDE_POOL) / divisor) as usize
+}
+
 /// A refusal that DataFusion must not answer by spilling.
 #[derive(Debug, thiserror::Error)]
 #[error("not enough memory")]
@@ -110,9 +117,9 @@ impl TaskMemory {
         self.peak.fetch_max(self.reserved(), Ordering::Relaxed);
     }
 
-    /// A sort must merge in order to spill, and a merge cannot spill. In one fair pool, two sorts
-    /// fill it and neither can then free it. So each sort stops early, and each merge is sure of
-    /// more than its sort can hold.
+    /// To spill, a sort first merges what it holds, and that merge needs memory too. If two sorts
+    /// filled the pool, neither could spill. So a sort must spill at a quarter of the limit, and
+    /// its merge may always take a third.
     fn grant(&self, reservation: &MemoryReservation, additional: usize) -> bool {
         let wanted = reservation.size() + additional;
         if is_merge(reservation) {

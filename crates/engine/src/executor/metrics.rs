@@ -12,7 +12,8 @@ use lacrime_history::event::{OperatorMetrics, TaskMetrics, Volume};
 use lacrime_operator::task::counter;
 use serde::{Deserialize, Serialize};
 
-use crate::shuffle::{Block, Fetcher};
+use crate::scan::TaskScanExec;
+use crate::shuffle::{Fetcher, Source, Written};
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Measured {
@@ -23,34 +24,32 @@ pub struct Measured {
 }
 
 impl Measured {
-    pub fn of(plan: &Arc<dyn ExecutionPlan>, writer: &[MetricsSet], written: &[Block]) -> Measured {
+    pub fn of(plan: &Arc<dyn ExecutionPlan>, written: &Written) -> Measured {
         let mut measured = Measured::default();
         measured.add_operators(plan);
         let task = &mut measured.task;
-        for block in written {
-            task.shuffle_write += volume(block);
-        }
-        for metrics in writer {
-            task.shuffle_write_nanos += sum(metrics, "write_time") + sum(metrics, "repart_time");
-            task.spilled_bytes += sum(metrics, "spill_bytes");
-        }
+        written.partitions.iter().for_each(|volume| task.shuffle_write += *volume);
+        task.shuffle_write_nanos = written.time.as_nanos() as u64;
         if plan.is::<RepartitionExec>() {
-            // The writer ran in its place.
+            // The shuffle writer did this operator's work.
             task.operators[0].rows = Some(task.shuffle_write.rows);
             task.operators[0].nanos = Some(task.shuffle_write_nanos);
         }
         measured
     }
 
-    pub fn add_inputs<'a>(&mut self, blocks: impl Iterator<Item = &'a Block>, fetcher: &Fetcher) {
-        for block in blocks {
-            self.task.shuffle_read += volume(block);
+    pub fn add_inputs<'a>(&mut self, sources: impl Iterator<Item = &'a Source>, fetcher: &Fetcher) {
+        for (holder, volume) in sources.flat_map(|source| &source.holders) {
+            self.task.shuffle_read += *volume;
             self.task.shuffle_remote_bytes +=
-                if fetcher.is_remote(block) { block.bytes } else { 0 };
+                if fetcher.is_remote(holder) { volume.bytes } else { 0 };
         }
     }
 
     fn add_operators(&mut self, plan: &Arc<dyn ExecutionPlan>) {
+        // The driver knows the plan without its placeholders.
+        let plan =
+            plan.downcast_ref::<TaskScanExec>().map_or(plan, |placeholder| &placeholder.scan);
         let metrics = plan.metrics().unwrap_or_default();
         let rows = metrics.output_rows().map(|rows| rows as u64);
         let mut nanos = metrics.elapsed_compute().map_or(0, |nanos| nanos as u64);
@@ -91,10 +90,6 @@ impl Measured {
             self.add_operators(child);
         }
     }
-}
-
-fn volume(block: &Block) -> Volume {
-    Volume { bytes: block.bytes, rows: block.rows }
 }
 
 fn sum(metrics: &MetricsSet, name: &str) -> u64 {

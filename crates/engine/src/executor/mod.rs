@@ -2,27 +2,24 @@
 
 mod memory;
 mod metrics;
-mod root;
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use anyhow::Context;
-use ballista_core::config::BallistaConfig;
-use ballista_core::execution_plans::sort_shuffle::SortShuffleConfig;
-use ballista_core::execution_plans::{ShuffleWriterExec, SortShuffleWriterExec};
-use ballista_core::serde::protobuf::ShuffleWritePartition;
-use ballista_executor::execution_engine::{DefaultExecutionEngine, ExecutionEngine};
 use bytes::Bytes;
-use datafusion::error::{DataFusionError, Result};
+use datafusion::common::{exec_datafusion_err, internal_err};
+use datafusion::error::Result;
 use datafusion::execution::TaskContext;
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
-use datafusion::physical_plan::ExecutionPlan;
-use datafusion::physical_plan::repartition::RepartitionExec;
+use datafusion::physical_expr::Partitioning;
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
+use futures::TryStreamExt;
 use lacrime_base::error::{ErrorKind, PortableError};
+use lacrime_history::event::Volume;
 use lacrime_operator::error::from_datafusion;
 use lacrime_operator::store;
 use lacrime_operator::task::{StageCache, Task};
@@ -30,13 +27,18 @@ use lacrime_storage::Storage;
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
+use tokio::task::JoinError;
 use tokio_util::sync::CancellationToken;
 
 use self::memory::TaskMemory;
 pub use self::memory::task_bytes;
 pub use self::metrics::Measured;
-use self::root::TaskRootExec;
-use super::shuffle::{self, Address, Block, FetchFailed, Fetcher, Reading, TaskInputs};
+use super::planning::Exchange;
+use super::scan::EncodedSplit;
+use super::shuffle::{
+    Address, FetchFailed, Fetcher, Holder, Partitioner, Reading, ShuffleStore, ShuffleWriter,
+    Source, TaskInputs,
+};
 use super::{Credential, Extensions, codec, session};
 
 /// Plans and expressions are walked by recursion.
@@ -58,16 +60,20 @@ pub struct TaskOrder {
     pub id: u64,
     pub stage: u32,
     pub partition: usize,
+    pub exchange: Exchange,
     pub time_zone: String,
-    pub inputs: Vec<(u32, Reading, Vec<Block>)>,
-    pub keys: Vec<(u32, Vec<Block>)>,
+    pub inputs: Vec<(Reading, Source)>,
+    pub keys: Vec<Source>,
+    pub splits: Vec<EncodedSplit>,
     #[serde(skip)]
     pub plan: Bytes,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct TaskOutput {
-    pub blocks: Vec<Block>,
+    pub holder: Holder,
+    /// What it wrote for each partition of the next stage.
+    pub partitions: Vec<Volume>,
     pub measured: Measured,
 }
 
@@ -97,6 +103,7 @@ struct Shared {
     options: ExecutorOptions,
     address: Address,
     folders: Vec<TempDir>,
+    shuffles: Arc<ShuffleStore>,
     runtime: Arc<RuntimeEnv>,
     functions: session::Functions,
     fetcher: Arc<Fetcher>,
@@ -104,10 +111,10 @@ struct Shared {
 }
 
 impl Executor {
-    /// `served_at` is where other executors fetch from, unless they share this process.
+    /// `served_at` is the `host:port` that other executors fetch from, unless they share this process.
     pub fn new(
         options: ExecutorOptions,
-        served_at: Option<(Address, Credential)>,
+        served_at: Option<(String, Credential)>,
     ) -> anyhow::Result<Executor> {
         let folders = options.local_folders.iter().map(|folder| {
             tempfile::Builder::new().prefix("lacrime-").tempdir_in(folder).with_context(|| {
@@ -118,11 +125,9 @@ impl Executor {
             })
         });
         let folders: Vec<TempDir> = folders.collect::<anyhow::Result<_>>()?;
-        let folder =
-            folders.first().context("the executor was given no local folder")?.path().to_owned();
-        let spills = DiskManagerMode::Directories(
-            folders.iter().map(|folder| folder.path().to_owned()).collect(),
-        );
+        anyhow::ensure!(!folders.is_empty(), "the executor was given no local folder");
+        let paths: Vec<PathBuf> = folders.iter().map(|folder| folder.path().to_owned()).collect();
+        let spills = DiskManagerMode::Directories(paths.clone());
         let runtime = RuntimeEnvBuilder::new()
             .with_object_store_registry(store::registry(&options.storage))
             .with_disk_manager_builder(DiskManagerBuilder::default().with_mode(spills))
@@ -134,14 +139,18 @@ impl Executor {
             .thread_stack_size(STACK_BYTES)
             .enable_all()
             .build()?;
-        let (address, credential) = served_at.unzip();
-        let address = address.unwrap_or_else(|| Address::Folder(folder.clone()));
-        let fetcher = Fetcher::new(Some((options.id.clone(), folder)), credential);
+        let (authority, credential) = served_at.unzip();
+        let room = memory::shuffle_store_bytes(options.memory_bytes, authority.is_some());
+        let shuffles = Arc::new(ShuffleStore::new(paths, room));
+        let address =
+            authority.map_or_else(|| Address::InProcess(Arc::clone(&shuffles)), Address::Remote);
+        let fetcher = Fetcher::new(Some((options.id.clone(), Arc::clone(&shuffles))), credential);
         let functions = session::Functions::new(options.extensions);
         let shared = Shared {
             options,
             address,
             folders,
+            shuffles,
             runtime,
             functions,
             fetcher,
@@ -150,8 +159,8 @@ impl Executor {
         Ok(Executor { shared: Arc::new(shared), threads: Some(threads) })
     }
 
-    pub fn folder(&self) -> &Path {
-        self.shared.folder()
+    pub fn shuffles(&self) -> Arc<ShuffleStore> {
+        Arc::clone(&self.shared.shuffles)
     }
 
     /// Dropping the future cancels the task.
@@ -161,15 +170,14 @@ impl Executor {
         let shared = Arc::clone(&self.shared);
         let threads = self.threads.as_ref().expect("the threads end only on drop");
         let running = threads.spawn(async move { shared.run(order, cancelled).await });
-        running.await.unwrap_or_else(|error| Err(TaskError::other(root::bug(&error.to_string()))))
+        running.await.unwrap_or_else(|error| Err(TaskError::other(describe_panic(error))))
     }
 
     /// Removes what these stages wrote and cached.
     pub fn discard(&self, stages: &[u32]) {
         for stage in stages {
             self.shared.caches.lock().unwrap_or_else(PoisonError::into_inner).remove(stage);
-            // The stage may have had no task here.
-            let _ = std::fs::remove_dir_all(shuffle::stage_folder(self.folder(), *stage));
+            self.shared.shuffles.discard(*stage);
         }
     }
 }
@@ -179,6 +187,7 @@ impl Drop for Executor {
         if let Some(threads) = self.threads.take() {
             threads.shutdown_background();
         }
+        self.shared.shuffles.clear();
         // A cancelled task may hold the folders for longer than the process lives.
         for folder in &self.shared.folders {
             let _ = std::fs::remove_dir_all(folder);
@@ -187,14 +196,12 @@ impl Drop for Executor {
 }
 
 impl Shared {
-    fn folder(&self) -> &Path {
-        self.folders[0].path()
-    }
-
     async fn run(&self, order: TaskOrder, cancelled: CancellationToken) -> TaskResult {
         let memory = Arc::new(TaskMemory::new(self.options.memory_bytes, self.options.cores));
         let (id, stage) = (order.id, order.stage);
-        self.execute(order, &memory, cancelled).await.map_err(|error| {
+        let outcome = cancelled.run_until_cancelled(self.execute(order, &memory, &cancelled)).await;
+        let outcome = outcome.ok_or_else(|| TaskError::other("the task was cancelled".into()))?;
+        outcome.map_err(|error| {
             tracing::warn!("task {id} of stage {stage} failed: {}", error.find_root().message());
             if let Some(failed) = FetchFailed::within(&error) {
                 return TaskError::Fetch(failed.clone());
@@ -209,66 +216,35 @@ impl Shared {
         &self,
         order: TaskOrder,
         memory: &Arc<TaskMemory>,
-        cancelled: CancellationToken,
+        cancelled: &CancellationToken,
     ) -> Result<TaskOutput> {
         let received = Instant::now();
         let context = Arc::new(self.context(&order, memory, cancelled.clone())?);
-        let plan = codec::decode(&order.plan, &context, self.options.extensions)?;
+        let plan = codec::decode(&order.plan, &order.splits, &context, self.options.extensions)?;
         let decoded = Instant::now();
 
-        let (job, stage, folder) =
-            (shuffle::JOB, order.stage as usize, self.folder().to_string_lossy());
-        let hashed = plan.downcast_ref::<RepartitionExec>();
-        let root = Arc::new(TaskRootExec::new(
-            hashed.map_or(&plan, RepartitionExec::input),
-            order.partition,
-            cancelled,
-        ));
-        let input = Arc::clone(&root) as Arc<dyn ExecutionPlan>;
-        let writer: Arc<dyn ExecutionPlan> = match hashed {
-            Some(hashed) => {
-                let config = SortShuffleConfig::new(true, context.session_config().batch_size())
-                    .with_memory_limit_per_task_bytes(memory.shuffle_buffer_bytes());
-                let partitioning = hashed.partitioning().clone();
-                Arc::new(SortShuffleWriterExec::try_new(
-                    job.into(),
-                    stage,
-                    input,
-                    String::new(),
-                    partitioning,
-                    config,
-                )?)
+        let (computed, partitioner) = split_off_exchange(&plan, order.exchange)?;
+        let buffer_bytes = memory.shuffle_buffer_bytes();
+        let mut writer =
+            ShuffleWriter::new(&self.shuffles, order.stage, order.id, partitioner, buffer_bytes);
+        let mut batches = computed.execute(order.partition, context)?;
+        while let Some(batch) = batches.try_next().await? {
+            writer.write(batch)?;
+            // An operator with many batches ready never waits, so it would not be cancelled.
+            if cancelled.is_cancelled() {
+                return Err(exec_datafusion_err!("the task was cancelled"));
             }
-            None => Arc::new(ShuffleWriterExec::try_new(job.into(), stage, input, String::new())?),
-        };
-        let outputs = hashed.map_or(vec![order.partition], |hashed| {
-            (0..hashed.partitioning().partition_count()).collect()
-        });
-        let config = context.session_config();
-        let writer = DefaultExecutionEngine::new().create_query_stage_exec(
-            job.into(),
-            stage,
-            order.partition,
-            outputs,
-            writer,
-            &folder,
-            config,
-        )?;
-        let written = writer.execute_query_stage(order.partition, context).await;
-        let written = written
-            .map_err(|error| root.take_error().unwrap_or_else(|| self.write_error(error)))?;
+        }
+        drop(batches);
+        let written = writer.finish()?;
 
-        let blocks: Vec<Block> = written
-            .iter()
-            .filter(|block| block.num_rows > 0)
-            .map(|block| self.block(order.stage, block))
-            .collect();
-        let mut measured = Measured::of(&plan, &writer.collect_plan_metrics(), &blocks);
-        measured.add_inputs(order.inputs.iter().flat_map(|(.., blocks)| blocks), &self.fetcher);
+        let mut measured = Measured::of(&plan, &written);
+        measured.add_inputs(order.inputs.iter().map(|(_, source)| source), &self.fetcher);
         measured.task.deserialize_millis = (decoded - received).as_millis() as u64;
         measured.task.run_millis = decoded.elapsed().as_millis() as u64;
         measured.task.peak_memory_bytes = memory.peak();
-        Ok(TaskOutput { blocks, measured })
+        let holder = Holder { executor: self.options.id.clone(), address: self.address.clone() };
+        Ok(TaskOutput { holder, partitions: written.partitions, measured })
     }
 
     fn context(
@@ -282,19 +258,18 @@ impl Shared {
             partition: order.partition,
             unique_name: format!("t{}", order.id),
             stage_cache: Arc::clone(caches.entry(order.stage).or_default()),
-            scratch: self.folder().to_owned(),
+            scratch: self.folders[0].path().to_owned(),
             cancelled,
         };
         drop(caches);
         let inputs = TaskInputs {
             fetcher: Arc::clone(&self.fetcher),
-            blocks: order.inputs.clone(),
+            sources: (order.inputs.iter())
+                .map(|(reading, source)| ((source.stage, *reading), source.clone()))
+                .collect(),
             keys: order.keys.clone(),
         };
         let mut config = session::config(&order.time_zone)
-            .with_option_extension(BallistaConfig::default())
-            // Flight compresses what crosses the network; a local file is read back sooner plain.
-            .set_str("ballista.shuffle.compression.codec", "none")
             .with_extension(Arc::new(task))
             .with_extension(Arc::new(inputs));
         config.options_mut().execution.sort_spill_reservation_bytes = memory.merge_reserve_bytes();
@@ -302,22 +277,31 @@ impl Shared {
             RuntimeEnv { memory_pool: Arc::clone(memory) as _, ..self.runtime.as_ref().clone() };
         Ok(self.functions.task_context(config, Arc::new(runtime), order.partition))
     }
+}
 
-    fn block(&self, stage: u32, written: &ShuffleWritePartition) -> Block {
-        Block {
-            executor: self.options.id.clone(),
-            address: self.address.clone(),
-            stage,
-            partition: written.partition_id as usize,
-            file: written.file_id,
-            is_hashed: written.is_sort_shuffle,
-            rows: written.num_rows,
-            bytes: written.num_bytes,
-        }
+/// Gives the part of a stage's plan that computes rows, and how they are then split.
+fn split_off_exchange(
+    plan: &Arc<dyn ExecutionPlan>,
+    exchange: Exchange,
+) -> Result<(&Arc<dyn ExecutionPlan>, Partitioner)> {
+    if !exchange.is_shuffle() {
+        return Ok((plan, Partitioner::Single));
     }
+    let Partitioning::Hash(keys, partitions) = plan.output_partitioning().clone() else {
+        return internal_err!("a shuffle has no keys");
+    };
+    let partitioner = match exchange {
+        Exchange::Numbered => Partitioner::Numbered { target: Arc::clone(&keys[0]), partitions },
+        _ => Partitioner::Hash { keys, partitions },
+    };
+    Ok((plan.children()[0], partitioner))
+}
 
-    fn write_error(&self, error: DataFusionError) -> DataFusionError {
-        let context = format!("cannot write shuffle data under {}", self.folder().display());
-        lacrime_operator::error::into_datafusion(from_datafusion(error).context(context))
-    }
+fn describe_panic(error: JoinError) -> String {
+    let panic = error.try_into_panic().ok();
+    let text = panic.as_ref().and_then(|panic| {
+        panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied())
+    });
+    let text = text.unwrap_or("a panic");
+    format!("a task stopped on a fault in lacrime ({text}); please report it with the query")
 }

@@ -11,7 +11,7 @@ use datafusion::physical_plan::{ExecutionPlan, displayable};
 use lacrime_base::units::plural;
 use lacrime_history::event::{PlanNode, QueryInfo, StageInfo};
 
-use super::stages::{Exchange, Stage};
+use super::stage::{Exchange, Stage};
 use super::{Ids, display, take};
 use crate::shuffle::ShuffleInputExec;
 
@@ -34,10 +34,13 @@ pub fn query(
             Describer { stage: stage.id, ids, roots: &mut roots, nodes: Vec::new() };
         let mut root = describer.node(&stage.plan);
         stage.nodes = describer.nodes;
+        if stage.exchange == Exchange::Numbered {
+            root.detail = root.detail.replacen("Hash(", "ByNumber(", 1);
+        }
         let exchange = match stage.exchange {
             Exchange::Gather => Some(("Exchange", "SinglePartition")),
             Exchange::Broadcast => Some(("BroadcastExchange", "")),
-            Exchange::Hash | Exchange::None => None,
+            Exchange::Hash | Exchange::Numbered | Exchange::None => None,
         };
         if let Some((name, detail)) = exchange {
             let id = take(&mut ids.node);

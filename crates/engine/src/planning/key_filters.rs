@@ -105,7 +105,8 @@ fn origin(plan: &Plan, column: usize) -> Option<Keys> {
 /// some value there only drops the output's rows that have it.
 fn passed_from(plan: &Plan, column: usize) -> Option<(usize, usize)> {
     let projected = |projection: Option<&[usize]>| projection.map_or(column, |kept| kept[column]);
-    if plan.fetch().is_some() || draws_random_numbers(plan) {
+    // A seeded `rand` gives each row a value by its position, which dropping rows would change.
+    if plan.fetch().is_some() || has_volatile_expression(plan) {
         None
     } else if let Some(project) = plan.downcast_ref::<ProjectionExec>() {
         Some((0, index(&project.expr()[column].expr)?))
@@ -136,8 +137,7 @@ fn joined_from(join: &HashJoinExec, column: usize) -> Option<(usize, usize)> {
     }
 }
 
-/// A seeded `rand` gives each row a value by its position.
-fn draws_random_numbers(plan: &Plan) -> bool {
+pub fn has_volatile_expression(plan: &Plan) -> bool {
     let mut draws = false;
     let visited = plan.apply_expressions(&mut |expr| {
         draws |= is_volatile(expr);

@@ -6,6 +6,8 @@ mod estimate;
 mod join;
 mod key_filters;
 mod marker;
+mod route;
+mod stage;
 mod stages;
 mod stored;
 mod strategy;
@@ -25,7 +27,7 @@ use lacrime_operator::error::from_datafusion;
 use lacrime_operator::{ReadWholeFiles, store};
 use lacrime_storage::Storage;
 
-pub use self::stages::Stage;
+pub use self::stage::{Exchange, Stage};
 pub use self::stored::{StoredTable, StoredViews};
 pub use self::strategy::JoinPolicy;
 use self::strategy::JoinStrategies;
@@ -43,6 +45,19 @@ pub struct Query {
 }
 
 impl Query {
+    /// The number of partitions that the query's rows come in.
+    pub fn partitions(&self) -> usize {
+        self.last_stage().tasks
+    }
+
+    /// Computes only these partitions of the query's rows. Numbers past the last are ignored.
+    pub fn keep_partitions(&mut self, partitions: &[usize]) {
+        if let (Some(stage), Some(info)) = (self.stages.last_mut(), self.info.stages.last_mut()) {
+            stage.only_tasks = Some(partitions.iter().copied().collect());
+            info.tasks = stage.wanted_tasks().count() as u32;
+        }
+    }
+
     pub(super) fn last_stage(&self) -> &Stage {
         &self.stages[self.stages.len() - 1]
     }
@@ -120,7 +135,8 @@ impl Planner {
             .with_config(self.state.config().clone().with_extension(Arc::new(stored.clone())))
             .with_physical_optimizer_rules(rules)
             .build();
-        let planners = [vec![Arc::new(marker::HintPlanner) as _], self.extensions.planners()];
+        let own = vec![Arc::new(marker::HintPlanner) as _, Arc::new(route::RoutePlanner) as _];
+        let planners = [own, self.extensions.planners()];
         let planner = DefaultPhysicalPlanner::with_extension_planners(planners.concat());
         let physical = planner.create_physical_plan(plan, &state).await.map_err(from_datafusion)?;
 

@@ -1,10 +1,7 @@
 //! Cuts a physical plan into stages wherever rows must pass between tasks.
 
-use std::collections::BTreeSet;
-use std::ops::Range;
 use std::sync::Arc;
 
-use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{Result, not_impl_err};
 use datafusion::physical_expr::{Distribution, Partitioning};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
@@ -12,78 +9,19 @@ use datafusion::physical_plan::limit::GlobalLimitExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
-use datafusion::physical_plan::union::UnionExec;
 use datafusion::physical_plan::{
     ExecutionPlan, ExecutionPlanProperties, replace_children_if_necessary,
 };
 
 use super::key_filters::{self, Pending};
 use super::marker::MarkerExec;
+use super::route::RouteExec;
+use super::stage::{Exchange, Stage};
 use super::{Ids, take};
-use crate::shuffle::{KeyFilterExec, Reading, ShuffleInputExec};
-use crate::{Extensions, codec};
+use crate::Extensions;
+use crate::shuffle::ShuffleInputExec;
 
 type Plan = Arc<dyn ExecutionPlan>;
-
-/// How a stage's rows reach the next.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Exchange {
-    /// Split by key. The stage's plan ends in the `RepartitionExec` that says how.
-    Hash,
-    /// To one task.
-    Gather,
-    /// Whole to every task.
-    Broadcast,
-    /// They are the query's rows.
-    None,
-}
-
-pub struct Stage {
-    pub id: u32,
-    pub plan: Plan,
-    pub encoded: bytes::Bytes,
-    pub exchange: Exchange,
-    pub tasks: usize,
-    inputs: Vec<Input>,
-    /// The stages that its key filters are made from.
-    pub key_sources: BTreeSet<u32>,
-    /// The `PlanNode::id` of each operator, parents before children.
-    pub nodes: Vec<Option<u32>>,
-}
-
-struct Input {
-    leaf: ShuffleInputExec,
-    /// The tasks that read it. They are all of them, but under a union.
-    readers: Range<usize>,
-    /// Whether a reader takes every partition, or only the one at its own position.
-    is_read_whole: bool,
-}
-
-impl Stage {
-    /// Stages of the same query that must end before this one starts.
-    pub fn parents(&self) -> impl Iterator<Item = u32> {
-        let read = self.inputs.iter().filter(|input| input.leaf.view.is_none());
-        read.map(|input| input.leaf.stage)
-            .chain(self.key_sources.clone())
-            .collect::<BTreeSet<_>>()
-            .into_iter()
-    }
-
-    pub fn read_by(&self, task: usize) -> impl Iterator<Item = (u32, Reading)> {
-        self.inputs.iter().filter(move |input| input.readers.contains(&task)).flat_map(
-            move |input| {
-                let own = task - input.readers.start;
-                let all = input.leaf.properties().partitioning.partition_count();
-                let partitions = if input.is_read_whole { 0..all } else { own..own + 1 };
-                partitions.map(|partition| (input.leaf.stage, input.leaf.reading(partition)))
-            },
-        )
-    }
-
-    pub fn output_partitions(&self) -> usize {
-        partitions(&self.plan)
-    }
-}
 
 /// For each input of an operator, whether each of its partitions reads all of that input.
 pub fn is_read_whole(plan: &Plan) -> Vec<bool> {
@@ -95,14 +33,14 @@ pub fn is_read_whole(plan: &Plan) -> Vec<bool> {
         .collect()
 }
 
-fn partitions(plan: &Plan) -> usize {
+pub fn partitions(plan: &Plan) -> usize {
     plan.output_partitioning().partition_count()
 }
 
 pub fn cut(
     plan: Plan,
     filters_by_keys: bool,
-    extensions: &dyn Extensions,
+    extensions: &'static dyn Extensions,
     ids: &mut Ids,
 ) -> Result<Vec<Stage>> {
     let mut cutter = Cutter { stages: Vec::new(), filters_by_keys, extensions, ids };
@@ -114,7 +52,7 @@ pub fn cut(
 struct Cutter<'a> {
     stages: Vec<Stage>,
     filters_by_keys: bool,
-    extensions: &'a dyn Extensions,
+    extensions: &'static dyn Extensions,
     ids: &'a mut Ids,
 }
 
@@ -129,6 +67,8 @@ impl Cutter<'_> {
             self.gather(coalesce, plan, below.swap_remove(0))?
         } else if let Some(repartition) = plan.downcast_ref::<RepartitionExec>() {
             self.shuffle(repartition, plan, below.swap_remove(0))?
+        } else if let Some(route) = plan.downcast_ref::<RouteExec>() {
+            self.route(route)?
         } else {
             self.visit_inputs(plan, below)?
         };
@@ -197,6 +137,18 @@ impl Cutter<'_> {
         })
     }
 
+    fn route(&mut self, route: &RouteExec) -> Result<Plan> {
+        let input = self.visit(&route.input, Vec::new())?;
+        // A `RepartitionExec` only carries the target to the executor; the stage's exchange says
+        // that its value is not to be hashed.
+        let partitioning = Partitioning::Hash(vec![Arc::clone(&route.target)], route.partitions);
+        let writer = Arc::new(RepartitionExec::try_new(input, partitioning)?);
+        let stage = self.finish(writer, Exchange::Numbered)?;
+        let known = route.properties().eq_properties.clone();
+        let partitioning = Partitioning::UnknownPartitioning(route.partitions);
+        Ok(Arc::new(ShuffleInputExec::new(stage, false, known, partitioning)))
+    }
+
     /// Computes a side once, for all the tasks that read it.
     fn broadcast(&mut self, side: &Plan, filters: Vec<Pending>) -> Result<Plan> {
         let coalesce = side
@@ -220,44 +172,8 @@ impl Cutter<'_> {
     }
 
     fn finish(&mut self, plan: Plan, exchange: Exchange) -> Result<u32> {
-        let computed = if exchange == Exchange::Hash { plan.children()[0] } else { &plan };
-        let tasks = partitions(computed);
-        let mut inputs = Vec::new();
-        find_inputs(computed, 0..tasks, false, &mut inputs);
-        let mut key_sources = BTreeSet::new();
-        plan.apply(|node| {
-            key_sources
-                .extend(node.downcast_ref::<KeyFilterExec>().map(|filter| filter.keys.stage));
-            Ok(TreeNodeRecursion::Continue)
-        })?;
         let id = take(&mut self.ids.stage);
-        let encoded = codec::encode(Arc::clone(&plan), self.extensions)?.into();
-        self.stages.push(Stage {
-            id,
-            plan,
-            encoded,
-            exchange,
-            tasks,
-            inputs,
-            key_sources,
-            nodes: Vec::new(),
-        });
+        self.stages.push(Stage::new(id, plan, exchange, self.extensions)?);
         Ok(id)
-    }
-}
-
-fn find_inputs(plan: &Plan, readers: Range<usize>, is_whole: bool, found: &mut Vec<Input>) {
-    if let Some(leaf) = plan.downcast_ref::<ShuffleInputExec>() {
-        found.push(Input { leaf: leaf.clone(), readers, is_read_whole: is_whole });
-        return;
-    }
-    let mut next = readers.start;
-    for (child, is_child_whole) in plan.children().into_iter().zip(is_read_whole(plan)) {
-        let mut readers = readers.clone();
-        if plan.is::<UnionExec>() && !is_whole {
-            readers = next..next + partitions(child);
-            next = readers.end;
-        }
-        find_inputs(child, readers, is_whole || is_child_whole, found);
     }
 }

@@ -4,6 +4,7 @@
 //! learns of the other's death at once, and HTTP/2 pings find one that is frozen or cut off.
 
 mod rpc;
+mod shuffle;
 #[cfg(test)]
 mod tests;
 mod tls;
@@ -12,18 +13,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use arrow_flight::flight_service_server::FlightServiceServer;
-use ballista_executor::flight_service::BallistaFlightService;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use tonic::service::Routes;
 use tonic::transport::{Channel, Server};
 
 pub use self::rpc::{Listen, url_host};
+pub use self::shuffle::ShuffleClient;
 pub use self::tls::Credential;
 use super::driver::{Link, Pool};
 use super::executor::{Executor, ExecutorOptions, TaskOrder, TaskResult};
-use super::shuffle::Address;
 
 const REGISTER: &str = "/lacrime.Driver/Register";
 const RUN_TASK: &str = "/lacrime.Executor/RunTask";
@@ -102,8 +101,8 @@ pub async fn serve_executor(
         id: options.id.clone(),
         authority: format!("{}:{port}", url_host(&at.host)),
     };
-    let address = Address::Port { host: at.host.clone(), port };
-    let executor = Arc::new(Executor::new(options, Some((address, credential.clone())))?);
+    let served_at = (registration.authority.clone(), credential.clone());
+    let executor = Arc::new(Executor::new(options, Some(served_at))?);
     let server =
         Server::builder().tls_config(credential.server())?.add_routes(executor_routes(executor));
 
@@ -127,7 +126,7 @@ pub async fn serve_executor(
 }
 
 fn executor_routes(executor: Arc<Executor>) -> Routes {
-    let shuffle = BallistaFlightService::new(executor.folder().to_string_lossy().into_owned());
+    let fetch = shuffle::route(executor.shuffles());
     let runner = Arc::clone(&executor);
     let run = rpc::route(move |order: TaskOrder, plan| {
         let executor = Arc::clone(&runner);
@@ -137,6 +136,6 @@ fn executor_routes(executor: Arc<Executor>) -> Routes {
         let executor = Arc::clone(&executor);
         async move { Ok(tokio::task::spawn_blocking(move || executor.discard(&stages)).await?) }
     });
-    Routes::from(axum::Router::new().route(RUN_TASK, run).route(DISCARD, discard))
-        .add_service(FlightServiceServer::new(shuffle))
+    let router = axum::Router::new().route(RUN_TASK, run).route(DISCARD, discard);
+    Routes::from(router.route(shuffle::FETCH, fetch))
 }

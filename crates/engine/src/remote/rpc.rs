@@ -1,4 +1,4 @@
-//! Unary gRPC calls over mutual TLS, with a JSON body and an optional attachment.
+//! gRPC calls over mutual TLS, with a JSON body and an optional attachment.
 
 use std::io::ErrorKind;
 use std::ops::RangeInclusive;
@@ -7,6 +7,7 @@ use anyhow::{Context, Result, anyhow, bail};
 use axum::routing::{MethodRouter, post};
 use bytes::Bytes;
 use futures::future::BoxFuture;
+use futures::stream::{BoxStream, StreamExt};
 use http::uri::PathAndQuery;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -93,15 +94,35 @@ pub async fn call<A: DeserializeOwned>(
             ProstCodec::<Envelope, Envelope>::default(),
         )
         .await;
-    let answer = answer.map_err(|status| {
-        if status.code() == tonic::Code::FailedPrecondition {
-            return Refused(status.message().to_owned()).into();
-        }
-        let causes =
-            std::iter::successors(std::error::Error::source(&status), |&cause| cause.source());
-        anyhow!(causes.last().map_or_else(|| status.message().to_owned(), ToString::to_string))
-    })?;
-    Ok(serde_json::from_slice(&answer.into_inner().json)?)
+    Ok(serde_json::from_slice(&answer.map_err(from_status)?.into_inner().json)?)
+}
+
+/// A call whose answer is a stream of attachments.
+pub async fn call_streaming(
+    channel: Channel,
+    path: &'static str,
+    question: &impl Serialize,
+) -> Result<BoxStream<'static, Result<Bytes>>> {
+    let question = Envelope { json: serde_json::to_vec(question)?, attachment: Bytes::new() };
+    let mut client = tonic::client::Grpc::new(channel).max_decoding_message_size(usize::MAX);
+    client.ready().await?;
+    let (path, codec) =
+        (PathAndQuery::from_static(path), ProstCodec::<Envelope, Envelope>::default());
+    let answer = client.server_streaming(Request::new(question), path, codec).await;
+    let messages = answer.map_err(from_status)?.into_inner();
+    Ok(messages.map(|message| Ok(message.map_err(from_status)?.attachment)).boxed())
+}
+
+fn from_status(status: Status) -> anyhow::Error {
+    if status.code() == tonic::Code::FailedPrecondition {
+        return Refused(status.message().to_owned()).into();
+    }
+    let causes = std::iter::successors(std::error::Error::source(&status), |&cause| cause.source());
+    anyhow!(causes.last().map_or_else(|| status.message().to_owned(), ToString::to_string))
+}
+
+fn refusal(error: anyhow::Error) -> Status {
+    Status::failed_precondition(format!("{error:#}"))
 }
 
 /// The future that `answer` gives is dropped if the caller hangs up or dies.
@@ -135,10 +156,40 @@ impl tonic::server::UnaryService<Envelope> for Unary {
     fn call(&mut self, request: Request<Envelope>) -> Self::Future {
         let answering = (self.0)(request.into_inner());
         Box::pin(async move {
-            let json = answering
-                .await
-                .map_err(|error| Status::failed_precondition(format!("{error:#}")))?;
+            let json = answering.await.map_err(refusal)?;
             Ok(Response::new(Envelope { json, attachment: Bytes::new() }))
         })
+    }
+}
+
+type Attachments = BoxStream<'static, Result<Bytes>>;
+
+/// The stream that `answer` gives is dropped if the caller hangs up or dies.
+pub fn streaming_route<Q: DeserializeOwned>(
+    answer: impl Fn(Q) -> Result<Attachments> + Send + Sync + 'static,
+) -> MethodRouter {
+    let service = Streaming(std::sync::Arc::new(move |json| answer(serde_json::from_slice(json)?)));
+    post(move |request: axum::extract::Request| async move {
+        let server = tonic::server::Grpc::new(ProstCodec::<Envelope, Envelope>::default());
+        server.max_decoding_message_size(usize::MAX).server_streaming(service, request).await
+    })
+}
+
+type StreamingHandler = dyn Fn(&[u8]) -> Result<Attachments> + Send + Sync;
+
+#[derive(Clone)]
+struct Streaming(std::sync::Arc<StreamingHandler>);
+
+impl tonic::server::ServerStreamingService<Envelope> for Streaming {
+    type Response = Envelope;
+    type ResponseStream = BoxStream<'static, Result<Envelope, Status>>;
+    type Future = std::future::Ready<Result<Response<Self::ResponseStream>, Status>>;
+
+    fn call(&mut self, request: Request<Envelope>) -> Self::Future {
+        let wrap = |attachment: Result<Bytes>| {
+            attachment.map(|attachment| Envelope { json: Vec::new(), attachment }).map_err(refusal)
+        };
+        let attachments = (self.0)(&request.into_inner().json).map_err(refusal);
+        std::future::ready(attachments.map(|stream| Response::new(stream.map(wrap).boxed())))
     }
 }

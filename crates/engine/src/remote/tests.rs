@@ -1,7 +1,5 @@
 //! Who gets in at a run's ports.
 
-use arrow_flight::Ticket;
-use arrow_flight::flight_service_client::FlightServiceClient;
 use lacrime_history::event::ExecutorInfo;
 use lacrime_storage::Storage;
 use tonic::transport::Endpoint;
@@ -101,15 +99,16 @@ async fn a_stranger_can_neither_submit_nor_fetch() {
             id: 0,
             stage: 0,
             partition: 0,
+            exchange: crate::planning::Exchange::None,
+            splits: Vec::new(),
             time_zone: "UTC".into(),
             inputs: Vec::new(),
             keys: Vec::new(),
             plan: Bytes::new(),
         };
         let submitted = RemoteExecutor(channel.clone()).run(order).await;
-        let fetched =
-            FlightServiceClient::new(channel).do_get(Ticket::default()).await.unwrap_err();
-        (submitted.is_ok(), fetched.message().contains("Ballista"))
+        let nothing = crate::shuffle::Selection { stage: 0, partition: None, attempts: Vec::new() };
+        (submitted.is_ok(), ShuffleClient(channel).fetch(&nothing).await.is_ok())
     };
     for stranger in strangers(&address, &credential) {
         assert_eq!(reaches_services(stranger).await, (false, false));

@@ -1,59 +1,27 @@
-//! Reads a block of shuffle data from a local file or from another executor.
+//! Reads a stage's output from this executor and from others.
+//!
+//! Rows always come in the order of the tasks that wrote them, so that a sum of floating-point
+//! numbers, or the first row of a group, is the same in every run.
 
 use std::collections::HashMap;
-use std::fs::File;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
-use ballista_core::client::BallistaClient;
-use ballista_core::execution_plans::create_shuffle_path;
-use ballista_core::execution_plans::sort_shuffle::{get_index_path, stream_sort_shuffle_partition};
-use ballista_core::extension::BallistaConfigGrpcEndpoint;
-use ballista_core::serde::scheduler::{PartitionId, ShuffleLayout};
+use anyhow::{Context, anyhow};
 use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
 use datafusion::arrow::compute::cast;
-use datafusion::arrow::datatypes::SchemaRef;
-use datafusion::arrow::ipc::reader::StreamReader;
+use datafusion::arrow::datatypes::{Schema, SchemaRef};
 use datafusion::error::{DataFusionError, Result};
 use futures::stream::{self, BoxStream, StreamExt, TryStreamExt};
+use lacrime_operator::error::into_datafusion;
 use serde::{Deserialize, Serialize};
 use tokio::runtime::Handle;
-use tokio::sync::{Mutex, OnceCell};
+use tokio::sync::OnceCell;
 
+use super::{Address, Holder, Piece, Selection, ShuffleStore, Source};
 use crate::Credential;
+use crate::remote::ShuffleClient;
 
-/// Ballista files shuffles by job and stage. Our stage ids are unique in a run, so one job serves.
-pub const JOB: &str = "shuffle";
-
-pub fn stage_folder(executor_folder: &Path, stage: u32) -> PathBuf {
-    executor_folder.join(JOB).join(stage.to_string())
-}
-
-/// Where an executor's files are found.
-#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub enum Address {
-    /// An embedded executor's.
-    Folder(PathBuf),
-    Port {
-        host: String,
-        port: u16,
-    },
-}
-
-/// What one task wrote for one partition of the next stage.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Block {
-    pub executor: String,
-    pub address: Address,
-    pub stage: u32,
-    pub partition: usize,
-    pub file: Option<u64>,
-    pub is_hashed: bool,
-    pub rows: u64,
-    pub bytes: u64,
-}
-
-/// The executor that holds a block must be taken for lost.
+/// The executor that holds some shuffle data must be taken for lost.
 #[derive(Debug, Clone, thiserror::Error, Serialize, Deserialize)]
 #[error("its shuffle data could not be read: {cause}")]
 pub struct FetchFailed {
@@ -67,141 +35,161 @@ impl FetchFailed {
     }
 }
 
-type Batches = BoxStream<'static, anyhow::Result<RecordBatch>>;
+type Pieces = BoxStream<'static, anyhow::Result<Piece>>;
 
 pub struct Fetcher {
-    /// This executor's id and folder, so that it does not dial itself.
-    own: Option<(String, PathBuf)>,
+    /// This executor's id and store, so that it does not connect to itself.
+    own: Option<(String, Arc<ShuffleStore>)>,
     credential: Option<Credential>,
     /// Connections live on the process's main runtime, which tasks do not keep busy.
     network: Handle,
-    clients: Mutex<HashMap<Address, Arc<OnceCell<BallistaClient>>>>,
+    /// By executor. A new executor may take the port of one that has ended.
+    clients: Mutex<HashMap<String, Arc<OnceCell<ShuffleClient>>>>,
 }
 
 impl Fetcher {
-    pub fn new(own: Option<(String, PathBuf)>, credential: Option<Credential>) -> Arc<Fetcher> {
+    pub fn new(
+        own: Option<(String, Arc<ShuffleStore>)>,
+        credential: Option<Credential>,
+    ) -> Arc<Fetcher> {
         Arc::new(Fetcher { own, credential, network: Handle::current(), clients: Mutex::default() })
     }
 
-    pub fn is_remote(&self, block: &Block) -> bool {
-        self.own.as_ref().is_none_or(|(id, _)| *id != block.executor)
+    pub fn is_remote(&self, holder: &Holder) -> bool {
+        self.own.as_ref().is_none_or(|(id, _)| *id != holder.executor)
     }
 
-    /// The blocks' rows, in order.
     pub fn read(
         self: &Arc<Self>,
-        blocks: Vec<Block>,
+        source: Source,
         schema: SchemaRef,
     ) -> BoxStream<'static, Result<RecordBatch>> {
-        let fetcher = Arc::clone(self);
-        let width = schema.fields().len();
-        stream::iter(blocks)
-            .flat_map(move |block| Arc::clone(&fetcher).read_block(block, width))
-            .map(move |batch| conform(batch?, &schema))
-            .boxed()
-    }
-
-    fn read_block(
-        self: Arc<Self>,
-        block: Block,
-        width: usize,
-    ) -> BoxStream<'static, Result<RecordBatch>> {
-        let (executor, rows) = (block.executor.clone(), block.rows);
-        if width == 0 {
-            return stream::iter(rows_without_columns(rows as usize)).boxed();
+        if schema.fields().is_empty() {
+            return stream::iter(rows_without_columns(source.volume().rows as usize)).boxed();
         }
-        let batches = stream::once(async move { self.open(&block).await }).try_flatten().boxed();
-        // A cut-off file or stream can end as if it were whole, so count.
-        let counted = stream::try_unfold((batches, 0), move |(mut batches, seen)| async move {
-            match batches.try_next().await? {
-                Some(batch) => Ok(Some((batch.clone(), (batches, seen + batch.num_rows() as u64)))),
-                None if seen == rows => Ok(None),
-                None => Err(anyhow::anyhow!("a block has {seen} of its {rows} rows")),
+        let streams = source.holders.iter().map(|_| (None, 0)).collect();
+        let reader = Reader { fetcher: Arc::clone(self), source, streams, position: 0 };
+        let batches = stream::try_unfold(reader, |mut reader| async move {
+            Ok(reader.next_batch().await?.map(|batch| (batch, reader)))
+        });
+        batches.map(move |batch: Result<_>| conform(batch?, &schema)).boxed()
+    }
+
+    async fn open(&self, holder: &Holder, selection: Selection) -> anyhow::Result<Pieces> {
+        let store = match (&holder.address, &self.own) {
+            (Address::InProcess(store), _) => store,
+            (_, Some((id, store))) if *id == holder.executor => store,
+            (Address::Remote(authority), _) => {
+                return self.client(&holder.executor, authority).await?.fetch(&selection).await;
             }
-        });
-        let blame = move |error: anyhow::Error| {
-            let failed = FetchFailed { executor: executor.clone(), cause: format!("{error:#}") };
-            DataFusionError::External(Box::new(failed))
         };
-        counted.map_err(blame).boxed()
+        Ok(stream::iter(store.read(&selection)?).boxed())
     }
 
-    async fn open(&self, block: &Block) -> anyhow::Result<Batches> {
-        let (host, port) = match (&block.address, &self.own) {
-            (Address::Folder(folder), _) => return open_file(folder, block),
-            (_, Some((id, folder))) if *id == block.executor => return open_file(folder, block),
-            (Address::Port { host, port }, _) => (host, *port),
+    async fn client(&self, executor: &str, authority: &str) -> anyhow::Result<ShuffleClient> {
+        let slot = {
+            let mut clients = self.clients.lock().unwrap_or_else(PoisonError::into_inner);
+            Arc::clone(clients.entry(executor.to_owned()).or_default())
         };
-        let slot = Arc::clone(self.clients.lock().await.entry(block.address.clone()).or_default());
-        let mut client = slot.get_or_try_init(|| self.connect(host.clone(), port)).await?.clone();
-        let id = PartitionId::new(&JOB.into(), block.stage as usize, block.partition);
-        let layout = if block.is_hashed { ShuffleLayout::Sort } else { ShuffleLayout::Passthrough };
-        let batches =
-            client.fetch_partition(&block.executor, &id, block.file, layout, true).await?;
-        Ok(batches.err_into().boxed())
-    }
-
-    async fn connect(&self, host: String, port: u16) -> anyhow::Result<BallistaClient> {
-        // A merge holds many streams open and unread; they must not use up the connection's window.
-        const STREAM_WINDOW: u32 = 1 << 20;
-        const CONNECTION_WINDOW: u32 = i32::MAX as u32;
-        let credential =
-            self.credential.clone().ok_or_else(|| anyhow::anyhow!("this run has no credential"))?;
-        let secure = BallistaConfigGrpcEndpoint::new(Arc::new(move |endpoint| {
-            Ok(credential.secure(endpoint)?)
-        }));
-        let host = crate::remote::url_host(&host);
-        let connecting = self.network.spawn(async move {
-            let secure = Some(Arc::new(secure));
-            BallistaClient::try_new(
-                &host,
-                port,
-                usize::MAX,
-                true,
-                secure,
-                1,
-                0,
-                CONNECTION_WINDOW,
-                STREAM_WINDOW,
-            )
-            .await
-        });
-        Ok(connecting.await??)
+        let connect = async || {
+            let credential = self.credential.clone().context("this run has no credential")?;
+            self.network.spawn(ShuffleClient::connect(authority.to_owned(), credential)).await?
+        };
+        slot.get_or_try_init(connect).await.cloned()
     }
 }
 
-fn open_file(folder: &Path, block: &Block) -> anyhow::Result<Batches> {
-    let stage = block.stage as usize;
-    let path = create_shuffle_path(
-        folder,
-        &JOB.into(),
-        stage,
-        block.partition,
-        block.file,
-        block.is_hashed,
-    )?;
-    if block.is_hashed {
-        let batches =
-            stream_sort_shuffle_partition(&path, &get_index_path(&path), block.partition)?;
-        return Ok(batches.err_into().boxed());
+/// Takes one stream from each holder, and moves among them from task to task.
+struct Reader {
+    fetcher: Arc<Fetcher>,
+    source: Source,
+    /// For each holder: its stream once opened, and the rows that it has given.
+    streams: Vec<(Option<Pieces>, u64)>,
+    /// In `source.outputs`.
+    position: usize,
+}
+
+impl Reader {
+    async fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        while let Some(&(holder, _)) = self.source.outputs.get(self.position) {
+            match self.next_of_task(holder).await {
+                Ok(Some(batch)) => return Ok(Some(batch)),
+                Ok(None) => self.position += 1,
+                Err(error) => return Err(blame(&self.source.holders[holder as usize].0, error)),
+            }
+        }
+        for ((holder, expected), (_, seen)) in self.source.holders.iter().zip(&self.streams) {
+            if *seen != expected.rows {
+                return Err(blame(holder, anyhow!("it gave {seen} of {} rows", expected.rows)));
+            }
+        }
+        Ok(None)
     }
-    Ok(stream::iter(StreamReader::try_new_buffered(File::open(path)?, None)?).err_into().boxed())
+
+    /// `None` at the end of the task's output.
+    async fn next_of_task(&mut self, position: u32) -> anyhow::Result<Option<RecordBatch>> {
+        let (holder, expected) = &self.source.holders[position as usize];
+        if expected.rows == 0 {
+            return Ok(None);
+        }
+        let (stream, seen) = &mut self.streams[position as usize];
+        let stream = match stream {
+            Some(stream) => stream,
+            None => {
+                stream.insert(self.fetcher.open(holder, self.source.selection(position)).await?)
+            }
+        };
+        let batch = stream.try_next().await?.context("the data ended early")?.into_batch()?;
+        *seen += batch.as_ref().map_or(0, |batch| batch.num_rows() as u64);
+        Ok(batch)
+    }
+}
+
+/// A reader that has run out of file descriptors or memory would fail on any holder, so that is
+/// its own error. Anything else counts against the holder.
+fn blame(holder: &Holder, error: anyhow::Error) -> DataFusionError {
+    let causes = error.chain().filter_map(|cause| cause.downcast_ref::<std::io::Error>());
+    let remedy = causes.filter_map(std::io::Error::raw_os_error).find_map(|code| match code {
+        libc::EMFILE | libc::ENFILE => Some("raise the limit on open files (ulimit -n)"),
+        libc::ENOMEM | libc::ENOBUFS => Some("free some memory on this machine"),
+        _ => None,
+    });
+    match remedy {
+        Some(remedy) => into_datafusion(anyhow!("cannot read shuffle data: {error:#}; {remedy}")),
+        None => DataFusionError::External(Box::new(FetchFailed {
+            executor: holder.executor.clone(),
+            cause: format!("{error:#}"),
+        })),
+    }
 }
 
 fn rows_without_columns(rows: usize) -> impl Iterator<Item = Result<RecordBatch>> {
     const BATCH: usize = 8192;
     (0..rows).step_by(BATCH).map(move |start| {
         let options = RecordBatchOptions::new().with_row_count(Some(BATCH.min(rows - start)));
-        let schema = Arc::new(datafusion::arrow::datatypes::Schema::empty());
-        Ok(RecordBatch::try_new_with_options(schema, Vec::new(), &options)?)
+        Ok(RecordBatch::try_new_with_options(Arc::new(Schema::empty()), Vec::new(), &options)?)
     })
 }
 
-/// Flight unpacks dictionaries, and a decoded plan may name or mark its fields differently.
+/// The reading stage's plan may name its fields differently, or differ in which may be null.
 fn conform(batch: RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
     let columns = batch.columns().iter().zip(schema.fields());
     let columns =
         columns.map(|(column, field)| cast(column, field.data_type())).collect::<Result<_, _>>()?;
     let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
     Ok(RecordBatch::try_new_with_options(Arc::clone(schema), columns, &options)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_fault_of_the_holder_is_blamed_on_it() {
+        let holder = Holder { executor: "2".into(), address: Address::Remote("node:1".into()) };
+        let error = |code| blame(&holder, std::io::Error::from_raw_os_error(code).into());
+        assert_eq!(FetchFailed::within(&error(libc::ENOENT)).unwrap().executor, "2");
+        assert!(FetchFailed::within(&error(libc::EMFILE)).is_none());
+        assert!(error(libc::EMFILE).to_string().contains("ulimit -n"));
+    }
 }

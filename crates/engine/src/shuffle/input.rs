@@ -1,5 +1,6 @@
 //! The leaf through which a stage reads an earlier one.
 
+use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
@@ -16,9 +17,9 @@ use datafusion::physical_plan::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::{Block, Fetcher};
+use super::{Fetcher, Source};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Reading {
     /// One partition of the earlier stage's output.
     Partition(usize),
@@ -26,12 +27,13 @@ pub enum Reading {
     Whole,
 }
 
-/// The blocks that the driver has told one task about.
+/// The outputs of earlier stages that the driver has told one task about.
 pub struct TaskInputs {
     pub fetcher: Arc<Fetcher>,
-    pub blocks: Vec<(u32, Reading, Vec<Block>)>,
-    /// All blocks of the stages that key filters are made from, if they are few enough.
-    pub keys: Vec<(u32, Vec<Block>)>,
+    /// By stage, and by what the task reads of it.
+    pub sources: HashMap<(u32, Reading), Source>,
+    /// The stages that key filters are made from, if they are small enough.
+    pub keys: Vec<Source>,
 }
 
 impl TaskInputs {
@@ -126,9 +128,8 @@ impl ExecutionPlan for ShuffleInputExec {
         let missing =
             || internal_datafusion_err!("the task lacks {reading:?} of stage {}", self.stage);
         let inputs = TaskInputs::of(&context)?;
-        let found =
-            inputs.blocks.iter().find(|(stage, read, _)| (*stage, *read) == (self.stage, reading));
-        let batches = inputs.fetcher.read(found.ok_or_else(missing)?.2.clone(), self.schema());
+        let source = inputs.sources.get(&(self.stage, reading)).ok_or_else(missing)?;
+        let batches = inputs.fetcher.read(source.clone(), self.schema());
         Ok(make_cooperative(Box::pin(RecordBatchStreamAdapter::new(self.schema(), batches))))
     }
 }

@@ -20,20 +20,18 @@ use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, Pla
 use futures::{StreamExt, TryStreamExt, stream};
 use lacrime_operator::task::Task;
 
-use super::{Block, TaskInputs};
+use super::{Source, TaskInputs};
 
 /// Each executor reads the whole of the other side, and each task is told where all of it lies.
 const MAX_KEYS: u64 = 1 << 20;
 const MAX_KEY_BYTES: u64 = 64 << 20;
-const MAX_BLOCKS: usize = 1024;
-/// After a batch that mostly passes, this many are not looked at.
+const MAX_TASKS: usize = 1024;
+/// When most rows of a batch pass, the filter is not paying off and skips this many batches.
 const IDLE_BATCHES: usize = 15;
 
-pub fn is_worth_reading(blocks: &[Block]) -> bool {
-    let sum = |size: fn(&Block) -> u64| blocks.iter().map(size).sum::<u64>();
-    blocks.len() <= MAX_BLOCKS
-        && sum(|block| block.rows) <= MAX_KEYS
-        && sum(|block| block.bytes) <= MAX_KEY_BYTES
+pub fn is_worth_reading(keys: &Source) -> bool {
+    let volume = keys.volume();
+    keys.outputs.len() <= MAX_TASKS && volume.rows <= MAX_KEYS && volume.bytes <= MAX_KEY_BYTES
 }
 
 /// A column of an earlier stage's rows.
@@ -63,10 +61,10 @@ impl KeyFilterExec {
 struct Bloom(Vec<u64>);
 
 impl Bloom {
-    async fn of(keys: Keys, inputs: Arc<TaskInputs>, blocks: Vec<Block>) -> Result<Bloom> {
-        let rows: u64 = blocks.iter().map(|block| block.rows).sum();
+    async fn of(keys: Keys, inputs: Arc<TaskInputs>, source: Source) -> Result<Bloom> {
+        let rows = source.volume().rows;
         let mut bloom = Bloom(vec![0; (rows as usize / 4).max(1024).next_power_of_two()]);
-        let mut batches = inputs.fetcher.read(blocks, keys.schema);
+        let mut batches = inputs.fetcher.read(source, keys.schema);
         while let Some(batch) = batches.try_next().await? {
             hashed(batch.column(keys.column), |hashes| {
                 for hash in hashes {
@@ -148,10 +146,10 @@ impl ExecutionPlan for KeyFilterExec {
         let rows = self.input.execute(partition, context)?;
         let filtered = async move {
             let name = format!("keys {} of stage {}", keys.column, keys.stage);
-            let blocks = inputs.keys.iter().find(|(stage, _)| *stage == keys.stage).cloned();
-            let bloom = match blocks {
-                Some((_, blocks)) => Some(
-                    task.stage_cache.get_or_build(&name, Bloom::of(keys, inputs, blocks)).await?,
+            let source = inputs.keys.iter().find(|source| source.stage == keys.stage).cloned();
+            let bloom = match source {
+                Some(source) => Some(
+                    task.stage_cache.get_or_build(&name, Bloom::of(keys, inputs, source)).await?,
                 ),
                 None => None,
             };
