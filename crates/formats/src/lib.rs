@@ -15,11 +15,13 @@ mod json;
 mod lines;
 mod listing;
 mod names;
+mod options;
 mod parquet;
 mod plan;
 mod provider;
 mod reader;
 mod source;
+mod spark_source;
 mod splits;
 mod table;
 #[cfg(test)]
@@ -40,9 +42,11 @@ use self::evidence::Evidence;
 use self::head::{Described, Found, Head, Opened, Request};
 use self::listing::Listed;
 pub use self::listing::format_by_name;
+pub use self::options::ScanOptions;
 use self::parquet::{Footer, ParquetTable};
 use self::plan::{Common, Origin};
 use self::provider::Provider;
+pub use self::spark_source::{SparkOptions, SparkSource, open_like_spark};
 use self::table::TextTable;
 
 /// Types are inferred from all of a dataset up to this size, and from a sample of a larger one.
@@ -50,24 +54,6 @@ const SAMPLED_WHOLE: u64 = 32 << 20;
 
 /// How many files are looked at together.
 const FILES_AT_ONCE: usize = 16;
-
-#[derive(Debug, Clone)]
-pub struct ScanOptions {
-    /// `spark.sql.files.maxPartitionBytes` if set: obeyed exactly, however tiny.
-    pub split_bytes: Option<u64>,
-    /// Cores of the whole run, from which the default split size follows.
-    pub cores: usize,
-    /// Cut no text file, and infer types from every row: the answer to an `UnsafeSplit` error.
-    pub whole_files: bool,
-    /// The session's, for timestamps.
-    pub time_zone: String,
-}
-
-impl Default for ScanOptions {
-    fn default() -> ScanOptions {
-        ScanOptions { split_bytes: None, cores: 1, whole_files: false, time_zone: "UTC".to_owned() }
-    }
-}
 
 pub struct Table {
     /// Scans give estimated `num_rows` and `total_byte_size`, and are split into one file group a task.
@@ -101,7 +87,7 @@ pub async fn open(
 
     let total: u64 = listed.iter().map(|file| file.entry.size).sum();
     let sample_bytes = match total {
-        _ if options.whole_files => u64::MAX,
+        _ if options.infer_from_all_rows => u64::MAX,
         ..=SAMPLED_WHOLE => SAMPLED_WHOLE,
         _ => (SAMPLED_WHOLE / listed.len() as u64).max(512 << 10),
     };

@@ -10,6 +10,7 @@ use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::{DFSchema, internal_datafusion_err};
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_plan::ExecutionPlan;
+use lacrime_operator::ReadWholeFiles;
 use lacrime_operator::error::into_datafusion;
 
 use super::parquet::Test;
@@ -27,6 +28,7 @@ pub trait Scannable: Debug + Send + Sync {
         used: &[usize],
         tests: &[Test],
         limit: Option<usize>,
+        whole_files: bool,
     ) -> Result<Arc<dyn ExecutionPlan>>;
 }
 
@@ -88,6 +90,7 @@ impl<T: Scannable + 'static> TableProvider for Provider<T> {
             });
         }
         let limit = limit.filter(|_| tests.is_empty());
-        self.0.scan(&used, &tests, limit).map_err(into_datafusion)
+        let whole_files = session.config().get_extension::<ReadWholeFiles>().is_some();
+        self.0.scan(&used, &tests, limit, whole_files).map_err(into_datafusion)
     }
 }

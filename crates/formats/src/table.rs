@@ -158,6 +158,7 @@ impl Scannable for TextTable {
         used: &[usize],
         _: &[Test],
         limit: Option<usize>,
+        whole_files: bool,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         binding::require(&self.lacks, &self.common.dataset, used)?;
         let project = |plan: &FilePlan| {
@@ -167,7 +168,7 @@ impl Scannable for TextTable {
         let files: Vec<Arc<FilePlan>> = self.files.iter().map(project).collect();
         let piece = |(file, plan): (usize, &Arc<FilePlan>)| {
             let stored = &plan.file.stored;
-            let can_cut = stored.is_seekable() && !self.options.whole_files;
+            let can_cut = stored.is_seekable() && !whole_files;
             Piece {
                 split: Split { file, range: 0..stored.size },
                 whole_weight: (!can_cut).then(|| stored.text_size()),

@@ -132,7 +132,7 @@ impl Table<'_> {
 
     pub async fn scan(&self) -> Result<Scan> {
         let time_zone = self.time_zone.to_owned();
-        let options = ScanOptions { whole_files: true, time_zone, ..Default::default() };
+        let options = ScanOptions { infer_from_all_rows: true, time_zone, ..Default::default() };
         let at = &self.file.location;
         let table = formats::open(self.name, self.dataset, at, self.storage, &options).await?;
         if table.guessed_no_header {
@@ -146,7 +146,9 @@ impl Table<'_> {
         if present.is_empty() {
             bail!("it has none of the columns of `{}`", self.name);
         }
-        let mut config = SessionConfig::new().with_target_partitions(1);
+        let mut config = SessionConfig::new()
+            .with_target_partitions(1)
+            .with_extension(Arc::new(lacrime_operator::ReadWholeFiles));
         config.options_mut().execution.time_zone = Some(self.time_zone.to_owned());
         let runtime =
             RuntimeEnvBuilder::new().with_object_store_registry(store::registry(self.storage));

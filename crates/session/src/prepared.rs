@@ -41,8 +41,8 @@ impl Prepared {
         let options = ScanOptions {
             split_bytes: conf.split_bytes,
             cores,
-            whole_files,
             time_zone: time_zone.to_owned(),
+            ..ScanOptions::default()
         };
         let opening = request.inputs.iter().map(|(name, input)| {
             formats::open(name, &input.dataset, &input.location, storage, &options)
@@ -60,6 +60,7 @@ impl Prepared {
         let partitions =
             conf.shuffle_partitions.unwrap_or_else(|| by_size.max(1).next_multiple_of(cores));
         let planner = Planner::new(time_zone, partitions, storage, EXTENSIONS)?;
+        let planner = if whole_files { planner.with_whole_files() } else { planner };
         let setting = Setting {
             datasets: tables
                 .iter()

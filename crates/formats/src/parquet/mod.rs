@@ -338,6 +338,7 @@ impl Scannable for ParquetTable {
         used: &[usize],
         tests: &[Test],
         limit: Option<usize>,
+        _whole_files: bool,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         binding::require(&self.lacks, &self.common.dataset, used)?;
         let mut read = used.to_vec();

@@ -37,13 +37,17 @@ impl Bench {
     }
 
     /// Reads every column, task by task, each through the form in which it is sent.
-    async fn scan(&self, settings: &Value, options: &ScanOptions) -> Result<Cells> {
+    async fn scan(&self, settings: &Value, options: &ScanOptions, whole: bool) -> Result<Cells> {
         let mut declared = serde_json::to_value(Dataset::inferred("data"))?;
         declared.as_object_mut().unwrap().extend(settings.as_object().unwrap().clone());
         let dataset: Dataset = serde_json::from_str(&declared.to_string())?;
         let at = Location::local(&self.folder.path().join("data"))?;
         let table = open("t", &dataset, &at, &Storage::new(Default::default()), options).await?;
-        let scan = table.provider.scan(&self.session.state(), None, &[], None).await;
+        let mut state = self.session.state();
+        if whole {
+            state.config_mut().set_extension(std::sync::Arc::new(lacrime_operator::ReadWholeFiles));
+        }
+        let scan = table.provider.scan(&state, None, &[], None).await;
         let sent =
             serde_json::to_vec(&TextScan::from_operator(scan.map_err(from_datafusion)?.as_ref()))?;
         let scan = serde_json::from_slice::<TextScan>(&sent)?.into_operator()?;
@@ -66,13 +70,14 @@ impl Bench {
     }
 
     async fn whole(&self, settings: &Value) -> Result<Cells> {
-        self.scan(settings, &ScanOptions { whole_files: true, ..ScanOptions::default() }).await
+        self.scan(settings, &ScanOptions::default(), true).await
     }
 
     async fn in_splits(&self, settings: &Value, bytes: usize) -> Result<Cells> {
         self.scan(
             settings,
             &ScanOptions { split_bytes: Some(bytes as u64), ..ScanOptions::default() },
+            false,
         )
         .await
     }
