@@ -243,7 +243,7 @@ async fn fetch_results(
     let mut follower = Follower::new(cluster, id, &context.terminal)?;
     let application = follower.wait().await?;
     let finished = follower.collect(application).await?;
-    results::print(&finished, format, context).await?;
+    results::print(&finished, format, false, context).await?;
     // Only now, so that a full disk or a closed pipe does not cost the results.
     follower.forget().await;
     Ok(())

@@ -13,6 +13,7 @@ mod ingest;
 mod init;
 mod job_flags;
 mod man;
+mod output_flags;
 mod print;
 mod process;
 mod results;

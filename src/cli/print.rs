@@ -20,7 +20,9 @@ pub enum Format {
     Json,
 }
 
-/// A small table on standard output. Columns of numbers and of amounts (`1.2 s`) are set right.
+/// A small table on standard output. Its CSV is for spreadsheets, and may hold the names that other
+/// users gave their jobs, so formulas are always guarded.
+/// Columns of numbers and of amounts (`1.2 s`) are set right.
 pub fn table(name: &str, columns: &[&str], rows: &[Vec<Value>], format: Format) -> Result<()> {
     let text = |cell: &Value| match cell {
         Value::Null => None,
@@ -34,8 +36,8 @@ pub fn table(name: &str, columns: &[&str], rows: &[Vec<Value>], format: Format) 
         }
         Format::Csv => {
             let mut lines = String::new();
-            Csv::Printed.write_row(columns.iter().map(Some), &mut lines);
-            rows.iter().for_each(|row| Csv::Printed.write_row(row.iter().map(text), &mut lines));
+            Csv::Guarded.write_row(columns.iter().map(Some), &mut lines);
+            rows.iter().for_each(|row| Csv::Guarded.write_row(row.iter().map(text), &mut lines));
             out.write_all(lines.as_bytes())?;
         }
         Format::Table => {

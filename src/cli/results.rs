@@ -26,7 +26,12 @@ pub const MAX_TABLE_ROWS: u64 = 1000;
 const MAX_BATCHES_AT_ONCE: usize = 8;
 
 /// Results go to standard output, and the rest to standard error.
-pub async fn print(run: &Finished, format: Format, context: &Context) -> Result<()> {
+pub async fn print(
+    run: &Finished,
+    format: Format,
+    guards_formulas: bool,
+    context: &Context,
+) -> Result<()> {
     let Context { terminal, stop, .. } = context;
     terminal.clear();
     let results = &run.outcome.results;
@@ -40,7 +45,7 @@ pub async fn print(run: &Finished, format: Format, context: &Context) -> Result<
         }
         let printed = match format {
             Format::Table => print_table(result, batches)?,
-            Format::Csv => print_csv(result, batches, stop).await?,
+            Format::Csv => print_csv(result, batches, guards_formulas, stop).await?,
             Format::Json => print_json(result, batches, stop).await?,
         };
         stdout().flush()?;
@@ -97,12 +102,14 @@ fn cell(column: &Cells, row: usize) -> String {
 async fn print_csv(
     result: &ResultRows,
     batches: impl Iterator<Item = Result<RecordBatch>>,
+    guards_formulas: bool,
     stop: &CancellationToken,
 ) -> Result<u64> {
+    let csv = if guards_formulas { Csv::Guarded } else { Csv::Printed };
     let mut header = String::new();
-    Csv::Printed.write_row(result.columns.iter().map(Some), &mut header);
+    csv.write_row(result.columns.iter().map(Some), &mut header);
     stdout().write_all(header.as_bytes())?;
-    print_batches(batches, |batch| Csv::Printed.lines(batch, String::new()), "", stop).await
+    print_batches(batches, move |batch| csv.lines(batch, String::new()), "", stop).await
 }
 
 async fn print_json(
@@ -138,7 +145,7 @@ fn json_rows(batch: &RecordBatch) -> Result<String> {
 /// Making the text takes far longer than printing it, so each core does that for a batch.
 async fn print_batches(
     batches: impl Iterator<Item = Result<RecordBatch>>,
-    encode: fn(&RecordBatch) -> Result<String>,
+    encode: impl Fn(&RecordBatch) -> Result<String> + Copy + Send + 'static,
     between: &str,
     stop: &CancellationToken,
 ) -> Result<u64> {

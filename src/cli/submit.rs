@@ -6,13 +6,13 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use lacrime_base::{Progress, invalid, units};
-use lacrime_output::{FileFormat, Output};
 use lacrime_session::{Choices, JobFile, Prepared, run_embedded};
 use lacrime_spec::profile::Master;
 use lacrime_yarn::{self as yarn, SubmitOptions, Submitted};
 
 use super::context::Context;
 use super::job_flags::JobFlags;
+use super::output_flags::OutputFlags;
 use super::print::Format;
 use super::results::{self, MAX_TABLE_ROWS};
 
@@ -43,21 +43,8 @@ pub struct RunFlags {
     /// How to print the results
     #[arg(long, default_value = "table", help_heading = "Results")]
     pub format: Format,
-    /// Also write each result to a folder of its name in here
-    #[arg(long, value_name = "DIR|URL", help_heading = "Results")]
-    output: Option<String>,
-    /// The kind of file to write
-    #[arg(
-        long,
-        value_name = "FORMAT",
-        default_value = "csv",
-        requires = "output",
-        help_heading = "Results"
-    )]
-    output_format: FileFormat,
-    /// Replace results that are already there, once the new ones are complete
-    #[arg(long, requires = "output", help_heading = "Results")]
-    overwrite: bool,
+    #[command(flatten)]
+    output: OutputFlags,
     #[command(flatten, next_help_heading = "YARN")]
     yarn: SubmitOptions,
 }
@@ -102,7 +89,7 @@ pub async fn run_job(job: JobFile, flags: RunFlags, context: &Context) -> Result
             }
         }
     };
-    results::print(&finished, flags.format, context).await?;
+    results::print(&finished, flags.format, flags.output.guard_formulas, context).await?;
     let elapsed = units::millis(units::now_millis().saturating_sub(*started));
     terminal.note(&format!("Done in {elapsed}. More: lacrime history {}", finished.id));
     Ok(())
@@ -110,13 +97,7 @@ pub async fn run_job(job: JobFile, flags: RunFlags, context: &Context) -> Result
 
 impl RunFlags {
     fn choices(&self, context: &Context) -> Result<Choices> {
-        let folder =
-            self.output.as_ref().map(|folder| context.storage.locate(folder, None)).transpose()?;
-        let output = folder.map(|folder| Output {
-            folder,
-            format: self.output_format,
-            overwrite: self.overwrite,
-        });
+        let output = self.output.output(self.format == Format::Csv, &context.storage)?;
         let table_rows = if output.is_some() { PREVIEW_ROWS } else { MAX_TABLE_ROWS };
         // A detached run's results may be fetched in any format.
         let is_cut = self.format == Format::Table && (!self.yarn.detach || output.is_some());

@@ -3,6 +3,7 @@
 //! It knows nothing of Hadoop, SQL or DataFusion.
 
 pub mod error;
+pub mod spreadsheet;
 pub mod units;
 
 /// How long-running work tells the user what it is doing, without printing anything itself.

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use indexmap::{IndexMap, IndexSet};
 use lacrime_base::invalid;
+use lacrime_base::spreadsheet::guard_formula;
 use lacrime_history::markup::escape;
 use lacrime_history::model::Run;
 use lacrime_history::sheet::{Column, Kind, Sheet};
@@ -173,9 +174,9 @@ fn html_table(sheet: &Sheet) -> String {
 fn csv(sheet: &Sheet) -> Result<Vec<u8>> {
     let (columns, rows) = sheet.for_programs();
     let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(columns)?;
+    writer.write_record(columns.iter().map(|name| guard_formula(name).into_owned()))?;
     for row in rows {
-        writer.write_record(row.iter().map(plain))?;
+        writer.write_record(row.iter().map(|cell| guard_formula(&plain(cell)).into_owned()))?;
     }
     Ok(writer.into_inner()?)
 }

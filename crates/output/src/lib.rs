@@ -1,60 +1,40 @@
-//! Results as text and as files.
+//! Writes rows as text and as files, and commits the files.
 //!
-//! Tasks write part files in a hidden folder and return their names; the driver then commits
-//! exactly those by renaming.
+//! Tasks write part files in a hidden staging folder and return their names. The driver then
+//! moves exactly those files into place, so that readers see all of a write or none of it.
+//! [`Write`] is one write to one folder; [`Staging`] is the results of a job under `--output`.
+//!
+//! It knows nothing of SQL, of tables, or of how a plan is run.
 
 mod commit;
-mod csv;
 mod encode;
 mod node;
-mod parquet;
+mod options;
+mod partition;
+mod results;
 mod sink;
+mod spec;
+mod task;
 pub mod text;
+mod write;
 
 use std::sync::Arc;
 
 use datafusion::physical_planner::ExtensionPlanner;
 use datafusion_proto::physical_plan::PhysicalExtensionCodec;
-use lacrime_storage::Location;
-use serde::{Deserialize, Serialize};
 
-pub use self::commit::Staging;
-pub use self::csv::Csv;
-pub use self::parquet::ParquetEncoder;
+pub use self::commit::recover;
+pub use self::encode::{Csv, ParquetEncoder};
+pub use self::results::{Output, Staging};
+pub use self::spec::{Dialect, FileFormat, OPTION_SETTINGS, SaveMode, WriteSpec};
+pub use self::write::Write;
 
-#[derive(
-    Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Serialize, Deserialize, clap::ValueEnum,
-)]
-pub enum FileFormat {
-    Csv,
-    Parquet,
-    Json,
-}
-
-impl FileFormat {
-    fn extension(self) -> &'static str {
-        match self {
-            FileFormat::Csv => "csv",
-            FileFormat::Parquet => "parquet",
-            FileFormat::Json => "json",
-        }
-    }
-}
-
-/// `--output DIR`, `--output-format`, `--overwrite`.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Output {
-    pub folder: Location,
-    pub format: FileFormat,
-    pub overwrite: bool,
-}
-
-/// Carries this module's operators to executors. `try_encode` fails at once for any other node.
+/// Carries this crate's operators to executors. `try_encode` fails at once for any other node.
 pub fn codec() -> Arc<dyn PhysicalExtensionCodec> {
     Arc::new(node::Codec)
 }
 
-/// Turn this module's logical nodes into operators.
+/// Turn this crate's logical nodes into operators.
 pub fn planners() -> Vec<Arc<dyn ExtensionPlanner + Send + Sync>> {
     vec![Arc::new(node::Planner)]
 }

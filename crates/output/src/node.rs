@@ -17,7 +17,8 @@ use datafusion::physical_planner::{ExtensionPlanner, PhysicalPlanner};
 use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
 use lacrime_operator::error::into_datafusion;
 
-use super::sink::{Destination, PartFile, WriteFilesExec};
+use crate::sink::{Destination, WriteFilesExec};
+use crate::task::PartFile;
 
 #[derive(Debug, PartialEq, Eq, Hash, PartialOrd)]
 pub struct WriteFiles {
@@ -46,7 +47,7 @@ impl UserDefinedLogicalNodeCore for WriteFiles {
     }
 
     fn fmt_for_explain(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "WriteFiles: format={}", self.destination.format.extension())
+        write!(f, "WriteFiles: {}", self.destination)
     }
 
     fn with_exprs_and_inputs(&self, _: Vec<Expr>, mut inputs: Vec<LogicalPlan>) -> Result<Self> {

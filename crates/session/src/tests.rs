@@ -63,11 +63,7 @@ async fn run(executors: u32, cores: u32, loss: Loss) -> anyhow::Result<Ran> {
     let output = folder.path().join("out");
     let choices = Choices {
         resources: ResourceWishes { executors: Some(executors), cores: Some(cores), memory: None },
-        output: Some(Output {
-            folder: Location::local(&output)?,
-            format: FileFormat::Csv,
-            overwrite: false,
-        }),
+        output: Some(Output::new(Location::local(&output)?, FileFormat::Csv)),
         ..Choices::default()
     };
     let job = JobFile::read(&folder.path().join("job.yaml"))?;

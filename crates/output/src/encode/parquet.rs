@@ -15,6 +15,46 @@ use datafusion::parquet::file::properties::WriterProperties;
 const ROW_GROUP_ROWS: usize = 256 << 10;
 const ROW_GROUP_BYTES: usize = 32 << 20;
 
+#[derive(Debug, Clone, Copy)]
+pub struct ParquetCodec(Compression);
+
+impl Default for ParquetCodec {
+    fn default() -> ParquetCodec {
+        ParquetCodec(Compression::SNAPPY)
+    }
+}
+
+impl ParquetCodec {
+    pub fn parse(name: &str) -> Result<ParquetCodec, String> {
+        Ok(ParquetCodec(match &*name.to_lowercase() {
+            "none" | "uncompressed" => Compression::UNCOMPRESSED,
+            "snappy" => Compression::SNAPPY,
+            "gzip" => Compression::GZIP(Default::default()),
+            "zstd" => Compression::ZSTD(Default::default()),
+            "lz4" => Compression::LZ4,
+            "lz4_raw" => Compression::LZ4_RAW,
+            _ => {
+                return Err(format!(
+                    "`{name}` is not supported for Parquet; use snappy, zstd, gzip, lz4, lz4_raw \
+                     or none"
+                ));
+            }
+        }))
+    }
+
+    /// What Spark puts before `.parquet` in a file's name.
+    pub fn extension(self) -> &'static str {
+        match self.0 {
+            Compression::SNAPPY => ".snappy",
+            Compression::GZIP(_) => ".gz",
+            Compression::ZSTD(_) => ".zstd",
+            Compression::LZ4 => ".lz4hadoop",
+            Compression::LZ4_RAW => ".lz4raw",
+            _ => "",
+        }
+    }
+}
+
 /// The type that a column is stored in; none if Parquet has no match for it.
 pub fn stored_type(data_type: &DataType) -> Option<DataType> {
     use DataType::*;
@@ -53,6 +93,15 @@ impl ParquetEncoder {
         input: &Schema,
         label: Option<KeyValue>,
     ) -> Result<ParquetEncoder> {
+        ParquetEncoder::with_codec(names, input, label, ParquetCodec::default())
+    }
+
+    pub(crate) fn with_codec(
+        names: &[String],
+        input: &Schema,
+        label: Option<KeyValue>,
+        codec: ParquetCodec,
+    ) -> Result<ParquetEncoder> {
         let field = |(name, field): (&String, &FieldRef)| {
             let stored = stored_type(field.data_type());
             let stored =
@@ -63,7 +112,7 @@ impl ParquetEncoder {
             names.iter().zip(input.fields()).map(field).collect::<Result<_>>()?;
         let schema = Arc::new(Schema::new(fields));
         let properties = WriterProperties::builder()
-            .set_compression(Compression::SNAPPY)
+            .set_compression(codec.0)
             .set_max_row_group_row_count(Some(ROW_GROUP_ROWS))
             .set_max_row_group_bytes(Some(ROW_GROUP_BYTES))
             .set_key_value_metadata(label.map(|label| vec![label]))

@@ -1,17 +1,24 @@
 //! Rows as CSV. Null is nothing and empty text is `""`, as in Spark; the `csv` crate cannot tell
 //! them apart.
 
-use anyhow::Result;
-use datafusion::arrow::array::RecordBatch;
+use std::sync::Arc;
 
-use super::text::{Cells, Style};
+use anyhow::Result;
+use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, StringArray};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::DataType;
+use lacrime_base::spreadsheet::guard_formula;
+
+use crate::text::{Cells, Style};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Csv {
     /// Values as they are shown, in quotes only where RFC 4180 needs them.
     Printed,
-    /// Made to read back as it was: quotes also guard what readers would trim, skip, or guess to
-    /// be the separator.
+    /// The same, with `'` before text that a spreadsheet would take for a formula.
+    Guarded,
+    /// Reads back unchanged: a value is also quoted if a reader might trim it, skip it, or take one
+    /// of its characters for the separator.
     File,
 }
 
@@ -56,6 +63,7 @@ impl Csv {
     }
 
     fn write_field(self, text: &str, out: &mut String) {
+        let text = &*if self == Csv::Guarded { guard_formula(text) } else { text.into() };
         if !self.needs_quotes(text) {
             return out.push_str(text);
         }
@@ -71,7 +79,7 @@ impl Csv {
         let is_syntax = |byte: u8| matches!(byte, b',' | b'"' | b'\n' | b'\r');
         match self {
             _ if text.is_empty() => true,
-            Csv::Printed => holds(text, is_syntax),
+            Csv::Printed | Csv::Guarded => holds(text, is_syntax),
             Csv::File => {
                 text.starts_with([' ', '\u{feff}'])
                     || text.ends_with(' ')
@@ -79,6 +87,20 @@ impl Csv {
             }
         }
     }
+}
+
+/// Puts `'` before each string that a spreadsheet would take for a formula.
+pub fn guard_formulas(batch: &RecordBatch) -> Result<RecordBatch> {
+    let guard = |column: &ArrayRef| -> Result<ArrayRef> {
+        if !super::is_text(column.data_type()) {
+            return Ok(Arc::clone(column));
+        }
+        let texts = cast(column, &DataType::Utf8)?;
+        let guarded = texts.as_string::<i32>().iter().map(|text| text.map(guard_formula));
+        Ok(cast(&guarded.collect::<StringArray>(), column.data_type())?)
+    };
+    let columns = batch.columns().iter().map(guard).collect::<Result<_>>()?;
+    Ok(RecordBatch::try_new(batch.schema(), columns)?)
 }
 
 /// Unlike `any`, a fold does not branch on each byte.
