@@ -68,8 +68,8 @@ yarn:
   #executor_binary: lacrime-linux-x86_64
 
   # How long a run may wait for YARN to start its master or its first executor,
-  # for HDFS to leave safe mode, or for a silent master or ResourceManager,
-  # before it gives up (--start-timeout).
+  # or for a silent master or ResourceManager, before it gives up
+  # (--start-timeout). The waits for HDFS are fixed; docs/hdfs.md lists them.
   start_timeout: 5m
 
   # The ports at which the master and executors listen for each other, one each.

@@ -6,7 +6,7 @@ const PREFIX: &str = "yarn.resourcemanager";
 
 /// `http` or `https`, for the ResourceManager and the NodeManagers alike.
 pub fn web_scheme(site: &Site) -> &'static str {
-    if site.get("yarn.http.policy") == Some("HTTPS_ONLY") { "https" } else { "http" }
+    if site.is("yarn.http.policy", "HTTPS_ONLY") { "https" } else { "http" }
 }
 
 /// The base URL of each ResourceManager.
@@ -17,9 +17,14 @@ pub fn web(site: &Site) -> Vec<String> {
         _ => ("webapp.address", 8088),
     };
     let url = |suffix: &String| {
-        let address = address(site, key, suffix, port);
-        // Hadoop's default is the wildcard address, which as a destination means this machine.
-        format!("{scheme}://{}", address.unwrap_or_else(|wildcard| format!("localhost:{wildcard}")))
+        let address = address(site, key, suffix, port).unwrap_or_else(|port| {
+            // Hadoop's own clients need only an RPC address, so that may be all that the files
+            // give. With no host at all, the default wildcard address means this machine.
+            let mut others = ["address", "scheduler.address"].into_iter();
+            let rpc = others.find_map(|key| address(site, key, suffix, port).ok());
+            format!("{}:{port}", rpc.as_deref().map_or("localhost", host_of))
+        });
+        format!("{scheme}://{address}")
     };
     suffixes(site).iter().map(url).collect()
 }
@@ -45,8 +50,7 @@ pub fn split_port(address: &str) -> (&str, Option<u16>) {
 
 /// What follows a key for each ResourceManager: its id under high availability, else nothing.
 fn suffixes(site: &Site) -> Vec<String> {
-    let enabled =
-        site.get(&format!("{PREFIX}.ha.enabled")).is_some_and(|on| on.eq_ignore_ascii_case("true"));
+    let enabled = site.is(&format!("{PREFIX}.ha.enabled"), "true");
     match site.get(&format!("{PREFIX}.ha.rm-ids")).filter(|_| enabled) {
         Some(ids) => ids.split(',').map(|id| format!(".{}", id.trim())).collect(),
         None => vec![String::new()],
@@ -63,4 +67,19 @@ fn address(site: &Site, key: &str, suffix: &str, default_port: u16) -> Result<St
         .flatten()
         .find(|host| !["", "0.0.0.0"].contains(host) && !host.contains("${"));
     named.map(|host| format!("{host}:{port}")).ok_or(port)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_web_host_is_that_of_the_rpc_address_when_nothing_else_names_it() {
+        let mut site = Site::default();
+        assert_eq!(web(&site), ["http://localhost:8088"]);
+        site.set("yarn.resourcemanager.address", "rm.invalid:8032");
+        assert_eq!(web(&site), ["http://rm.invalid:8088"]);
+        site.set("yarn.http.policy", "https_only");
+        assert_eq!(web(&site), ["https://rm.invalid:8090"]);
+    }
 }

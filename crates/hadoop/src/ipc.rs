@@ -1,8 +1,9 @@
-//! A client of Hadoop IPC, version 9, that authenticates with a token and makes one call at a time.
+//! A client of Hadoop IPC, version 9, that makes one call at a time.
 
+use std::io::{self, ErrorKind};
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 use bytes::Bytes;
 use prost::Message;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -11,11 +12,13 @@ use tokio::time::timeout;
 
 use super::proto::{
     ConnectionContext, MethodHeader, RpcRequestHeader, RpcResponseHeader, Sasl, SaslAuth, Token,
+    UserInformation,
 };
 use super::sasl;
 
-/// The magic, the version, the service class, and -33 for "SASL follows".
-const GREETING: &[u8] = b"hrpc\x09\x00\xDF";
+/// The magic, the version, the service class, and -33 for "SASL follows" or 0 for "it does not".
+const SASL_GREETING: &[u8] = b"hrpc\x09\x00\xDF";
+const PLAIN_GREETING: &[u8] = b"hrpc\x09\x00\x00";
 const SASL_CALL: i32 = -33;
 const CONTEXT_CALL: i32 = -3;
 const PROTOBUF_KIND: i32 = 2;
@@ -37,7 +40,16 @@ pub struct RemoteError {
     pub message: String,
 }
 
+/// How a caller tells the server who it is.
+#[derive(Clone, Copy)]
+pub enum Login<'a> {
+    /// A bare name, which a cluster without security believes.
+    Simple(&'a str),
+    Token(&'a Token),
+}
+
 pub struct Connection {
+    pub call_timeout: Duration,
     stream: TcpStream,
     protocol: &'static str,
     client_id: [u8; 16],
@@ -45,13 +57,22 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub async fn open(address: &str, protocol: &'static str, token: &Token) -> Result<Connection> {
+    pub async fn open(
+        address: &str,
+        protocol: &'static str,
+        login: Login<'_>,
+    ) -> Result<Connection> {
         let stream =
             within(CONNECT_TIMEOUT, async { Ok(TcpStream::connect(address).await?) }).await?;
         stream.set_nodelay(true)?;
-        let mut connection =
-            Connection { stream, protocol, client_id: rand::random(), next_call: 0 };
-        within(CALL_TIMEOUT, connection.authenticate(token)).await?;
+        let mut connection = Connection {
+            call_timeout: CALL_TIMEOUT,
+            stream,
+            protocol,
+            client_id: rand::random(),
+            next_call: 0,
+        };
+        within(CALL_TIMEOUT, connection.log_in(login)).await?;
         Ok(connection)
     }
 
@@ -70,12 +91,28 @@ impl Connection {
         };
         let body =
             [header.encode_length_delimited_to_vec(), request.encode_length_delimited_to_vec()];
-        let reply = within(CALL_TIMEOUT, self.exchange(call, &body.concat())).await?;
+        let reply = within(self.call_timeout, self.exchange(call, &body.concat())).await?;
         Ok(R::decode_length_delimited(reply)?)
     }
 
-    async fn authenticate(&mut self, token: &Token) -> Result<()> {
-        self.stream.write_all(GREETING).await?;
+    async fn log_in(&mut self, login: Login<'_>) -> Result<()> {
+        let user = match login {
+            Login::Simple(user) => {
+                self.stream.write_all(PLAIN_GREETING).await?;
+                Some(UserInformation { effective_user: user.to_owned() })
+            }
+            // The token names the user.
+            Login::Token(token) => {
+                self.present_token(token).await?;
+                None
+            }
+        };
+        let context = ConnectionContext { user, protocol: self.protocol.to_owned() };
+        self.send(CONTEXT_CALL, &context.encode_length_delimited_to_vec()).await
+    }
+
+    async fn present_token(&mut self, token: &Token) -> Result<()> {
+        self.stream.write_all(SASL_GREETING).await?;
         let offers = self.sasl_step(Sasl { state: SASL_NEGOTIATE, ..Sasl::default() }).await?.auths;
         let usable = |offer: &SaslAuth| offer.method == "TOKEN" && offer.mechanism == "DIGEST-MD5";
         let mut offer = offers.into_iter().find(usable).context(
@@ -91,9 +128,7 @@ impl Connection {
             verdict.state == SASL_SUCCESS && verdict.token() == answer.expected_proof.as_bytes(),
             "the server did not prove that it knows the token"
         );
-        // The user comes from the token.
-        let context = ConnectionContext { protocol: self.protocol.to_owned() };
-        self.send(CONTEXT_CALL, &context.encode_length_delimited_to_vec()).await
+        Ok(())
     }
 
     async fn sasl_step(&mut self, message: Sasl) -> Result<Sasl> {
@@ -124,8 +159,9 @@ impl Connection {
         if header.status != 0 {
             let class =
                 header.exception_class.rsplit(['.', '$']).next().unwrap_or_default().to_owned();
-            // A stack trace follows the first line.
-            let message = header.error.lines().next().unwrap_or_default().to_owned();
+            // A stack trace follows the message.
+            let message =
+                header.error.split("\n\tat ").next().unwrap_or_default().trim().to_owned();
             return Err(RemoteError { class, message }.into());
         }
         ensure!(header.call_id as i32 == call_id, "the server answered another call");
@@ -134,5 +170,7 @@ impl Connection {
 }
 
 async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
-    timeout(limit, work).await.map_err(|_| anyhow!("no answer in {} s", limit.as_secs()))?
+    let silence =
+        || io::Error::new(ErrorKind::TimedOut, format!("no answer in {} s", limit.as_secs()));
+    timeout(limit, work).await.map_err(|_| silence())?
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::addresses::split_port;
-use super::ipc::Connection;
+use super::ipc::{Connection, Login};
 use super::scheduler::Grant;
 use super::{credentials, proto};
 
@@ -93,7 +93,7 @@ impl Launch {
                 token: grant.container.token.clone(),
             };
             let request = proto::StartContainersRequest { containers: vec![container] };
-            let mut connection = Connection::open(&address, PROTOCOL, token).await?;
+            let mut connection = Connection::open(&address, PROTOCOL, Login::Token(token)).await?;
             let response: proto::StartContainersResponse =
                 connection.call("startContainers", &request).await?;
             if let Some(failure) = response.failures.first() {

@@ -1,4 +1,5 @@
-//! Hadoop's site files and YARN's protocols. Nothing here knows of SQL or of a job.
+//! Hadoop's site files, YARN's protocols, and the few NameNode calls that `hdfs-native` lacks.
+//! Nothing here knows of SQL or of a job.
 //!
 //! A client speaks REST to the ResourceManager and the NodeManagers. A master speaks Hadoop IPC
 //! to both, since REST cannot ask for a container.
@@ -10,19 +11,26 @@ mod credentials;
 mod ids;
 mod ipc;
 mod launch;
+mod name_node;
 mod proto;
+mod queues;
 mod reports;
 mod rest;
 mod sasl;
 mod scheduler;
 mod site;
+mod site_files;
+mod trust_store;
 
 pub use addresses::host_of;
 pub use container_log::{LogPlace, LogTail};
 pub use credentials::Credentials;
+pub use ipc::RemoteError;
 pub use launch::{Launch, LocalFile};
+pub use name_node::{FileLayout, FileLength, NameNode};
 pub use proto::{ApplicationId, ContainerId, Resource};
-pub use reports::{ApplicationReport, Node, Queue, State};
-pub use rest::{ResourceManager, Submission, Unavailable};
+pub use queues::{Queue, Scheduling};
+pub use reports::{ApplicationReport, Node, State};
+pub use rest::{IDENTITY_REMEDY, ResourceManager, Submission, Unavailable};
 pub use scheduler::{Allocation, Demand, FinalStatus, Grant, Scheduler, SchedulerError};
 pub use site::Site;

@@ -41,7 +41,15 @@ pub struct MethodHeader {
 }
 
 #[derive(Clone, Message)]
+pub struct UserInformation {
+    #[prost(string, tag = "1")]
+    pub effective_user: String,
+}
+
+#[derive(Clone, Message)]
 pub struct ConnectionContext {
+    #[prost(message, optional, tag = "2")]
+    pub user: Option<UserInformation>,
     #[prost(string, tag = "3")]
     pub protocol: String,
 }
@@ -257,11 +265,21 @@ pub struct RegisterRequest {
 }
 
 #[derive(Clone, Message)]
+pub struct BlacklistChange {
+    #[prost(string, repeated, tag = "1")]
+    pub additions: Vec<String>,
+    #[prost(string, repeated, tag = "2")]
+    pub removals: Vec<String>,
+}
+
+#[derive(Clone, Message)]
 pub struct AllocateRequest {
     #[prost(message, repeated, tag = "1")]
     pub asks: Vec<ResourceRequest>,
     #[prost(message, repeated, tag = "2")]
     pub releases: Vec<ContainerId>,
+    #[prost(message, optional, tag = "3")]
+    pub blacklist: Option<BlacklistChange>,
     #[prost(int32, required, tag = "4")]
     pub response_id: i32,
     #[prost(float, required, tag = "5")]

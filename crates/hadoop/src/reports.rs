@@ -88,6 +88,7 @@ pub struct Node {
     pub state: String,
     pub health_report: String,
     pub mebibytes: u64,
+    pub cores: u64,
 }
 
 impl Node {
@@ -97,45 +98,14 @@ impl Node {
             state: text(&node["state"]),
             health_report: text(&node["healthReport"]),
             mebibytes: number(&node["usedMemoryMB"]) + number(&node["availMemoryMB"]),
+            // The available count is negative on a node whose cores are overbooked.
+            cores: number(&node["totalResource"]["vCores"])
+                .max(number(&node["availableVirtualCores"])),
         }
     }
 
     pub fn is_running(&self) -> bool {
         self.state == "RUNNING"
-    }
-}
-
-/// A queue that takes applications.
-#[derive(Debug, Clone)]
-pub struct Queue {
-    /// Such as `root.default`.
-    pub path: String,
-    pub stopped: bool,
-    /// What its masters use and may use, in MiB; only the capacity scheduler says.
-    pub master_share: Option<(u64, u64)>,
-}
-
-impl Queue {
-    /// The leaves under a queue of the capacity or the fair scheduler.
-    pub(super) fn read_leaves(queue: &Value, leaves: &mut Vec<Queue>) {
-        let children =
-            [&queue["queues"]["queue"], &queue["childQueues"]["queue"], &queue["rootQueue"]];
-        let children: Vec<&Value> = children.into_iter().flat_map(items).collect();
-        let path = queue["queuePath"].as_str().or(queue["queueName"].as_str());
-        if let Some(path) = path.filter(|_| children.is_empty()) {
-            let (used, limit) =
-                (&queue["usedAMResource"]["memory"], &queue["AMResourceLimit"]["memory"]);
-            leaves.push(Queue {
-                path: path.to_owned(),
-                stopped: queue["state"].as_str().is_some_and(|state| state != "RUNNING"),
-                master_share: (!limit.is_null()).then(|| (number(used), number(limit))),
-            });
-        }
-        children.into_iter().for_each(|child| Queue::read_leaves(child, leaves));
-    }
-
-    pub fn is_named(&self, name: &str) -> bool {
-        self.path == name || self.path.ends_with(&format!(".{name}"))
     }
 }
 

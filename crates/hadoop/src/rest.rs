@@ -1,19 +1,23 @@
 //! A client of the ResourceManager's REST API that follows the active one.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 use lacrime_base::invalid;
-use reqwest::header::{ACCEPT, WWW_AUTHENTICATE};
+use reqwest::header::{ACCEPT, LOCATION, WWW_AUTHENTICATE};
 use reqwest::{Method, RequestBuilder, StatusCode};
 use serde_json::{Value, json};
+use tokio::sync::OnceCell;
 
 use super::reports::{items, number, text};
 use super::site::KERBEROS;
-use super::{ApplicationId, ApplicationReport, Launch, Node, Queue, Resource, Site, addresses};
+use super::{
+    ApplicationId, ApplicationReport, Launch, Node, Resource, Scheduling, Site, addresses,
+    trust_store,
+};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(4);
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
@@ -23,11 +27,18 @@ const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
 #[error("{0}")]
 pub struct Unavailable(String);
 
+pub const IDENTITY_REMEDY: &str = "the ResourceManager ignores the user's name once \
+    hadoop.http.filter.initializers has been changed; have its administrator add \
+    org.apache.hadoop.security.AuthenticationFilterInitializer to that list";
+
 pub struct Submission<'a> {
     pub id: ApplicationId,
     pub name: &'a str,
     pub kind: &'a str,
     pub queue: &'a str,
+    /// How many masters YARN starts before it gives up. With 1, it does not even replace a master
+    /// that it has preempted.
+    pub attempts: u32,
     pub master_size: Resource,
     pub master: Launch,
 }
@@ -36,9 +47,17 @@ pub struct Submission<'a> {
 pub struct ResourceManager {
     http: reqwest::Client,
     site: Arc<Site>,
+    known: Arc<Mutex<KnownManagers>>,
+    scheduling: Arc<OnceCell<Scheduling>>,
+    /// Why Hadoop's trust store could not be used, which matters once a certificate is refused.
+    trust_problem: Option<String>,
+}
+
+struct KnownManagers {
+    /// Those of the site files, and any that a standby has pointed to.
     urls: Vec<String>,
     /// Forgotten when it fails to answer.
-    active: Arc<Mutex<Option<String>>>,
+    active: Option<String>,
 }
 
 impl ResourceManager {
@@ -50,9 +69,16 @@ impl ResourceManager {
                  give `hadoop.namenode` and `hadoop.resource_manager` in a profile"
             ));
         }
-        let http = reqwest::Client::builder()
+        let is_https = addresses::web_scheme(site) == "https";
+        let trusted = if is_https { trust_store::certificates(site) } else { Ok(Vec::new()) };
+        let trust_problem = trusted.as_ref().err().map(|error| format!("{error:#}"));
+        let mut builder = reqwest::Client::builder();
+        for certificate in trusted.unwrap_or_default() {
+            builder = builder.add_root_certificate(certificate);
+        }
+        let http = builder
             // Reading the system's certificates takes longer than a request.
-            .tls_built_in_root_certs(addresses::web_scheme(site) == "https")
+            .tls_built_in_root_certs(is_https)
             // Hadoop's own clients ignore http_proxy too, and a submission holds secrets.
             .no_proxy()
             .redirect(reqwest::redirect::Policy::none())
@@ -62,29 +88,31 @@ impl ResourceManager {
         Ok(ResourceManager {
             http,
             site: Arc::new(site.clone()),
-            urls: addresses::web(site),
-            active: Arc::default(),
+            known: Arc::new(Mutex::new(KnownManagers { urls: addresses::web(site), active: None })),
+            scheduling: Arc::default(),
+            trust_problem,
         })
     }
 
     /// The base URL of the active ResourceManager.
     pub async fn url(&self) -> Result<String> {
-        if let [only] = &self.urls[..] {
+        let urls = match &*self.known() {
+            KnownManagers { active: Some(active), .. } => return Ok(active.clone()),
+            KnownManagers { urls, .. } => urls.clone(),
+        };
+        if let [only] = &urls[..] {
             return Ok(only.clone());
-        }
-        if let Some(active) = self.active.lock().unwrap_or_else(PoisonError::into_inner).clone() {
-            return Ok(active);
         }
         // All at once, so that a dead one costs no time.
         let probe = |url: String| async move {
             (self.send(&url, Method::GET, "ws/v1/cluster/info", &[], None).await, url)
         };
-        let mut probes: FuturesUnordered<_> = self.urls.iter().cloned().map(probe).collect();
+        let mut probes: FuturesUnordered<_> = urls.into_iter().map(probe).collect();
         let mut reasons = Vec::new();
         while let Some((answer, url)) = probes.next().await {
             match answer {
                 Ok(info) if info["clusterInfo"]["haState"] == "ACTIVE" => {
-                    self.remember(Some(&url));
+                    self.known().active = Some(url.clone());
                     return Ok(url);
                 }
                 Ok(_) => reasons.push(format!("the ResourceManager at {url} is on standby")),
@@ -92,11 +120,23 @@ impl ResourceManager {
                 Err(error) => return Err(error),
             }
         }
+        // The same outage must give the same words, whichever answered first.
+        reasons.sort();
         Err(Unavailable(reasons.join("; ")).into())
     }
 
-    fn remember(&self, url: Option<&String>) {
-        *self.active.lock().unwrap_or_else(PoisonError::into_inner) = url.cloned();
+    fn known(&self) -> MutexGuard<'_, KnownManagers> {
+        self.known.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Notes the ResourceManager to which a standby redirects. A submission holds secrets, so it
+    /// is never sent on from HTTPS to HTTP.
+    fn learn(&self, location: &str) {
+        let Ok(location) = url::Url::parse(location) else { return };
+        let (url, mut known) = (location.origin().ascii_serialization(), self.known());
+        if location.scheme() == addresses::web_scheme(&self.site) && !known.urls.contains(&url) {
+            known.urls.push(url);
+        }
     }
 
     /// Hadoop's version.
@@ -117,6 +157,9 @@ impl ResourceManager {
         if let Some(addresses) = addresses::schedulers(&self.site) {
             return Ok(addresses);
         }
+        if let Some(addresses) = self.highly_available_schedulers().await {
+            return Ok(addresses);
+        }
         let own = self.setting("yarn.resourcemanager.scheduler.address").await.unwrap_or_default();
         let (host, port) = addresses::split_port(&own);
         let url = self.url().await?;
@@ -124,16 +167,36 @@ impl ResourceManager {
         Ok(vec![format!("{host}:{}", port.unwrap_or(8030))])
     }
 
+    /// Every scheduler of a pair that only the ResourceManager's own settings describe.
+    async fn highly_available_schedulers(&self) -> Option<Vec<String>> {
+        let mut own = Site::default();
+        let mut copy = async |key: String| {
+            let value = self.setting(&key).await?;
+            own.set(&key, &value);
+            Some(value)
+        };
+        let enabled = copy("yarn.resourcemanager.ha.enabled".to_owned()).await;
+        enabled.filter(|enabled| enabled.eq_ignore_ascii_case("true"))?;
+        for id in copy("yarn.resourcemanager.ha.rm-ids".to_owned()).await?.split(',') {
+            for key in ["hostname", "scheduler.address"] {
+                copy(format!("yarn.resourcemanager.{key}.{}", id.trim())).await;
+            }
+        }
+        addresses::schedulers(&own)
+    }
+
     pub async fn nodes(&self) -> Result<Vec<Node>> {
         let answer = self.get("ws/v1/cluster/nodes", &[]).await?;
         Ok(items(&answer["nodes"]["node"]).iter().map(Node::read).collect())
     }
 
-    pub async fn queues(&self) -> Result<Vec<Queue>> {
-        let answer = self.get("ws/v1/cluster/scheduler", &[]).await?;
-        let mut leaves = Vec::new();
-        Queue::read_leaves(&answer["scheduler"]["schedulerInfo"], &mut leaves);
-        Ok(leaves)
+    /// The scheduler and its queues, as they were when first asked for.
+    pub async fn scheduling(&self) -> Result<&Scheduling> {
+        let ask = || async {
+            let answer = self.get("ws/v1/cluster/scheduler", &[]).await?;
+            Ok(Scheduling::read(&answer["scheduler"]["schedulerInfo"]))
+        };
+        self.scheduling.get_or_try_init(ask).await
     }
 
     /// A fresh id, and the largest container that the cluster grants.
@@ -156,12 +219,15 @@ impl ResourceManager {
     /// Harmless to repeat.
     pub async fn submit(&self, submission: &Submission<'_>) -> Result<()> {
         let size = submission.master_size;
+        // Without a priority, REST gives -1, which is behind every other client's application.
+        let queue = self.scheduling().await.ok().and_then(|known| known.queue(submission.queue));
         let body = json!({
             "application-id": submission.id.to_string(),
             "application-name": submission.name,
             "application-type": submission.kind,
             "queue": submission.queue,
-            "max-app-attempts": 1,
+            "priority": queue.map_or(0, |queue| queue.default_priority),
+            "max-app-attempts": submission.attempts,
             "resource": { "memory": size.mebibytes, "vCores": size.cores },
             "am-container-spec": submission.master.to_json()?,
         });
@@ -210,7 +276,7 @@ impl ResourceManager {
             .map(drop)
     }
 
-    pub(super) fn site(&self) -> &Site {
+    pub fn site(&self) -> &Site {
         &self.site
     }
 
@@ -236,7 +302,7 @@ impl ResourceManager {
         match self.send(&self.url().await?, method.clone(), path, query, body).await {
             // The other one may have taken over, or an idle connection was closed under us.
             Err(error) if error.is::<Unavailable>() => {
-                self.remember(None);
+                self.known().active = None;
                 self.send(&self.url().await?, method, path, query, body).await
             }
             answer => answer,
@@ -253,7 +319,10 @@ impl ResourceManager {
         body: Option<&Value>,
     ) -> Result<Value> {
         let unavailable = |why: &str| Unavailable(format!("the ResourceManager at {url} {why}"));
-        let no_answer = |error| unavailable(&format!("does not answer ({})", root_cause(error)));
+        let no_answer = |error| match root_cause(error) {
+            cause if cause.contains("certificate") => self.distrust(url, &cause),
+            cause => unavailable(&format!("does not answer ({cause})")).into(),
+        };
         let mut request = self
             .builder(method, &format!("{url}/{path}"))
             .query(query)
@@ -269,11 +338,25 @@ impl ResourceManager {
         {
             return Err(invalid!("{KERBEROS} ({url} asks for it)"));
         }
-        let body = response.text().await.map_err(no_answer)?;
-        if status.is_redirection() || body.contains("This is standby RM") {
+        if status.is_redirection() {
+            let location = response.headers().get(LOCATION);
+            self.learn(location.and_then(|value| value.to_str().ok()).unwrap_or_default());
             return Err(unavailable("is on standby").into());
         }
+        let body = response.text().await.map_err(no_answer)?;
+        if status.is_client_error() && body.contains("Unable to obtain user name") {
+            bail!("{url} takes no application from {}: {IDENTITY_REMEDY}", self.site.user());
+        }
+        if status.is_client_error() && body.contains("submission via REST is disabled") {
+            bail!(
+                "the ResourceManager at {url} takes no application over REST, which is how lacrime \
+                 submits; have its administrator set yarn.webapp.enable-rest-app-submissions to true"
+            );
+        }
         match serde_json::from_str::<Value>(&body) {
+            Err(_) if body.contains("This is standby RM") || body.contains("any active RM") => {
+                Err(unavailable("is on standby").into())
+            }
             Ok(answer) if status.is_success() => Ok(answer),
             Ok(_) if status == StatusCode::NOT_FOUND => Ok(Value::Null),
             Err(_) if status.is_success() && body.is_empty() => Ok(Value::Null),
@@ -295,6 +378,20 @@ impl ResourceManager {
             }
             _ => Err(unavailable(&format!("gave no usable answer ({status})")).into()),
         }
+    }
+
+    fn distrust(&self, url: &str, cause: &str) -> anyhow::Error {
+        let remedy = match &self.trust_problem {
+            _ if !cause.contains("UnknownIssuer") => {
+                "it must be in date, be issued by an authority, and list the host name used here"
+            }
+            Some(problem) => problem,
+            None => {
+                "name its authority's trust store in ssl-client.xml \
+                 (ssl.client.truststore.location), or a PEM file of it in SSL_CERT_FILE"
+            }
+        };
+        anyhow::anyhow!("the certificate of {url} is not trusted ({cause}); {remedy}")
     }
 }
 

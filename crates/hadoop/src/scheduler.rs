@@ -7,10 +7,11 @@ use anyhow::{Result, ensure};
 use prost::Message;
 
 use super::Credentials;
-use super::ipc::{Connection, RemoteError};
+use super::ipc::{Connection, Login, RemoteError};
 use super::proto::{
-    AllocateRequest, AllocateResponse, Container, ContainerId, ContainerStatus, FinishRequest,
-    FinishResponse, NodeId, Priority, RegisterRequest, Resource, ResourceRequest, Token,
+    AllocateRequest, AllocateResponse, BlacklistChange, Container, ContainerId, ContainerStatus,
+    FinishRequest, FinishResponse, NodeId, Priority, RegisterRequest, Resource, ResourceRequest,
+    Token,
 };
 
 const PROTOCOL: &str = "org.apache.hadoop.yarn.api.ApplicationMasterProtocolPB";
@@ -36,6 +37,8 @@ pub struct Demand {
     pub size: Resource,
     /// Containers that it gives back; YARN kills what runs in them.
     pub releases: Vec<ContainerId>,
+    /// The hosts on which it wants no container.
+    pub blacklist: Vec<String>,
     pub progress: f32,
 }
 
@@ -70,6 +73,8 @@ pub struct Scheduler {
     /// How many containers the scheduler believes are missing. A count replaces the last one, so
     /// repeating it while a grant is on its way would over-allocate.
     asked: u32,
+    /// The blacklist as the scheduler knows it.
+    blacklist: Vec<String>,
     releases: Vec<ContainerId>,
     /// The scheduler ignores the contents of a repeat, so this must be sent again unchanged.
     unanswered: Option<AllocateRequest>,
@@ -97,6 +102,7 @@ impl Scheduler {
             registered: false,
             response_id: 0,
             asked: 0,
+            blacklist: Vec::new(),
             releases: Vec::new(),
             unanswered: None,
             node_tokens: HashMap::new(),
@@ -114,6 +120,7 @@ impl Scheduler {
             answer => answer.map_err(classify)?,
         }
         (self.registered, self.response_id, self.asked) = (true, 0, 0);
+        self.blacklist.clear();
         self.releases
             .extend(self.unanswered.take().into_iter().flat_map(|request| request.releases));
         Ok(())
@@ -152,7 +159,15 @@ impl Scheduler {
             containers: demand.missing,
         });
         self.asked = demand.missing;
+        let known = std::mem::replace(&mut self.blacklist, demand.blacklist.clone());
+        let only_in = |one: &[String], other: &[String]| {
+            one.iter().filter(|host| !other.contains(host)).cloned().collect()
+        };
         AllocateRequest {
+            blacklist: (known != demand.blacklist).then(|| BlacklistChange {
+                additions: only_in(&demand.blacklist, &known),
+                removals: only_in(&known, &demand.blacklist),
+            }),
             asks: ask.into_iter().collect(),
             releases: std::mem::take(&mut self.releases),
             response_id: self.response_id,
@@ -192,7 +207,7 @@ impl Scheduler {
         let call = async {
             let mut connection = match self.connection.take() {
                 Some(connection) => connection,
-                None => Connection::open(&address, PROTOCOL, &self.token).await?,
+                None => Connection::open(&address, PROTOCOL, Login::Token(&self.token)).await?,
             };
             let response = connection.call(method, request).await?;
             self.connection = Some(connection);

@@ -1,24 +1,22 @@
 //! Hadoop's client settings, from the site files and the profile.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 use std::ffi::CStr;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
+use anyhow::Result;
 use lacrime_base::invalid;
 use lacrime_spec::profile::{Profile, path_in};
 use serde::{Deserialize, Serialize};
 
-const FILES: [&str; 3] = ["core-site.xml", "hdfs-site.xml", "yarn-site.xml"];
-/// Hadoop's own limit on substitutions in one value.
-const MAX_SUBSTITUTIONS: usize = 20;
-const MAX_NESTED_FILES: usize = 8;
+use super::addresses;
+use super::site_files::RawProperties;
 
 pub const KERBEROS: &str = "this cluster uses Kerberos, which lacrime does not support; \
     use a cluster with simple authentication, or run on this machine with local files";
 
 /// The site files, overridden by the profile. Travels to containers.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Site {
     properties: BTreeMap<String, String>,
     user: String,
@@ -26,6 +24,16 @@ pub struct Site {
     sources: Vec<String>,
     /// Why the files could not be read. It matters only once a cluster is used.
     problem: Option<String>,
+    /// The folder of site files, which means nothing on another machine.
+    #[serde(skip)]
+    folder: Option<PathBuf>,
+}
+
+/// Leaves out the properties, which may hold passwords.
+impl std::fmt::Debug for Site {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "Site({})", self.source())
+    }
 }
 
 impl Site {
@@ -33,10 +41,11 @@ impl Site {
     pub fn load(profile: &Profile) -> Result<Site> {
         let settings = &profile.hadoop;
         let mut site = Site::default();
-        let mut raw = Raw::default();
+        let mut raw = RawProperties::default();
         if let Some(folder) = conf_folder(profile) {
             site.problem = raw.read_folder(&folder).err().map(|error| format!("{error:#}"));
             site.sources.push(folder.display().to_string());
+            site.folder = Some(folder);
         }
         let from_files = raw.values.clone();
         for (key, value) in &settings.properties {
@@ -64,7 +73,44 @@ impl Site {
         let expanded =
             |(key, value): (&String, &String)| (key.clone(), raw.expand(value, &site.user));
         site.properties = raw.values.iter().map(expanded).collect();
+        // Hadoop still takes a bare `host:port`, as its first releases wrote it.
+        if let Some(default) = site.properties.get_mut("fs.defaultFS")
+            && !default.contains('/')
+            && !["", "local"].contains(&default.as_str())
+        {
+            default.insert_str(0, "hdfs://");
+        }
+        // High availability hides the profile's address, so it stays on only if that address is
+        // one of the pair.
+        if settings
+            .resource_manager
+            .as_ref()
+            .is_some_and(|url| !addresses::web(&site).contains(url))
+        {
+            site.set("yarn.resourcemanager.ha.enabled", "false");
+        }
         Ok(site)
+    }
+
+    pub(super) fn set(&mut self, key: &str, value: &str) {
+        self.properties.insert(key.to_owned(), value.to_owned());
+    }
+
+    /// Reads another file of the same folder, such as `ssl-client.xml`. A missing file is empty.
+    pub fn companion(&self, name: &str) -> Result<Site> {
+        let mut raw = RawProperties::default();
+        let file = self.folder.as_ref().map(|folder| folder.join(name));
+        if let Some(file) = file.filter(|file| file.exists()) {
+            raw.read_file(&file, 0)?;
+        }
+        let expanded =
+            |(key, value): (&String, &String)| (key.clone(), raw.expand(value, &self.user));
+        Ok(Site { properties: raw.values.iter().map(expanded).collect(), ..self.clone() })
+    }
+
+    /// Whether a property is set to `value`, in any case.
+    pub fn is(&self, key: &str, value: &str) -> bool {
+        self.get(key).is_some_and(|found| found.eq_ignore_ascii_case(value))
     }
 
     /// Call before using the cluster: refuses unreadable site files and Kerberos.
@@ -73,7 +119,7 @@ impl Site {
             return Err(invalid!("{problem}"));
         }
         let key = "hadoop.security.authentication";
-        if self.get(key).is_some_and(|value| value.eq_ignore_ascii_case("kerberos")) {
+        if self.is(key, "kerberos") {
             return Err(invalid!("{KERBEROS} ({key} in {})", self.source()));
         }
         Ok(())
@@ -127,112 +173,4 @@ fn account_name() -> String {
         (!found.is_null()).then(|| CStr::from_ptr(entry.pw_name).to_string_lossy().into_owned())
     };
     name.or_else(|| std::env::var("USER").ok()).unwrap_or_else(|| "nobody".to_owned())
-}
-
-/// Properties before expansion.
-#[derive(Default)]
-struct Raw {
-    values: BTreeMap<String, String>,
-    /// Keys marked `<final>`, which later files cannot change.
-    finals: HashSet<String>,
-}
-
-impl Raw {
-    fn set(&mut self, key: &str, value: &str) {
-        // Many guides still use the name that Hadoop 1 had.
-        let key = if key == "fs.default.name" { "fs.defaultFS" } else { key };
-        self.values.insert(key.to_owned(), value.trim().to_owned());
-    }
-
-    fn read_folder(&mut self, folder: &Path) -> Result<()> {
-        let files: Vec<_> =
-            FILES.iter().map(|name| folder.join(name)).filter(|file| file.exists()).collect();
-        if files.is_empty() {
-            bail!(
-                "{} has no core-site.xml; point HADOOP_CONF_DIR, or `hadoop.conf_dir` in the \
-                 profile, at the folder of the cluster's site files",
-                folder.display()
-            );
-        }
-        files.iter().try_for_each(|file| self.read_file(file, 0))
-    }
-
-    fn read_file(&mut self, file: &Path, depth: usize) -> Result<()> {
-        let cannot_read = || format!("cannot read {}", file.display());
-        if depth > MAX_NESTED_FILES {
-            bail!("{} includes itself", file.display());
-        }
-        let bytes = std::fs::read(file).with_context(cannot_read)?;
-        let text = String::from_utf8_lossy(&bytes);
-        let options = roxmltree::ParsingOptions { allow_dtd: true, ..Default::default() };
-        let document =
-            roxmltree::Document::parse_with_options(&text, options).with_context(cannot_read)?;
-        for node in document.descendants() {
-            if node.has_tag_name("property") {
-                self.read_property(node);
-            } else if let Some(href) =
-                node.attribute("href").filter(|_| node.tag_name().name() == "include")
-            {
-                let included = file.with_file_name("").join(href.trim_start_matches("file://"));
-                let optional = node.children().any(|child| child.tag_name().name() == "fallback");
-                if included.exists() || !optional {
-                    self.read_file(&included, depth + 1)?;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn read_property(&mut self, property: roxmltree::Node) {
-        let field = |name: &str| {
-            let Some(child) = property.children().find(|child| child.has_tag_name(name)) else {
-                return property.attribute(name).map(str::to_owned);
-            };
-            let pieces =
-                child.children().filter(|node| node.is_text()).filter_map(|node| node.text());
-            Some(pieces.collect::<String>().trim().to_owned())
-        };
-        let (Some(key), Some(value)) = (field("name"), field("value")) else { return };
-        if !self.finals.contains(&key) {
-            self.set(&key, &value);
-        }
-        if field("final").as_deref() == Some("true") {
-            self.finals.insert(key);
-        }
-    }
-
-    /// Replaces `${key}`, innermost first. As in Hadoop, an unknown one is left as it is.
-    fn expand(&self, value: &str, user: &str) -> String {
-        let mut value = value.to_owned();
-        for _ in 0..MAX_SUBSTITUTIONS {
-            let known = value.match_indices("${").find_map(|(start, _)| {
-                let end = start + value[start..].find('}')?;
-                Some((start..=end, self.variable(&value[start + 2..end], user)?))
-            });
-            let Some((place, replacement)) = known else { break };
-            value.replace_range(place, &replacement);
-        }
-        value
-    }
-
-    fn variable(&self, name: &str, user: &str) -> Option<String> {
-        if name.contains("${") {
-            return None;
-        }
-        let Some(variable) = name.strip_prefix("env.") else {
-            return if name == "user.name" {
-                Some(user.to_owned())
-            } else {
-                self.values.get(name).cloned()
-            };
-        };
-        let read = |variable: &str| std::env::var(variable).ok();
-        match (variable.split_once(":-"), variable.split_once('-')) {
-            (Some((variable, default)), _) => {
-                Some(read(variable).filter(|value| !value.is_empty()).unwrap_or(default.to_owned()))
-            }
-            (_, Some((variable, default))) => Some(read(variable).unwrap_or(default.to_owned())),
-            _ => read(variable),
-        }
-    }
 }

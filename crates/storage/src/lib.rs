@@ -1,4 +1,4 @@
-//! Local files and HDFS behind one face.
+//! Local files and HDFS behind one interface. Nothing here knows of formats, SQL or jobs.
 
 mod copy;
 mod hdfs;
@@ -107,8 +107,7 @@ impl Storage {
 
     /// The user's folder in the default HDFS.
     pub fn home(&self) -> Result<Location> {
-        let homes = self.site.get("dfs.user.home.dir.prefix").unwrap_or("/user");
-        Ok(self.locate("hdfs:///", None)?.join(homes).join(self.site.user()))
+        Ok(home_in(&self.locate("hdfs:///", None)?, &self.site))
     }
 
     fn hdfs(&self, at: &Location) -> Option<Arc<Hdfs>> {
@@ -141,9 +140,32 @@ impl Storage {
         gather(self.read_stream(file).await?, 0).await
     }
 
-    /// The part of `range` that the file holds at this moment; it may be growing.
+    /// The size of a file or of all under a folder, and the space that it takes with its replicas
+    /// or its parity.
+    pub async fn usage(&self, entry: &Entry) -> Result<(u64, u64)> {
+        if let Some(hdfs) = self.hdfs(&entry.location) {
+            return hdfs.usage(&entry.location).await;
+        }
+        let size = match entry.is_folder {
+            true => self.walk(&entry.location).await?.iter().map(|file| file.size).sum(),
+            false => entry.size,
+        };
+        Ok((size, size))
+    }
+
+    /// For a log that may be open for writing: the part of `range` that can be read at this
+    /// moment, which in HDFS leaves out the open block.
+    pub async fn read_growing(&self, file: &Location, range: Range<u64>) -> Result<Bytes> {
+        let Some(hdfs) = self.hdfs(file) else { return self.read_range(file, range).await };
+        hdfs.open_growing(file)
+            .await
+            .map(|reader| reader.read(within(&range, reader.size())))?
+            .await
+    }
+
+    /// The part of `range` that lies within the file.
     pub async fn read_range(&self, file: &Location, range: Range<u64>) -> Result<Bytes> {
-        let within = |size: u64| range.start.min(range.end).min(size)..range.end.min(size);
+        let within = |size: u64| within(&range, size);
         let Some(hdfs) = self.hdfs(file) else {
             let read = File::open(file.path())
                 .and_then(|opened| local::read_range(&opened, within(opened.metadata()?.len())));
@@ -244,6 +266,14 @@ impl Storage {
             None => Ok(None),
         }
     }
+}
+
+fn home_in(root: &Location, site: &Site) -> Location {
+    root.join(site.get("dfs.user.home.dir.prefix").unwrap_or("/user")).join(site.user())
+}
+
+fn within(range: &Range<u64>, size: u64) -> Range<u64> {
+    range.start.min(range.end).min(size)..range.end.min(size)
 }
 
 /// Joins a stream's chunks; a lone chunk is not copied.

@@ -18,10 +18,13 @@ pub async fn log(
     place: &LogPlace,
     most_bytes: usize,
 ) -> Result<Option<LogTail>> {
-    let key = "yarn.nodemanager.remote-app-log-dir";
-    let root = match cluster.storage.site().get(key) {
+    let setting = async |key: &str| match cluster.storage.site().get(key) {
         Some(root) => Some(root.to_owned()),
         None => cluster.manager.setting(key).await,
+    };
+    let root = match setting("yarn.log-aggregation.TFile.remote-app-log-dir").await {
+        None => setting("yarn.nodemanager.remote-app-log-dir").await,
+        root => root,
     };
     let root = match root.as_deref().unwrap_or("/tmp/logs") {
         url if has_scheme(url) => cluster.storage.locate(url, None)?,

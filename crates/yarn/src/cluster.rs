@@ -248,7 +248,9 @@ impl Cluster {
             && let Some(output) = &status.output
         {
             sleep(DYING_TIME).await;
-            Staging::new(output, &run_id(id, status.attempt), &self.storage).abandon().await;
+            for attempt in 1..=status.attempt.max(1) {
+                Staging::new(output, &run_id(id, attempt), &self.storage).abandon().await;
+            }
         }
         folder.remove().await
     }
@@ -271,8 +273,8 @@ async fn has_failure(folder: &RunFolder) -> Result<bool> {
     Ok(Report::fetch(folder, spool.path()).await.is_ok_and(|report| report.result.is_err()))
 }
 
-/// Names what a master stages under `--output`. YARN starts another master when it takes the
-/// first one's container away, and that one's executors may still be writing.
+/// Names what a master stages under `--output`. YARN starts another master when the first is
+/// lost, and that one's executors may still be writing.
 pub fn run_id(id: ApplicationId, attempt: i32) -> String {
     if attempt <= 1 { id.to_string() } else { format!("{id}_{attempt}") }
 }

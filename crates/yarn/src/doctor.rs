@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use anyhow::{Result, ensure};
 use bytes::Bytes;
 use lacrime_base::units::plural;
-use lacrime_hadoop::{Site, host_of};
+use lacrime_hadoop::{IDENTITY_REMEDY, Site, host_of};
 use lacrime_spec::profile::Profile;
 use lacrime_spec::resources::{Resources, Size};
 use lacrime_storage::Storage;
@@ -138,6 +138,10 @@ async fn examine_yarn(
         );
     }
 
+    if let Some(user) = substitute_user(cluster).await {
+        findings.warn("identity", &format!("jobs would run as {user}: {IDENTITY_REMEDY}"));
+    }
+
     findings.unless_failed("nodes", capacity.check_nodes())?;
     let memory = Size(capacity.running_nodes().map(|node| node.mebibytes).sum::<u64>() << 20);
     findings.pass(
@@ -151,7 +155,15 @@ async fn examine_yarn(
     findings.unless_failed("addresses", check_addresses(cluster, &capacity).await);
 
     let driver_memory = capacity.granted(cluster.settings.driver_memory);
-    if let Some(queue) = findings.unless_failed("queue", cluster.check_queue().await) {
+    let queue = findings.unless_failed("queue", cluster.check_queue().await);
+    if let Some(None) = queue {
+        let name = &cluster.settings.queue;
+        findings.pass(
+            "queue",
+            &format!("{name}, which YARN makes on demand if its placement rules allow"),
+        );
+    }
+    if let Some(queue) = queue.flatten() {
         let describe = |(used, limit): (u64, u64)| {
             format!("; its masters use {} of {}", Size(used << 20), Size(limit << 20))
         };
@@ -186,6 +198,19 @@ async fn examine_yarn(
         }
     }
     Some(())
+}
+
+/// The user as whom the ResourceManager would run our jobs, if that is not ours. It adds the filter
+/// that reads a caller's name only to the default list of filters.
+async fn substitute_user(cluster: &Cluster) -> Option<String> {
+    let filters = cluster.manager.setting("hadoop.http.filter.initializers").await?;
+    let is_changed = filters.split(',').any(|filter| !filter.contains("StaticUserWebFilter"));
+    if !is_changed || filters.contains("Auth") {
+        return None;
+    }
+    let user = cluster.manager.setting("hadoop.http.staticuser.user").await;
+    Some(user.unwrap_or_else(|| "dr.who".to_owned()))
+        .filter(|user| user != cluster.storage.site().user())
 }
 
 /// Containers use the client's addresses, so on several machines none may be loopback.

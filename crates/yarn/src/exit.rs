@@ -7,14 +7,16 @@ pub enum Role {
 }
 
 const ABORTED: i32 = -100;
+pub const DISKS_FAILED: i32 = -101;
 const PREEMPTED: i32 = -102;
+const KILLED_BY_RESOURCE_MANAGER: i32 = -106;
 
 const ANOTHER_BINARY: &str =
     "name a lacrime built for the nodes' system and processor with --executor-binary";
 
 /// Whether the cluster took the container away, which says nothing against the job.
 pub fn is_blameless(status: i32) -> bool {
-    [ABORTED, PREEMPTED].contains(&status)
+    [ABORTED, DISKS_FAILED, PREEMPTED, KILLED_BY_RESOURCE_MANAGER].contains(&status)
 }
 
 /// The status in the diagnostics of an application whose master's container ended.
@@ -44,7 +46,7 @@ pub fn explain(role: Role, status: i32, diagnostics: &str) -> String {
         ABORTED => {
             format!("was lost with its node, or taken back by YARN ({})", cause(diagnostics))
         }
-        -101 => "was stopped because its node's disks are full or failing".to_owned(),
+        DISKS_FAILED => "was stopped because its node's disks are full or failing".to_owned(),
         PREEMPTED => "was preempted for another queue's application".to_owned(),
         -103 => format!(
             "was killed by YARN for its address space, not for lack of RAM{usage}; {more_memory}, or \
@@ -83,9 +85,15 @@ fn between<'a>(text: &'a str, start: &str, end: &str) -> Option<&'a str> {
     Some(text.split_once(start)?.1.split_once(end)?.0)
 }
 
-/// The line of the diagnostics that says what happened, without its time.
+/// The line of the diagnostics that says what happened, without its time. A NodeManager keeps only
+/// the end of a long stack trace, so the last cause in it is preferred to the first line.
 fn cause(diagnostics: &str) -> &str {
     let own = diagnostics.split_once("Diagnostics: ").map_or(diagnostics, |(_, own)| own);
+    let own = own.rsplit_once("Caused by: ").map_or(own, |(_, cause)| {
+        // The name of the exception's class comes first.
+        let (class, message) = cause.split_once(": ").unwrap_or_default();
+        if class.is_empty() || class.contains(char::is_whitespace) { cause } else { message }
+    });
     let line = without_time(own.trim_start().lines().next().unwrap_or_default());
     line.split("For more detailed output").next().unwrap_or(line)
 }
@@ -96,4 +104,21 @@ pub fn without_time(line: &str) -> &str {
         .and_then(|rest| rest.split_once(']'))
         .map_or(line, |(_, rest)| rest)
         .trim()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_cause_is_found_in_a_stack_trace_that_has_lost_its_start() {
+        let diagnostics = "Failing this attempt.Diagnostics: ecurity.AccessController.doPrivileged(A.java:7)\n\
+            Caused by: org.apache.hadoop.ipc.RemoteException(org.apache.hadoop.security.AccessControlException): \
+            Permission denied: user=dr.who\n\tat org.apache.hadoop.ipc.Client.call(Client.java:1)";
+        assert_eq!(cause(diagnostics), "Permission denied: user=dr.who");
+        assert_eq!(
+            cause("[2020-01-01 00:00:00.000]File does not exist: x"),
+            "File does not exist: x"
+        );
+    }
 }

@@ -1,18 +1,21 @@
 //! Watches an application to its end, and turns that end into results or an explanation.
 
+use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail};
 use lacrime_base::error::from_status;
 use lacrime_base::{Progress, invalid};
-use lacrime_hadoop::{ApplicationId, ApplicationReport, State, Unavailable};
+use lacrime_hadoop::{
+    ApplicationId, ApplicationReport, IDENTITY_REMEDY, LogPlace, Queue, State, Unavailable,
+};
 use lacrime_session::Finished;
 use tokio::time::sleep;
 
 use super::exit::{self, Role};
 use super::folder::RunFolder;
 use super::inputs::with_local_paths;
-use super::report::{Failure, Report};
+use super::report::{Failure, Report, WARNING_MARK};
 use super::waiting::{self, Wait};
 use super::{Cluster, logs};
 
@@ -24,7 +27,9 @@ pub struct Follower<'a> {
     id: ApplicationId,
     folder: RunFolder,
     progress: &'a dyn Progress,
-    warnings_shown: usize,
+    warnings_shown: HashSet<String>,
+    /// The container of the latest master.
+    master: Option<LogPlace>,
     /// The master's latest beat, and when it was first seen.
     heard: (u64, Instant),
     /// What holds the run up at present.
@@ -50,16 +55,19 @@ impl<'a> Follower<'a> {
             id,
             folder,
             progress,
-            warnings_shown: 0,
+            warnings_shown: HashSet::new(),
+            master: None,
             heard: (0, Instant::now()),
             wait: None,
         })
     }
 
     /// Whether a queue has taken the application, which it decides just after the submission.
-    pub(super) async fn is_accepted(&self) -> Result<bool> {
+    pub(super) async fn is_accepted(&mut self) -> Result<bool> {
         for _ in 0..500 {
-            match self.cluster.application(self.id).await?.state {
+            let application = self.cluster.application(self.id).await?;
+            self.check_owner(&application);
+            match application.state {
                 State::Submitted => sleep(Duration::from_millis(20)).await,
                 state => return Ok(!matches!(state, State::Failed | State::Killed)),
             }
@@ -101,7 +109,26 @@ impl<'a> Follower<'a> {
         }
     }
 
+    /// Warns if YARN has given the application to another user than the one that submitted it.
+    fn check_owner(&mut self, application: &ApplicationReport) {
+        let (owner, user) = (&application.user, self.cluster.storage.site().user());
+        if owner != user {
+            self.show(&[format!(
+                "YARN runs {} as {owner}, not as {user}, so `lacrime list`, `logs` and `kill` may \
+                 not reach it: {IDENTITY_REMEDY}",
+                self.id
+            )]);
+        }
+    }
+
     async fn observe(&mut self, application: &ApplicationReport) -> Result<()> {
+        self.check_owner(application);
+        // A second master gets as long to register as the first.
+        if let Some(master) = &application.master
+            && self.master.replace(master.clone()).is_some_and(|earlier| earlier != *master)
+        {
+            self.wait = None;
+        }
         if application.state != State::Running {
             self.heard.1 = Instant::now();
             self.progress.status("waiting for YARN to start the master", None);
@@ -156,10 +183,11 @@ impl<'a> Follower<'a> {
     }
 
     fn show(&mut self, warnings: &[String]) {
-        for warning in warnings.iter().skip(self.warnings_shown) {
-            self.progress.warn(&with_local_paths(warning, &self.folder));
+        for warning in warnings {
+            if self.warnings_shown.insert(warning.clone()) {
+                self.progress.warn(&with_local_paths(warning, &self.folder));
+            }
         }
-        self.warnings_shown = self.warnings_shown.max(warnings.len());
     }
 
     /// Fetches what an ended application left. Results stay in HDFS until [`Follower::forget`];
@@ -182,10 +210,9 @@ impl<'a> Follower<'a> {
                 match report.result {
                     // The report is written last, so it holds even if the master died after it.
                     Ok(mut outcome) => {
-                        let remarks = application.filter(|_| state == Some(State::Succeeded));
-                        outcome.warnings.extend(
-                            remarks.map(|run| run.diagnostics).filter(|text| !text.is_empty()),
-                        );
+                        let remarks = application.map(|run| run.diagnostics).unwrap_or_default();
+                        let warning = remarks.split_once(WARNING_MARK);
+                        outcome.warnings.extend(warning.map(|(_, warning)| warning.to_owned()));
                         for warning in &mut outcome.warnings {
                             *warning = with_local_paths(warning, &self.folder);
                         }
@@ -284,21 +311,26 @@ impl Cluster {
             (State::Failed, Some(status)) => {
                 format!("the master {}", exit::explain(Role::Master, status, diagnostics))
             }
+            (State::Succeeded, _) => {
+                diagnostics.split_once(WARNING_MARK).unwrap_or_default().1.to_owned()
+            }
             // A Java stack trace tells a user nothing.
             _ => diagnostics.split("\n\tat ").next().unwrap_or_default().to_owned(),
         }
     }
 
-    /// The chosen queue, if it exists and takes applications.
-    pub(super) async fn check_queue(&self) -> Result<lacrime_hadoop::Queue> {
-        let (name, queues) = (&self.settings.queue, self.manager.queues().await?);
-        match queues.iter().find(|queue| queue.is_named(name)) {
+    /// The chosen queue, if it takes applications; none if YARN would make it on demand.
+    pub(super) async fn check_queue(&self) -> Result<Option<Queue>> {
+        let (name, scheduling) = (&self.settings.queue, self.manager.scheduling().await?);
+        match scheduling.queue(name) {
             Some(queue) if queue.stopped => {
                 Err(invalid!("queue {name} is stopped; choose another with --queue"))
             }
-            Some(queue) => Ok(queue.clone()),
+            Some(queue) => Ok(Some(queue.clone())),
+            None if scheduling.may_create(name) => Ok(None),
             None => {
-                let names = queues.iter().map(|queue| queue.path.trim_start_matches("root."));
+                let names =
+                    scheduling.queues.iter().map(|queue| queue.path.trim_start_matches("root."));
                 Err(invalid!(
                     "YARN has no queue `{name}` for --queue{}",
                     lacrime_base::error::suggest(name, names)

@@ -15,6 +15,9 @@ use tokio_util::io::StreamReader;
 
 use super::folder::RunFolder;
 
+/// In the diagnostics of a success, what follows this is a warning for the client to show. YARN
+/// puts remarks of its own there too.
+pub const WARNING_MARK: &str = "lacrime warns: ";
 const CHUNK_BYTES: u64 = 1 << 20;
 
 #[derive(Serialize, Deserialize)]

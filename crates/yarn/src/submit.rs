@@ -19,6 +19,8 @@ use super::order::MasterOrder;
 use super::{Cluster, Follower, KIND, SubmitOptions};
 
 const LONGEST_NAME: usize = 200;
+/// As in Spark. YARN does not count a master that it preempted or that was lost with its node.
+const MASTER_ATTEMPTS: u32 = 2;
 
 pub enum Submitted {
     Finished(Finished),
@@ -139,6 +141,7 @@ async fn start(cluster: &Cluster, id: ApplicationId, name: &str, master: Launch)
         name: &name,
         kind: KIND,
         queue,
+        attempts: MASTER_ATTEMPTS,
         master_size: master_size(cluster),
         master,
     };

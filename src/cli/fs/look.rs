@@ -52,13 +52,7 @@ impl Shell<'_> {
                 if is_opened { self.storage.list(&named.location).await? } else { vec![named] }
             {
                 let name = self.show(&entry.location);
-                let files = if entry.is_folder {
-                    self.storage.walk(&entry.location).await?
-                } else {
-                    vec![entry]
-                };
-                let size = files.iter().map(|file| file.size).sum();
-                let stored = files.iter().map(|file| file.size * u64::from(file.replication)).sum();
+                let (size, stored) = self.storage.usage(&entry).await?;
                 rows.push(vec![sizes.show(size), sizes.show(stored), name]);
             }
         }

@@ -77,7 +77,7 @@ enum Command {
     /// Remove files, to the trash if the cluster has one
     #[command(alias = "-rm", after_help = "Example:\n  lacrime fs rm -r /results/by_year")]
     Rm(Removal),
-    /// Show sizes, without and with replicas
+    /// Show sizes, without and with replicas or parity
     #[command(alias = "-du", disable_help_flag = true)]
     #[command(after_help = "Example:\n  lacrime fs du -s -h /data")]
     Du {

@@ -1,6 +1,6 @@
 //! What users are told, and what still works, when HDFS is not well.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
 use std::process::Stdio;
 
@@ -63,6 +63,17 @@ fn a_failing_cluster_is_survived_or_explained() {
     let kept = trashed.stderr.split_whitespace().last().unwrap();
     assert_eq!(text(&sandbox, &format!("hdfs://{kept}")), "small");
     sandbox.run(&["fs", "rm", "-r", "/"]).fails(2, &["root"]);
+
+    // The NameNode restarts between two blocks of a file.
+    let mut put = sandbox.command(&["fs", "put", "-", "/piped"]);
+    let mut put = put.stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    put.stdin.as_mut().unwrap().write_all(&bytes).unwrap();
+    std::thread::sleep(std::time::Duration::from_secs(2));
+    hdfs.kill("namenode");
+    drop(put.stdin.take());
+    hdfs.launch("namenode");
+    Ran::from(put.wait_with_output().unwrap()).succeeds().says(&["stopped answering"]);
+    assert!(contents(&sandbox, "hdfs:///piped") == bytes);
 
     hdfs.administer(&["-safemode", "enter"]);
     sandbox.run(&["fs", "mkdir", "/new"]).fails(1, &["safe mode", "manually", "-safemode leave"]);

@@ -1,9 +1,11 @@
 //! HDFS, `lacrime fs` and `lacrime ingest`.
 
 mod convert;
+mod failover;
 mod faults;
 mod fs;
 mod ingest;
+mod like_hadoop;
 mod private_hdfs;
 mod web;
 

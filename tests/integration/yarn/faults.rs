@@ -88,6 +88,7 @@ impl Cluster {
              yarn.nodemanager.resource.memory-mb=3072
              yarn.nodemanager.vmem-pmem-ratio=2.1
              yarn.log-aggregation-enable=true
+             yarn.log-aggregation.TFile.remote-app-log-dir=/tmp/tfiles
              yarn.resourcemanager.recovery.enabled=true
              yarn.resourcemanager.fs.state-store.uri=file://{folder}/data/applications
              yarn.resourcemanager.work-preserving-recovery.scheduling-wait-ms=1000
@@ -97,6 +98,7 @@ impl Cluster {
         let mut command = Command::new(project("scripts/dev-cluster"));
         command
             .args(args)
+            .env("LACRIME_CLUSTER_SCHEDULER", "capacity")
             .env("LACRIME_CLUSTER_DIR", &self.folder)
             .env("LACRIME_CLUSTER_PORT", self.port.to_string());
         Ran::from(command.env("LACRIME_CLUSTER_PROPERTIES", properties).output().unwrap())
@@ -201,7 +203,7 @@ fn a_job_outlives_a_restart_of_the_resource_manager() {
     held.wait_until_client_says("reached a ResourceManager again");
     // The job now needs a container from the new ResourceManager.
     signal(held.busy_executor().unwrap().pid, libc::SIGKILL);
-    held.assert_ends_well();
+    assert!(!held.assert_ends_well().stderr.contains("Attempt recovered"));
     assert!(warned_of(&held, "ResourceManager"));
 }
 

@@ -91,6 +91,10 @@ impl Hadoop {
             .to_owned()
     }
 
+    pub fn has_fair_scheduler(&self) -> bool {
+        self.setting("yarn.resourcemanager.scheduler.class").ends_with("FairScheduler")
+    }
+
     fn get(&self, url: &str) -> Value {
         let flags = ["--silent", "--noproxy", "*", "--header", "Accept: application/json", url];
         serde_json::from_slice(&Command::new("curl").args(flags).output().unwrap().stdout)
@@ -270,6 +274,16 @@ impl Held {
 
     pub fn master(&self) -> Process {
         self.in_role("master").remove(0)
+    }
+
+    /// Kills the master, and gives the one that YARN starts in its place, once a task is held again.
+    pub fn replace_master(&self) -> Process {
+        let first = self.master();
+        signal(first.pid, libc::SIGKILL);
+        eventually("a task of the second master", || {
+            self.busy_executor().filter(|executor| executor.container.contains("_02_"))
+        });
+        self.master()
     }
 
     pub fn executors(&self) -> Vec<Process> {

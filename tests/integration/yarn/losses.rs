@@ -26,10 +26,17 @@ fn an_executor_that_is_frozen_is_killed_and_replaced() {
 }
 
 #[test]
-fn a_master_that_is_killed_is_a_clear_failure_with_no_output() {
+fn a_master_that_is_lost_is_replaced_and_the_job_starts_again() {
+    let mut held = Held::new(&Hadoop::shared()).start_writing(&[]);
+    held.replace_master();
+    held.assert_ends_well().says(&["the job starts again"]);
+}
+
+#[test]
+fn a_master_that_is_killed_twice_is_a_clear_failure_with_no_output() {
     let hadoop = Hadoop::shared();
     let mut held = Held::new(&hadoop).start_writing(&[]);
-    signal(held.master().pid, libc::SIGKILL);
+    signal(held.replace_master().pid, libc::SIGKILL);
     held.wait().fails(1, &["the master was killed (SIGKILL)", "The log of the master"]);
     assert_eq!(hadoop.final_report(&held.id())["state"], "FAILED");
     hadoop.assert_nothing_left(&held.id());
@@ -40,7 +47,7 @@ fn a_master_that_is_killed_is_a_clear_failure_with_no_output() {
 fn status_cleans_up_after_a_detached_master_that_was_killed() {
     let hadoop = Hadoop::shared();
     let held = Held::new(&hadoop).start_writing(&["--detach"]);
-    signal(held.master().pid, libc::SIGKILL);
+    signal(held.replace_master().pid, libc::SIGKILL);
     hadoop.final_report(&held.id());
     let status = held.sandbox.run(&["status", &held.id()]).succeeds().stdout;
     assert!(status.contains("FAILED") && status.contains("SIGKILL"), "{status}");

@@ -4,5 +4,6 @@ mod control;
 mod faults;
 mod harness;
 mod losses;
+mod managers;
 mod runs;
 mod settings;

@@ -60,6 +60,7 @@ fn a_job_gives_the_results_and_stages_of_an_embedded_run() {
         [&report["state"], &report["finalStatus"], &report["name"]],
         ["FINISHED", "SUCCEEDED", "q4"]
     );
+    assert_eq!(report["priority"], 0);
     hadoop.assert_nothing_left(&id);
 }
 
@@ -162,7 +163,10 @@ fn names_and_parameters_reach_no_shell() {
     let hadoop = Hadoop::shared();
     let sandbox = hadoop.sandbox();
     let marker = sandbox.path("marker");
-    let text = format!("\"'; $(touch {0}) `touch {0}` <LOG_DIR> {{{{HOME}}}}", marker.display());
+    let text = format!(
+        "This is standby RM \"'; $(touch {0}) `touch {0}` <LOG_DIR> {{{{HOME}}}}",
+        marker.display()
+    );
     let job = json!({
         "name": text,
         "params": { "p": "" },
@@ -247,10 +251,15 @@ fn what_cannot_run_is_refused_before_it_is_submitted() {
 }
 
 #[test]
-fn an_unknown_queue_is_named_with_the_nearest() {
+fn an_unknown_queue_is_named_with_the_nearest_unless_the_scheduler_makes_it() {
     let hadoop = Hadoop::shared();
     for detach in [&[][..], &["--detach"]] {
         let ran = sql(&hadoop.sandbox(), "SELECT 1", &[&["--queue", "defualt"], detach].concat());
+        if hadoop.has_fair_scheduler() {
+            let report = hadoop.final_report(&application_id(&ran.succeeds().stderr));
+            assert_eq!(report["queue"], "root.defualt");
+            continue;
+        }
         let ran = ran.fails(2, &["no queue `defualt`", "did you mean `default`?"]);
         hadoop.assert_nothing_left(&application_id(&ran.stderr));
     }

@@ -20,7 +20,7 @@ fn site_file(properties: &[(&str, &str)]) -> String {
     )
 }
 
-fn with_site(properties: &[(&str, &str)]) -> Sandbox {
+pub fn with_site(properties: &[(&str, &str)]) -> Sandbox {
     let sandbox = Sandbox::with_hadoop_conf("site");
     sandbox.write("site/core-site.xml", site_file(properties));
     sandbox
@@ -69,7 +69,28 @@ fn doctor_passes_a_sound_cluster_and_checks_a_jobs_containers() {
         &["warn containers only 2 of 9 executors"],
     );
     let ran = sandbox.run(&["doctor", "job.yaml", "--executor-memory", "20g", "--queue", "none"]);
-    assert_doctor(ran, 1, &["FAIL queue", "`default`", "FAIL containers", "--executor-memory"]);
+    let queue = match Hadoop::shared().has_fair_scheduler() {
+        true => ["ok queue none", "on demand"],
+        false => ["FAIL queue", "`default`"],
+    };
+    assert_doctor(ran, 1, &[&queue[..], &["FAIL containers", "--executor-memory"]].concat());
+}
+
+#[test]
+fn doctor_rounds_memory_and_counts_cores_as_the_scheduler_does() {
+    let flags = ["--num-executors", "5", "--executor-cores", "4", "--executor-memory", "300m"];
+    let sandbox = Sandbox::on_cluster();
+    let (many, one) = (
+        sandbox.run(&[&["doctor"], &flags[..]].concat()),
+        sandbox.run(&[&["doctor"], &flags[4..]].concat()),
+    );
+    if Hadoop::shared().has_fair_scheduler() {
+        assert_doctor(many, 0, &["only 3 of 5 executors of 4 cores fit"]);
+        assert_doctor(one, 0, &["executors of 384m fit"]);
+    } else {
+        assert_doctor(many, 0, &["5 executors of 512m fit"]);
+        assert_doctor(one, 0, &["executors of 512m fit"]);
+    }
 }
 
 #[test]

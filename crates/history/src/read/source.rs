@@ -115,10 +115,10 @@ async fn read_part(file: &Location, range: Range<u64>, storage: &Storage) -> Res
     if range.is_empty() {
         return Ok(Vec::new());
     }
-    let mut part = storage.read_range(file, range.clone()).await;
+    let mut part = storage.read_growing(file, range.clone()).await;
     // The run may have ended, and its log been renamed, since the folder was listed.
     if let (Err(_), Some(name)) = (&part, file.name().strip_suffix(IN_PROGRESS)) {
-        part = storage.read_range(&file.sibling(name), range).await.or(part);
+        part = storage.read_growing(&file.sibling(name), range).await.or(part);
     }
     Ok(part?.into())
 }

@@ -1,15 +1,24 @@
-//! Builds the client from the site's settings.
+//! Finds the active NameNode, and builds its clients from the site's settings.
 
-use std::collections::HashMap;
+use std::io::ErrorKind;
+use std::sync::Arc;
 use std::time::Duration;
 
-use hdfs_native::{Client, ClientBuilder};
-use lacrime_hadoop::Site;
-use tokio::net::TcpStream;
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use hdfs_native::{Client, ClientBuilder, HdfsError};
+use lacrime_hadoop::{NameNode, Site};
 
-use super::{IO, on_io_threads};
+use super::{IO, errors, on_io_threads};
 
-const PROBE_WAIT: Duration = Duration::from_secs(2);
+const PROBE_WAIT: Duration = Duration::from_secs(10);
+
+#[derive(Clone)]
+pub struct Clients {
+    pub native: Client,
+    /// For the calls that the library lacks. It stays with the NameNode that was active at first.
+    pub name_node: Arc<NameNode>,
+}
 
 pub fn is_highly_available(authority: &str, site: &Site) -> bool {
     !name_nodes(authority, site).is_empty()
@@ -22,9 +31,10 @@ pub fn name_nodes<'a>(service: &str, site: &'a Site) -> Vec<(&'a str, &'a str)> 
     ids.split(',').map(str::trim).filter_map(|id| Some((id, address(id)?.trim()))).collect()
 }
 
-pub async fn client(authority: &str, site: &Site) -> hdfs_native::Result<Client> {
+pub async fn clients(authority: &str, site: &Site) -> hdfs_native::Result<Clients> {
     let mut settings = site.properties();
-    // Hadoop's defaults keep a user waiting for minutes, without a word, on a dead machine.
+    // Hadoop's defaults keep a user waiting for minutes, without a word, on a dead machine. The
+    // library gives up sooner, and `Hdfs::call` does the waiting.
     for (key, value) in [
         ("dfs.client.socket-timeout", "20000"),
         ("dfs.client.failover.max.attempts", "15"),
@@ -34,46 +44,60 @@ pub async fn client(authority: &str, site: &Site) -> hdfs_native::Result<Client>
     ] {
         settings.entry(key.to_owned()).or_insert_with(|| value.to_owned());
     }
-    if is_highly_available(authority, site) {
-        leave_out_silent_name_nodes(authority, site, &mut settings).await?;
+    // Hadoop ignores the case of this value, but the library takes `SIMPLE` for Kerberos.
+    if let Some(method) = settings.get_mut("hadoop.security.authentication") {
+        "simple".clone_into(method);
+    }
+    let name_node = if is_highly_available(authority, site) {
+        // The library connects with no time limit, so a machine that is off must not come first.
+        let active = find_active(authority, site).await?;
+        let mut nodes = name_nodes(authority, site);
+        nodes.sort_by_key(|(_, address)| *address != active.address());
+        let ids: Vec<&str> = nodes.iter().map(|(id, _)| *id).collect();
+        settings.insert(format!("dfs.ha.namenodes.{authority}"), ids.join(","));
+        // An observer may not yet know what the other client, or another container, has written.
+        settings.retain(|key, _| {
+            !key.starts_with("dfs.client.failover.proxy.provider")
+                && !key.starts_with("dfs.client.failover.random.order")
+        });
+        active
     } else {
         settings.insert("dfs.client.failover.max.attempts".to_owned(), "0".to_owned());
-    }
-    let mut builder = ClientBuilder::new()
+        NameNode::new(authority, site)
+    };
+    let builder = ClientBuilder::new()
         .with_url(format!("hdfs://{authority}"))
         // Not a folder, so the client finds no site files and knows only what `site` does.
         .with_config_dir("/dev/null")
         .with_config(settings)
-        .with_io_runtime(IO.handle().clone());
-    // With Kerberos the ticket names the user, and a name given here would be impersonated.
-    if site.get("hadoop.security.authentication").is_none_or(|method| method == "simple") {
-        builder = builder.with_user(site.user());
-    }
-    builder.build()
+        .with_io_runtime(IO.handle().clone())
+        .with_user(site.user());
+    Ok(Clients { native: builder.build()?, name_node: Arc::new(name_node) })
 }
 
-/// The client connects with no time limit, so a NameNode whose machine is off would hold up
-/// every call for minutes before the other one was tried.
-async fn leave_out_silent_name_nodes(
-    service: &str,
-    site: &Site,
-    settings: &mut HashMap<String, String>,
-) -> hdfs_native::Result<()> {
-    let nodes = name_nodes(service, site);
-    let probes = nodes.iter().map(|&(id, address)| {
-        let address = address.to_owned();
-        let probe = on_io_threads(async move {
-            // A refusal is an answer: that NameNode may be restarting, and costs no wait.
-            Ok(tokio::time::timeout(PROBE_WAIT, TcpStream::connect(address)).await.is_ok())
-        });
-        async move { matches!(probe.await, Ok(true)).then_some(id) }
-    });
-    let probes: Vec<_> = probes.collect();
-    let answering: Vec<&str> =
-        futures::future::join_all(probes).await.into_iter().flatten().collect();
-    if answering.is_empty() {
-        return Err(std::io::Error::from(std::io::ErrorKind::TimedOut).into());
+/// Asks all NameNodes of a service at once, so that a silent one costs no time.
+pub async fn find_active(service: &str, site: &Site) -> hdfs_native::Result<NameNode> {
+    let mut probes = FuturesUnordered::new();
+    for (_, address) in name_nodes(service, site) {
+        let name_node = NameNode::new(address, site);
+        probes.push(on_io_threads(async move {
+            let answer = tokio::time::timeout(PROBE_WAIT, name_node.layout("/")).await;
+            answer.map_err(|_| silence())?.map_err(errors::from_ipc)?;
+            Ok(name_node)
+        }));
     }
-    settings.insert(format!("dfs.ha.namenodes.{service}"), answering.join(","));
-    Ok(())
+    let mut failure = silence();
+    while let Some(answer) = probes.next().await {
+        match answer {
+            Ok(active) => return Ok(active),
+            // What a standby says tells more than another NameNode's silence.
+            Err(error) if matches!(failure, HdfsError::IOError(_)) => failure = error,
+            Err(_) => {}
+        }
+    }
+    Err(failure)
+}
+
+pub fn silence() -> HdfsError {
+    HdfsError::IOError(ErrorKind::TimedOut.into())
 }

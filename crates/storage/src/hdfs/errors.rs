@@ -5,10 +5,23 @@ use std::sync::LazyLock;
 
 use anyhow::anyhow;
 use hdfs_native::HdfsError;
+use lacrime_hadoop::RemoteError;
 use regex::Regex;
 
 use super::{Hdfs, connect};
 use crate::Location;
+
+/// An error of our own IPC client as the library would give it.
+pub fn from_ipc(error: anyhow::Error) -> HdfsError {
+    let error = match error.downcast::<RemoteError>() {
+        Ok(remote) => return HdfsError::RPCError(remote.class, remote.message),
+        Err(error) => error,
+    };
+    match error.downcast::<std::io::Error>() {
+        Ok(error) => HdfsError::IOError(error),
+        Err(error) => HdfsError::OperationFailed(format!("{error:#}")),
+    }
+}
 
 /// The Java class, without its package, and the message, without its stack trace.
 fn remote(error: &HdfsError) -> Option<(&str, &str)> {
@@ -42,13 +55,31 @@ pub fn is_transfer(error: &HdfsError) -> bool {
     )
 }
 
-/// Why the NameNode cannot serve now, if that should pass by itself.
-pub fn passing(error: &HdfsError, has_answered: bool) -> Option<String> {
+/// Whether the NameNode has ACLs turned off, or does not show them to this user.
+pub fn lacks_acls(error: &HdfsError) -> bool {
+    remote(error).is_some_and(|(class, _)| {
+        ["AclException", "AccessControlException", "UnsupportedOperationException"].contains(&class)
+    })
+}
+
+/// Whether the NameNode that was called is gone, or is no longer the active one.
+pub fn is_lost_name_node(error: &HdfsError) -> bool {
+    matches!(error, HdfsError::IOError(_))
+        || remote(error).is_some_and(|(class, _)| {
+            ["StandbyException", "ObserverRetryOnActiveException"].contains(&class)
+        })
+}
+
+/// Why the NameNode cannot serve now, if that should pass by itself. `is_paired` says that another
+/// NameNode can take over.
+pub fn passing(error: &HdfsError, has_answered: bool, is_paired: bool) -> Option<String> {
     if let HdfsError::IOError(error) = error {
-        let has_stopped = has_answered && error.kind() == ErrorKind::ConnectionRefused;
+        // A lone NameNode that timed out has already had its wait.
+        let has_stopped = has_answered && (is_paired || error.kind() != ErrorKind::TimedOut);
         return has_stopped.then(|| "the NameNode has stopped answering".to_owned());
     }
     match remote(error)? {
+        _ if is_paired && is_lost_name_node(error) => Some("no NameNode is active".to_owned()),
         (_, message) if is_held_in_safe_mode(message) => None,
         ("SafeModeException", message) => {
             Some(format!("HDFS is in safe mode ({})", safe_mode_reason(message)))
@@ -111,6 +142,10 @@ impl Hdfs {
             HdfsError::IOError(error) => {
                 format!("a DataNode cannot be reached ({}). {DATA_NODE_ADVICE}", error.kind())
             }
+            HdfsError::UnsupportedErasureCodingPolicy(codec) => format!(
+                "one of its blocks is lost, and lacrime rebuilds blocks only under Reed-Solomon \
+                 policies ({codec}). Wait until HDFS has rebuilt it, or use `hadoop fs`"
+            ),
             _ if is_transfer(&error) => format!("{error}. {DATA_NODE_ADVICE}"),
             _ => self.cause(&error),
         };

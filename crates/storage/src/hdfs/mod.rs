@@ -1,34 +1,31 @@
 //! One HDFS, through `hdfs-native`: deadlines, retries, and errors that say what to do.
 
+mod call;
 mod connect;
 mod errors;
+mod modes;
 mod read;
+mod trash;
 mod write;
 
-use std::io::ErrorKind;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, LazyLock};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Result, bail};
 use futures::FutureExt;
-use futures::future::BoxFuture;
+use hdfs_native::HdfsError;
 use hdfs_native::client::FileStatus;
-use hdfs_native::{Client, HdfsError};
 use lacrime_hadoop::Site;
 use tokio::runtime::Runtime;
-use tokio::sync::OnceCell;
+use tokio::sync::Mutex;
 use tokio_util::task::AbortOnDropHandle;
 
+use self::call::Call;
+use self::connect::Clients;
 pub use self::read::Reader;
 pub use self::write::Writer;
 use super::{Entry, Location, Notices};
-
-/// How long a NameNode that starts or restarts is waited for.
-const START_UP_WAIT: Duration = Duration::from_secs(45);
-/// An address that never answered is likely wrong; one that did is likely just busy.
-const FIRST_ANSWER_WAIT: Duration = Duration::from_secs(10);
-const ANSWER_WAIT: Duration = Duration::from_secs(120);
 
 /// Sockets, checksums and lease renewals get threads of their own. Tasks keep their threads busy
 /// for long, and the main runtime has heartbeats to answer.
@@ -39,14 +36,12 @@ static IO: LazyLock<Runtime> = LazyLock::new(|| {
     builder.build().expect("the system can start threads")
 });
 
-type Call<T> =
-    Box<dyn Fn(Client, String) -> BoxFuture<'static, hdfs_native::Result<T>> + Send + Sync>;
-
 pub struct Hdfs {
     authority: String,
     site: Arc<Site>,
     notices: Notices,
-    client: OnceCell<Client>,
+    /// None until the first call, and again after a failover.
+    clients: Mutex<Option<Clients>>,
     has_answered: AtomicBool,
     readers: read::Cache,
 }
@@ -57,7 +52,7 @@ impl Hdfs {
             authority: authority.to_owned(),
             site,
             notices,
-            client: OnceCell::new(),
+            clients: Mutex::default(),
             has_answered: AtomicBool::new(false),
             readers: read::Cache::default(),
         }
@@ -67,44 +62,6 @@ impl Hdfs {
         match self.notices.get() {
             Some(listener) => listener(message),
             None => tracing::warn!("{message}"),
-        }
-    }
-
-    /// Makes one NameNode call about `at`, waiting out a start-up.
-    async fn call<T: Send + 'static>(
-        &self,
-        at: &Location,
-        call: Call<T>,
-    ) -> hdfs_native::Result<T> {
-        let client = self.client.get_or_try_init(|| connect::client(&self.authority, &self.site));
-        let client = client.await?;
-        let mut waiting_since = None;
-        loop {
-            let has_answered = self.has_answered.load(Ordering::Relaxed);
-            let is_patient =
-                has_answered || connect::is_highly_available(&self.authority, &self.site);
-            let limit = if is_patient { ANSWER_WAIT } else { FIRST_ANSWER_WAIT };
-            let attempt = call(client.clone(), at.path().to_owned());
-            let result = on_io_threads(async move {
-                let answer = tokio::time::timeout(limit, attempt).await;
-                answer.unwrap_or_else(|_| Err(HdfsError::IOError(ErrorKind::TimedOut.into())))
-            });
-            let error = match result.await {
-                Ok(value) => {
-                    self.has_answered.store(true, Ordering::Relaxed);
-                    return Ok(value);
-                }
-                Err(error) => error,
-            };
-            let Some(reason) = errors::passing(&error, has_answered) else { return Err(error) };
-            let since = waiting_since.get_or_insert_with(|| {
-                self.notice(&format!("{reason}; waiting up to {} s", START_UP_WAIT.as_secs()));
-                Instant::now()
-            });
-            if since.elapsed() > START_UP_WAIT {
-                return Err(error);
-            }
-            pause(Duration::from_millis(500)).await;
         }
     }
 
@@ -124,7 +81,7 @@ impl Hdfs {
 
     pub async fn status(&self, at: &Location) -> Result<Option<Entry>> {
         let call: Call<_> = Box::new(|client, path| {
-            let status = async move { client.get_file_info(&path).await };
+            let status = async move { client.native.get_file_info(&path).await };
             status
                 .map(|status| match status {
                     Err(error) if errors::is_absent(&error) => Ok(None),
@@ -139,8 +96,9 @@ impl Hdfs {
     }
 
     pub async fn list(&self, folder: &Location) -> Result<Vec<Entry>> {
-        let call: Call<_> =
-            Box::new(|client, path| async move { client.list_status(&path, false).await }.boxed());
+        let call: Call<_> = Box::new(|client, path| {
+            async move { client.native.list_status(&path, false).await }.boxed()
+        });
         let statuses = self.call(folder, call).await;
         let statuses = statuses.map_err(|error| self.failure("list", folder, error))?;
         if statuses.first().is_some_and(|status| status.path == folder.path()) {
@@ -149,23 +107,28 @@ impl Hdfs {
         Ok(statuses.into_iter().map(|status| self.entry(status)).collect())
     }
 
-    /// The mode that Hadoop's own client would give.
-    fn masked(&self, mode: u32) -> u32 {
-        let mask = self.site.get("fs.permissions.umask-mode");
-        mode & !mask.and_then(|mask| u32::from_str_radix(mask.trim(), 8).ok()).unwrap_or(0o022)
+    /// The size of a file or of all under a folder, and the space that it takes on the DataNodes.
+    pub async fn usage(&self, at: &Location) -> Result<(u64, u64)> {
+        let call: Call<_> = Box::new(|client, path| {
+            async move { client.native.get_content_summary(&path).await }.boxed()
+        });
+        let summary =
+            self.call(at, call).await.map_err(|error| self.failure("measure", at, error))?;
+        Ok((summary.length, summary.space_consumed))
     }
 
     pub async fn make_folder(&self, folder: &Location) -> Result<()> {
-        let mode = self.masked(0o777);
+        let umask = modes::umask(&self.site)?;
         let call: Call<_> = Box::new(move |client, path| {
-            async move { client.mkdirs(&path, mode, true).await }.boxed()
+            async move { client.name_node.make_folder(&path, umask).await.map_err(errors::from_ipc) }
+                .boxed()
         });
         self.call(folder, call).await.map_err(|error| self.failure("create", folder, error))
     }
 
     pub async fn set_mode(&self, at: &Location, mode: u32) -> Result<()> {
         let call: Call<_> = Box::new(move |client, path| {
-            async move { client.set_permission(&path, mode).await }.boxed()
+            async move { client.native.set_permission(&path, mode).await }.boxed()
         });
         self.call(at, call).await.map_err(|error| self.failure("change", at, error))
     }
@@ -174,7 +137,7 @@ impl Hdfs {
         // The NameNode reads this as -1, which leaves the access time alone.
         const UNCHANGED: u64 = u64::MAX;
         let call: Call<_> = Box::new(move |client, path| {
-            async move { client.set_times(&path, millis, UNCHANGED).await }.boxed()
+            async move { client.native.set_times(&path, millis, UNCHANGED).await }.boxed()
         });
         self.call(at, call).await.map_err(|error| self.failure("change", at, error))
     }
@@ -183,7 +146,7 @@ impl Hdfs {
         let new_path = to.path().to_owned();
         let call: Call<_> = Box::new(move |client, path| {
             let new_path = new_path.clone();
-            async move { client.rename(&path, &new_path, replace).await }.boxed()
+            async move { client.native.rename(&path, &new_path, replace).await }.boxed()
         });
         let result = self.call(from, call).await;
         self.readers.clear();
@@ -192,21 +155,11 @@ impl Hdfs {
 
     pub async fn remove(&self, at: &Location) -> Result<()> {
         let call: Call<_> = Box::new(|client, path| {
-            async move { client.delete(&path, true).await.map(drop) }.boxed()
+            async move { client.native.delete(&path, true).await.map(drop) }.boxed()
         });
         let result = self.call(at, call).await;
         self.readers.clear();
         result.map_err(|error| self.failure("remove", at, error))
-    }
-
-    pub async fn trash(&self, at: &Location) -> Result<Option<Location>> {
-        let call: Call<_> =
-            Box::new(|client, path| async move { client.trash(&path).await }.boxed());
-        match self.call(at, call).await {
-            Ok(moved) => Ok(moved.map(|path| Location::hdfs(&self.authority, &path))),
-            Err(HdfsError::TrashNotEnabled) => Ok(None),
-            Err(error) => Err(self.failure("move to the trash", at, error)),
-        }
     }
 }
 

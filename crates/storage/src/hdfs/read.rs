@@ -1,4 +1,4 @@
-//! Reading ranges of a file with one NameNode call, whichever DataNodes are left.
+//! Reading ranges of a file from one list of its blocks, whichever DataNodes are left.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -11,12 +11,15 @@ use futures::stream::{self, BoxStream};
 use futures::{FutureExt, StreamExt};
 use hdfs_native::file::FileReader;
 
-use super::{Call, Hdfs, errors};
+use super::{Call, Hdfs, errors, pause};
 use crate::{ByteStream, Location, gather};
 
 /// Long enough for the splits of a scan to share a block list.
 const CACHE_LIFE: Duration = Duration::from_secs(30);
 const CACHED_FILES: usize = 1024;
+/// Long enough for a writer that opens a file only to append a few lines.
+const CLOSE_WAIT: Duration = Duration::from_secs(2);
+const CLOSE_POLL: Duration = Duration::from_millis(50);
 
 #[derive(Default)]
 pub struct Cache(Mutex<HashMap<Location, (Instant, Arc<FileReader>)>>);
@@ -53,13 +56,44 @@ pub struct Reader {
 }
 
 impl Hdfs {
+    /// Refuses a file that a writer holds open. The library would silently leave out the whole of
+    /// its last block, even bytes that were there before an append.
     pub async fn open(self: &Arc<Self>, at: &Location) -> Result<Reader> {
+        let began = Instant::now();
+        loop {
+            let call: Call<_> = Box::new(|client, path| {
+                async move {
+                    let (blocks, length) =
+                        tokio::join!(client.native.read(&path), client.name_node.length(&path));
+                    Ok((blocks?, length.map_err(errors::from_ipc)?))
+                }
+                .boxed()
+            });
+            let opened = self.call(at, call).await;
+            let (blocks, length) = opened.map_err(|error| self.failure("read", at, error))?;
+            let size = blocks.file_length() as u64;
+            if length.is_some_and(|length| !length.has_open_block && length.bytes == size) {
+                let blocks = Arc::new(blocks);
+                self.readers.put(at, &blocks);
+                return Ok(Reader { hdfs: Arc::clone(self), at: at.clone(), blocks });
+            }
+            if began.elapsed() > CLOSE_WAIT {
+                bail!(
+                    "cannot read {at}: it is open for writing, and lacrime cannot read the end of \
+                     such a file. Wait until its writer has closed it; if that writer has died, \
+                     run `hdfs debug recoverLease -path` on the file"
+                );
+            }
+            pause(CLOSE_POLL).await;
+        }
+    }
+
+    /// The complete blocks of a file that may be open for writing.
+    pub async fn open_growing(self: &Arc<Self>, at: &Location) -> Result<Reader> {
         let call: Call<_> =
-            Box::new(|client, path| async move { client.read(&path).await }.boxed());
+            Box::new(|client, path| async move { client.native.read(&path).await }.boxed());
         let blocks = self.call(at, call).await.map_err(|error| self.failure("read", at, error))?;
-        let blocks = Arc::new(blocks);
-        self.readers.put(at, &blocks);
-        Ok(Reader { hdfs: Arc::clone(self), at: at.clone(), blocks })
+        Ok(Reader { hdfs: Arc::clone(self), at: at.clone(), blocks: Arc::new(blocks) })
     }
 
     pub async fn open_cached(self: &Arc<Self>, at: &Location) -> Result<Reader> {

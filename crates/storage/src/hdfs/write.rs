@@ -1,17 +1,20 @@
-//! Writing a file, around two weaknesses of `hdfs-native`: it cannot avoid a dead DataNode when
-//! it starts a block, and it sleeps half a second when a close comes a moment too early.
+//! Writing a file, around the weaknesses of `hdfs-native`. It cannot avoid a dead DataNode when it
+//! starts a block, it does not wait for a NameNode that restarts, it computes only Reed-Solomon
+//! parity, and it sleeps half a second when a close comes a moment too early.
 
 use std::sync::Arc;
 use std::task::Poll;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use anyhow::Result;
+use anyhow::{Context, Result, bail};
 use bytes::Bytes;
 use futures::FutureExt;
 use hdfs_native::file::FileWriter;
 use hdfs_native::{HdfsError, WriteOptions};
+use lacrime_hadoop::{FileLayout, NameNode};
 
-use super::{Call, Hdfs, errors, pause};
+use super::call::ANSWER_WAIT;
+use super::{Call, Hdfs, connect, errors, modes, pause};
 use crate::Location;
 
 /// More than the client queues before it notices that a pipeline never worked.
@@ -21,11 +24,18 @@ const MAX_RESTARTS: u32 = 24;
 /// Each block is a new draw too, so a restarted file has few.
 const RESTARTED_BLOCK_BYTES: u64 = 1 << 30;
 const BLOCK_REPORT_WAIT: Duration = Duration::from_millis(12);
+/// A NameNode that answered this recently is taken to be still there.
+const RECENT_ANSWER: Duration = Duration::from_millis(500);
 
 pub struct Writer {
     hdfs: Arc<Hdfs>,
     at: Location,
     file: FileWriter,
+    /// The file as it was opened.
+    layout: FileLayout,
+    /// The NameNode that was active then, and when a NameNode last answered this writer.
+    name_node: Arc<NameNode>,
+    answered: Instant,
     written: u64,
     /// All that was written, while it is little enough to keep.
     replay: Option<Vec<Bytes>>,
@@ -36,38 +46,71 @@ pub struct Writer {
 
 impl Hdfs {
     pub async fn create(self: &Arc<Self>, at: &Location) -> Result<Writer> {
-        let file = self.start(at, self.write_options()).await?;
-        Ok(Writer { replay: Some(Vec::new()), ..Writer::new(self, at, file) })
+        let file = self.start(at, self.write_options()?).await?;
+        let writer = Writer::new(self, at, file).await;
+        if writer.is_err() {
+            // The first error is the one worth telling.
+            let _ = self.remove(at).await;
+        }
+        Ok(Writer { replay: Some(Vec::new()), ..writer? })
     }
 
     pub async fn append(self: &Arc<Self>, at: &Location) -> Result<Writer> {
+        // A refusal after the file is opened would leave it locked.
+        self.writable_layout(at).await?;
         let call: Call<_> =
-            Box::new(|client, path| async move { client.append(&path).await }.boxed());
+            Box::new(|client, path| async move { client.native.append(&path).await }.boxed());
         let file =
             self.call(at, call).await.map_err(|error| self.failure("append to", at, error))?;
-        Ok(Writer::new(self, at, file))
+        Writer::new(self, at, file).await
+    }
+
+    /// Refuses a file whose parity the library would compute wrongly, which nobody would notice
+    /// until a block was lost.
+    async fn writable_layout(&self, at: &Location) -> Result<(FileLayout, Arc<NameNode>)> {
+        let call: Call<_> = Box::new(|client, path| {
+            async move {
+                let layout = client.name_node.layout(&path).await.map_err(errors::from_ipc)?;
+                Ok(layout.map(|layout| (layout, client.name_node)))
+            }
+            .boxed()
+        });
+        let found = self.call(at, call).await.map_err(|error| self.failure("write", at, error))?;
+        let found = found.with_context(|| format!("cannot write {at}: it does not exist"))?;
+        if let Some(codec) = found.0.codec.as_ref().filter(|codec| *codec != "rs") {
+            bail!(
+                "cannot write {at}: its folder's erasure-coding policy uses the {codec} codec, and \
+                 lacrime computes only Reed-Solomon parity. Choose another folder, or give this one \
+                 an RS policy or replication with `hdfs ec -setPolicy`"
+            );
+        }
+        Ok(found)
     }
 
     /// As for Hadoop's own client, the settings on this machine count; else the NameNode's do.
-    fn write_options(&self) -> WriteOptions {
-        WriteOptions {
+    fn write_options(&self) -> Result<WriteOptions> {
+        Ok(WriteOptions {
             block_size: self.site.get("dfs.blocksize").and_then(parse_block_size),
             replication: self
                 .site
                 .get("dfs.replication")
                 .and_then(|copies| copies.trim().parse().ok()),
-            permission: self.masked(0o666),
+            permission: 0o666 & !modes::umask(&self.site)?,
             overwrite: true,
             create_parent: true,
-        }
+        })
     }
 
     async fn start(&self, at: &Location, options: WriteOptions) -> Result<FileWriter> {
         let call: Call<_> = Box::new(move |client, path| {
             let options = options.clone();
-            async move { client.create(&path, options).await }.boxed()
+            async move { client.native.create(&path, options).await }.boxed()
         });
-        self.call(at, call).await.map_err(|error| self.failure("create", at, error))
+        let file = self.call(at, call).await.map_err(|error| self.failure("create", at, error))?;
+        if let Some(mode) = self.inherited_mode(&at.join("..")).await? {
+            self.set_mode(at, mode).await?;
+        }
+        Ok(file)
     }
 }
 
@@ -80,8 +123,12 @@ fn parse_block_size(text: &str) -> Option<u64> {
 }
 
 impl Writer {
-    fn new(hdfs: &Arc<Hdfs>, at: &Location, file: FileWriter) -> Writer {
-        Writer {
+    async fn new(hdfs: &Arc<Hdfs>, at: &Location, file: FileWriter) -> Result<Writer> {
+        let (layout, name_node) = hdfs.writable_layout(at).await?;
+        Ok(Writer {
+            layout,
+            name_node,
+            answered: Instant::now(),
             hdfs: Arc::clone(hdfs),
             at: at.clone(),
             file,
@@ -89,10 +136,43 @@ impl Writer {
             replay: None,
             restarts: 0,
             owed_replication: None,
+        })
+    }
+
+    /// The library asks the NameNode for each new block and for the close, and a failure there
+    /// cannot be tried again. So the waiting is done first, with a change that changes nothing:
+    /// unlike a question, it is also refused in safe mode.
+    async fn wait_for_name_node(&mut self) -> Result<()> {
+        if self.answered.elapsed() < RECENT_ANSWER {
+            return Ok(());
         }
+        const UNCHANGED: u64 = u64::MAX;
+        let call: Call<_> = Box::new(|client, path| {
+            async move {
+                client.native.set_times(&path, UNCHANGED, UNCHANGED).await?;
+                Ok(client.name_node)
+            }
+            .boxed()
+        });
+        let answer = self.hdfs.call(&self.at, call).await;
+        let active = answer.map_err(|error| self.hdfs.failure("write", &self.at, error))?;
+        self.answered = Instant::now();
+        // The open file still talks to the old NameNode, which may be cut off rather than down.
+        if active.address() != self.name_node.address() && self.replay.is_some() {
+            self.restart(HdfsError::IOError(std::io::ErrorKind::ConnectionReset.into())).await?;
+        }
+        Ok(())
+    }
+
+    fn starts_a_block(&self, length: u64) -> bool {
+        let blocks = |end: u64| (self.layout.length + end).div_ceil(self.layout.block_size.max(1));
+        blocks(self.written + length) > blocks(self.written)
     }
 
     pub async fn write(&mut self, bytes: Bytes) -> Result<()> {
+        if self.starts_a_block(bytes.len() as u64) {
+            self.wait_for_name_node().await?;
+        }
         if self.written > REPLAY_BYTES {
             self.replay = None;
         }
@@ -100,20 +180,21 @@ impl Writer {
             replay.push(bytes.clone());
         }
         self.written += bytes.len() as u64;
-        match self.file.write_bytes(bytes).await {
+        match with_deadline(self.file.write_bytes(bytes)).await {
             Ok(_) => Ok(()),
             Err(error) => self.restart(error).await,
         }
     }
 
     pub async fn close(mut self) -> Result<()> {
-        while let Err(error) = self.try_close().await {
+        self.wait_for_name_node().await?;
+        while let Err(error) = with_deadline(self.try_close()).await {
             self.restart(error).await?;
         }
         self.hdfs.readers.clear();
         if let Some(copies) = self.owed_replication {
             let call: Call<_> = Box::new(move |client, path| {
-                async move { client.set_replication(&path, copies).await }.boxed()
+                async move { client.native.set_replication(&path, copies).await }.boxed()
             });
             let asked = self.hdfs.call(&self.at, call).await;
             asked.map_err(|error| self.hdfs.failure("replicate", &self.at, error))?;
@@ -144,11 +225,13 @@ impl Writer {
             // A DataNode that is silent, not refusing, makes every attempt slow.
             let timed_out = matches!(&error, HdfsError::IOError(error) if error.kind() == std::io::ErrorKind::TimedOut);
             self.restarts += if timed_out { MAX_RESTARTS / 4 } else { 1 };
-            let may_help = errors::is_transfer(&error) && self.restarts <= MAX_RESTARTS;
+            let may_help = (errors::is_transfer(&error)
+                || errors::passing(&error, true, true).is_some())
+                && self.restarts <= MAX_RESTARTS;
             let Some(replay) = self.replay.clone().filter(|_| may_help) else {
-                return Err(self.hdfs.transfer_failure("write", &self.at, error));
+                return Err(self.explain(error).await);
             };
-            let mut options = self.hdfs.write_options().block_size(RESTARTED_BLOCK_BYTES);
+            let mut options = self.hdfs.write_options()?.block_size(RESTARTED_BLOCK_BYTES);
             // On a small cluster every pipeline holds the dead node, unless it has only one node.
             if self.restarts > 2 {
                 if self.owed_replication.is_none() {
@@ -158,6 +241,7 @@ impl Writer {
                 options = options.replication(1);
             }
             self.file = self.hdfs.start(&self.at, options).await?;
+            (self.layout, self.name_node) = self.hdfs.writable_layout(&self.at).await?;
             let replayed = async {
                 for bytes in replay {
                     self.file.write_bytes(bytes).await?;
@@ -169,5 +253,28 @@ impl Writer {
                 Err(next) => error = next,
             }
         }
+    }
+
+    /// The library gives the same error for a lost NameNode as for a lost DataNode.
+    async fn explain(&self, error: HdfsError) -> anyhow::Error {
+        if let HdfsError::IOError(_) = error {
+            let name_node = Arc::clone(&self.name_node);
+            let probe = async move { name_node.layout("/").await.map_err(errors::from_ipc) };
+            if let Err(error) = super::on_io_threads(probe).await {
+                return self.hdfs.failure("write", &self.at, error);
+            }
+        }
+        self.hdfs.transfer_failure("write", &self.at, error)
+    }
+}
+
+/// The library waits for ever on a NameNode that has been cut off.
+async fn with_deadline<T>(
+    work: impl Future<Output = hdfs_native::Result<T>>,
+) -> hdfs_native::Result<T> {
+    tokio::select! {
+        biased;
+        done = work => done,
+        () = pause(ANSWER_WAIT * 5) => Err(connect::silence()),
     }
 }

@@ -15,6 +15,7 @@ use lacrime_history::event::ExecutorInfo;
 use lacrime_spec::resources::{Resources, Size};
 use tokio::sync::{Mutex, mpsc, watch};
 
+use super::blacklist::Blacklist;
 use super::journal::Journal;
 use crate::exit::{self, Role};
 use crate::logs;
@@ -73,6 +74,7 @@ pub struct LaunchConfig {
 struct Executor {
     id: String,
     container: ContainerId,
+    host: String,
     phase: Phase,
     since: Instant,
 }
@@ -93,6 +95,7 @@ pub struct Fleet {
     executors: Vec<Executor>,
     started: u32,
     failures: u32,
+    blacklist: Blacklist,
     /// Why no more containers are asked for.
     closed: Option<String>,
     releases: Vec<ContainerId>,
@@ -122,6 +125,7 @@ impl Fleet {
             executors: Vec::new(),
             started: 0,
             failures: 0,
+            blacklist: Blacklist::default(),
             closed: None,
             releases: Vec::new(),
             last_change: Instant::now(),
@@ -202,6 +206,7 @@ impl Fleet {
             missing: self.missing(),
             size: Resource { mebibytes: memory.mebibytes(), cores },
             releases: std::mem::take(&mut self.releases),
+            blacklist: self.blacklist.hosts(self.missing() > 0),
             progress: self.journal.status().1,
         }
     }
@@ -247,6 +252,9 @@ impl Fleet {
                 (Phase::Lost(reason), 0) => format!("was dropped: {reason}"),
                 (_, code) => exit::explain(Role::Executor, code, &status.diagnostics),
             };
+            if status.exit_status == exit::DISKS_FAILED {
+                self.blacklist.note_fault(&executor.host, true);
+            }
             self.retire(&executor.id.clone(), &fate, !exit::is_blameless(status.exit_status));
         }
         for grant in allocation.granted {
@@ -299,6 +307,7 @@ impl Fleet {
         self.executors.push(Executor {
             id: id.clone(),
             container: container.id,
+            host: container.node.host.clone(),
             phase: Phase::Starting,
             since: Instant::now(),
         });
@@ -320,7 +329,11 @@ impl Fleet {
         let Some(index) = self.executors.iter().position(|executor| executor.id == id) else {
             return;
         };
-        self.releases.push(self.executors.remove(index).container);
+        let executor = self.executors.remove(index);
+        self.releases.push(executor.container);
+        if is_failure {
+            self.blacklist.note_fault(&executor.host, matches!(executor.phase, Phase::Starting));
+        }
         self.last_change = Instant::now();
         let loss = format!("executor {id} {fate}");
         self.pool.lose(id, &loss);
@@ -396,10 +409,14 @@ impl Fleet {
 
     /// With no executor serving: says why now and then, and fails the job when none will come.
     fn wait_for_first_executor(&mut self) {
-        let memory = self.launch_config.resources.memory;
+        let Resources { memory, cores, .. } = self.launch_config.resources;
         let reason = match (&self.outage, self.headroom) {
             (Some(outage), _) => format!("no executor can be asked for: {outage}"),
             _ if self.active() > 0 => "executors have containers but are still starting".to_owned(),
+            (_, Some(room)) if room.mebibytes >= memory.mebibytes() && cores > 1 => format!(
+                "no node has room for an executor of {memory} and {cores} cores. Wait for other \
+                 applications, or lower --executor-cores or --executor-memory"
+            ),
             (_, headroom) => format!(
                 "YARN has no room for an executor of {memory}{}. Wait for other applications, or \
                  lower --executor-memory",

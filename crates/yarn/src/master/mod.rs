@@ -1,5 +1,6 @@
 //! The ApplicationMaster: it gets executors, drives the job, and leaves its report in HDFS.
 
+mod blacklist;
 mod fleet;
 mod journal;
 
@@ -30,7 +31,7 @@ use super::cluster::run_id;
 use super::folder::{RunFolder, Status};
 use super::inputs::with_local_paths;
 use super::order::{self, MasterOrder, variable};
-use super::report::{Failure, Report};
+use super::report::{Failure, Report, WARNING_MARK};
 
 const RETRY_PAUSE: Duration = Duration::from_millis(500);
 /// YARN has only just started this master, so a scheduler that stays silent is at another address.
@@ -73,6 +74,14 @@ pub async fn run(log: Arc<dyn Progress>) -> Result<()> {
     )?;
 
     let storage = Storage::new(order.site.clone());
+    if container.attempt.number > 1
+        && let Some((status, diagnostics)) = earlier_ending(&order, &storage).await
+    {
+        log.note("an earlier master has finished the job");
+        let finished =
+            persist(order.timeout, async || scheduler.finish(status, &diagnostics).await);
+        return finished.await.context("the master cannot unregister");
+    }
     let application = Application {
         id: id.to_string(),
         name: order.request.name.clone(),
@@ -134,6 +143,18 @@ pub async fn run(log: Arc<dyn Progress>) -> Result<()> {
     master.unregister(status, &diagnostics).await
 }
 
+/// How the job ended, if an earlier master was lost after it had written its report.
+async fn earlier_ending(order: &MasterOrder, storage: &Storage) -> Option<(FinalStatus, String)> {
+    let folder = RunFolder { at: order.folder.clone(), storage: storage.clone() };
+    let spool = tempfile::tempdir_in(std::env::current_dir().ok()?).ok()?;
+    Some(match Report::fetch(&folder, spool.path()).await.ok()?.result {
+        Ok(_) => (FinalStatus::Succeeded, String::new()),
+        Err(failure) => {
+            (FinalStatus::Failed, failure.message.chars().take(LONGEST_DIAGNOSTICS).collect())
+        }
+    })
+}
+
 impl Master {
     fn listener(&self) -> Listener {
         let (journal, messages) = (Arc::clone(&self.journal), self.messages.clone());
@@ -192,7 +213,7 @@ impl Master {
         let (request, storage) = (&self.order.request, &self.folder.storage);
         let (id, attempt) = (self.container.attempt.application, self.container.attempt.number);
         if attempt > 1 {
-            self.journal.warn("YARN took the master's container away, so the job starts again");
+            self.journal.warn("the master was lost or preempted, so YARN has started another, and the job starts again");
         }
         let prepare = async {
             for (output, earlier) in request
@@ -227,12 +248,10 @@ impl Master {
                 format!("the job failed: {message}")
             }),
         );
-        let inputs = self.folder.inputs();
-        let (reported, _) = tokio::join!(
-            Report::write(result, self.journal.warnings(), spool, &self.folder),
-            // If this fails, the inputs go with the run's folder.
-            self.folder.storage.remove(&inputs),
-        );
+        let reported = Report::write(result, self.journal.warnings(), spool, &self.folder).await;
+        // Until the report is there, another master may need the inputs. If their removal fails,
+        // they go with the run's folder.
+        let _ = self.folder.storage.remove(&self.folder.inputs()).await;
         let unstored =
             |error| format!("the job ran, but its results could not be stored: {error:#}");
         let failure = failure.or_else(|| reported.err().map(unstored));
@@ -241,10 +260,9 @@ impl Master {
             recorder.finish(failure.clone().map_or(Ending::Succeeded, Ending::Failed)).await;
         match failure {
             Some(message) => (FinalStatus::Failed, message),
-            // Clients show the diagnostics of a success as a warning.
             None => (
                 FinalStatus::Succeeded,
-                logged.err().map_or(String::new(), |error| format!("{error:#}")),
+                logged.err().map_or(String::new(), |error| format!("{WARNING_MARK}{error:#}")),
             ),
         }
     }
