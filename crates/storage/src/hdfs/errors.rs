@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 
 use anyhow::anyhow;
 use hdfs_native::HdfsError;
+use lacrime_base::error::Transient;
 use lacrime_hadoop::RemoteError;
 use regex::Regex;
 
@@ -149,7 +150,8 @@ impl Hdfs {
             _ if is_transfer(&error) => format!("{error}. {DATA_NODE_ADVICE}"),
             _ => self.cause(&error),
         };
-        anyhow!("cannot {doing} {at}: {cause}")
+        let message = format!("cannot {doing} {at}: {cause}");
+        if is_transfer(&error) { Transient(message).into() } else { anyhow!(message) }
     }
 
     fn cause(&self, error: &HdfsError) -> String {
