@@ -11,14 +11,18 @@ use lacrime_yarn as yarn;
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
     #[command(hide = true)]
-    Master,
+    Master {
+        #[arg(long)]
+        session: bool,
+    },
     #[command(hide = true)]
     Executor,
 }
 
 pub async fn run(command: Command) -> Result<()> {
     match command {
-        Command::Master => yarn::master::run(Arc::new(Log)).await,
+        Command::Master { session: false } => yarn::master::run(Arc::new(Log)).await,
+        Command::Master { session: true } => yarn::master::session::run(Arc::new(Log)).await,
         Command::Executor => yarn::executor::run(&Log).await,
     }
 }

@@ -17,4 +17,4 @@ pub use driver::{Driver, Failure, Pool, QueryOutput};
 pub use executor::{ExecutorOptions, task_bytes};
 pub use extensions::{ExtensionCodecs, Extensions, LogicalRule};
 pub use planning::{Ids, JoinPolicy, Planner, Query, StoredTable, StoredViews};
-pub use remote::{Credential, Listen, serve_executor};
+pub use remote::{ControlClient, Credential, Listen, serve_control, serve_executor, url_host};

@@ -4,9 +4,12 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
+use std::time::Duration;
+
 use anyhow::{Context, Result};
 use async_trait::async_trait;
 use lacrime_base::Progress;
+use lacrime_base::units::now_millis;
 use lacrime_engine::Pool;
 use lacrime_history::event::Listener;
 use lacrime_history::{self as history, Ending, Recorder};
@@ -17,6 +20,10 @@ use tokio_util::sync::CancellationToken;
 
 use crate::EXTENSIONS;
 
+/// The default of `spark.dynamicAllocation.executorIdleTimeout`. It is longer than Spark's, because
+/// cached rows go with the executors.
+pub const IDLE_TIMEOUT: Duration = Duration::from_secs(300);
+
 /// What a session asks for when it first needs executors.
 #[derive(Debug, Clone)]
 pub struct Launch {
@@ -26,6 +33,8 @@ pub struct Launch {
     pub properties: Vec<(String, String)>,
     /// When the user's command began, in milliseconds since the epoch.
     pub submitted: u64,
+    /// On YARN, executors are given back when no action has run for this long.
+    pub idle_timeout: Duration,
 }
 
 /// Serves one session.
@@ -93,7 +102,7 @@ impl Cluster for EmbeddedCluster {
     async fn start(&self, launch: Launch, _: &CancellationToken) -> Result<Arc<dyn Application>> {
         let id = format!("local-{}-{}", launch.submitted, std::process::id());
         self.progress.note(&format!("Application {id}"));
-        let log = EventLog::start(&id, &launch, &self.history, &self.storage, &self.progress);
+        let log = EventLog::start(&id, &launch, None, &self.history, &self.storage, &self.progress);
         let pool = Pool::embedded(launch.resources, &self.storage, EXTENSIONS, log.listener())?;
         Ok(Arc::new(EmbeddedApplication { id, pool, log }))
     }
@@ -162,9 +171,21 @@ pub struct EventLog {
 }
 
 impl EventLog {
-    pub fn start(
+    /// For an application whose master has just started.
+    pub fn on_yarn(
         id: &str,
         launch: &Launch,
+        folder: &Location,
+        storage: &Storage,
+        progress: &Arc<dyn Progress>,
+    ) -> EventLog {
+        EventLog::start(id, launch, Some(now_millis()), folder, storage, progress)
+    }
+
+    fn start(
+        id: &str,
+        launch: &Launch,
+        master_started: Option<u64>,
         folder: &Location,
         storage: &Storage,
         progress: &Arc<dyn Progress>,
@@ -174,7 +195,7 @@ impl EventLog {
             name: launch.name.clone(),
             user: storage.site().user().to_owned(),
             submitted: launch.submitted,
-            master_started: None,
+            master_started,
             properties: launch.properties.clone(),
         };
         let recorder = Recorder::start(application, folder, storage);

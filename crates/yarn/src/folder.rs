@@ -2,6 +2,7 @@
 //!
 //! ```text
 //! inputs/   copies of local files, under their local paths; the master removes them
+//! scratch/  a session's tables that have no place of their own
 //! status    what the master is doing, rewritten every few seconds
 //! stop/     made by a client to ask for a clean end; the master removes it when it is done
 //! report    the outcome and the result rows; whoever fetches it removes the folder
@@ -29,6 +30,9 @@ pub struct Status {
     /// For whoever cleans up after a master that was killed.
     pub output: Option<Output>,
     pub attempt: i32,
+    /// The `host:port` at which the master of a session takes its client's calls.
+    #[serde(default)]
+    pub address: Option<String>,
 }
 
 impl RunFolder {

@@ -8,7 +8,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use lacrime_base::{Progress, invalid, units};
 use lacrime_session::{Prepared, Request};
 use lacrime_spec::resources::Size;
-use lacrime_storage::{Location, Storage};
+use lacrime_storage::{Entry, Location, Storage};
 
 use super::folder::RunFolder;
 
@@ -37,17 +37,23 @@ impl LocalFiles {
         let datasets = datasets.filter(|file| is_local(&file.location));
         let data = LocalFiles(datasets.map(|file| (file.location.clone(), file.size)).collect());
         let mut all = LocalFiles(data.0.clone());
-        let mut shipped: Vec<Location> =
-            request.files.iter().map(|file| file.location.clone()).filter(is_local).collect();
-        while let Some(place) = shipped.pop().filter(|_| all.0.len() <= MAX_FILES) {
-            let entry =
-                storage.status(&place).await?.with_context(|| format!("{place} does not exist"))?;
-            if entry.is_folder {
-                shipped.extend(storage.list(&place).await?.into_iter().map(|child| child.location));
-            } else {
-                all.0.insert(place, entry.size);
-            }
+        for shipped in request.files.iter().filter(|file| is_local(&file.location)) {
+            let files = files_under(&shipped.location, storage).await?;
+            all.0.extend(files.into_iter().map(|file| (file.location, file.size)));
         }
+        all.within(limit, &data)
+    }
+
+    /// Refuses more than `limit`.
+    pub fn of_session(files: &[&Entry], limit: Size) -> Result<LocalFiles> {
+        let data =
+            LocalFiles(files.iter().map(|file| (file.location.clone(), file.size)).collect());
+        LocalFiles(data.0.clone()).within(limit, &data)
+    }
+
+    /// `data` are those of the files that are datasets, which could be ingested instead.
+    fn within(self, limit: Size, data: &LocalFiles) -> Result<LocalFiles> {
+        let all = self;
         if all.size() <= limit.0 && all.0.len() <= MAX_FILES {
             return Ok(all);
         }
@@ -91,6 +97,21 @@ impl LocalFiles {
     }
 }
 
+/// The file itself, or the files in the folder. It stops a little past the most that can be staged.
+pub async fn files_under(location: &Location, storage: &Storage) -> Result<Vec<Entry>> {
+    let (mut files, mut places) = (Vec::new(), vec![location.clone()]);
+    while let Some(place) = places.pop().filter(|_| files.len() <= MAX_FILES) {
+        let entry =
+            storage.status(&place).await?.with_context(|| format!("{place} does not exist"))?;
+        if entry.is_folder {
+            places.extend(storage.list(&place).await?.into_iter().map(|child| child.location));
+        } else {
+            files.push(Entry { location: place, ..entry });
+        }
+    }
+    Ok(files)
+}
+
 /// The request as the master must see it.
 pub fn relocated(request: &Request, run: &RunFolder) -> Request {
     let mut request = request.clone();
@@ -110,7 +131,7 @@ pub fn with_local_paths(message: &str, run: &RunFolder) -> String {
 }
 
 /// The whole path is kept, so that patterns and partition folders mean the same there.
-fn staged(local: &Location, run: &RunFolder) -> Location {
+pub fn staged(local: &Location, run: &RunFolder) -> Location {
     run.inputs().join(local.path())
 }
 

@@ -1,7 +1,8 @@
 //! Runs a job as one YARN application: the client, the master and the executors' containers.
 //!
-//! The master owns the run. A client only stages, watches and fetches, so it may leave at any
-//! moment; the two meet in the run's folder in HDFS and never connect to each other.
+//! For a job file, the master owns the run. The client only stages, watches and fetches, so it may
+//! leave at any moment; the two meet in the run's folder in HDFS and never connect to each other.
+//! For a script, a shell or a program, see the `session` module.
 
 mod aggregated;
 mod binary;
@@ -18,12 +19,14 @@ pub mod master;
 mod options;
 mod order;
 mod report;
+mod session;
 mod submit;
 mod waiting;
 
 pub use cluster::Cluster;
 pub use follow::Follower;
 pub use options::SubmitOptions;
+pub use session::YarnCluster;
 pub use submit::{Submitted, submit, with_remedy};
 
 /// The application type that YARN shows, and by which `list` finds our runs.

@@ -9,6 +9,7 @@ use lacrime_base::{invalid, units};
 use lacrime_engine::Credential;
 use lacrime_hadoop::{Credentials, Launch, LocalFile, Resource, Site};
 use lacrime_session::Request;
+use lacrime_spec::resources::Resources;
 use lacrime_storage::Location;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -37,6 +38,19 @@ pub struct MasterOrder {
     pub ports: Option<RangeInclusive<u16>>,
 }
 
+/// For the master of a session, which runs no query itself.
+#[derive(Serialize, Deserialize)]
+pub struct SessionOrder {
+    pub resources: Resources,
+    pub site: Site,
+    pub schedulers: Vec<String>,
+    pub binary: LocalFile,
+    pub folder: Location,
+    pub tracking_url: String,
+    pub timeout: Duration,
+    pub ports: Option<RangeInclusive<u16>>,
+}
+
 #[derive(Serialize, Deserialize)]
 pub struct ExecutorOrder {
     pub id: String,
@@ -51,6 +65,14 @@ pub struct ExecutorOrder {
 impl MasterOrder {
     pub fn launch(&self, size: Resource) -> Result<Launch> {
         launch("master", self, &self.binary, size)
+    }
+}
+
+impl SessionOrder {
+    pub fn launch(&self, size: Resource, credential: &Credential) -> Result<Launch> {
+        let mut launch = launch("master --session", self, &self.binary, size)?;
+        launch.secrets.push((CREDENTIAL, credential.to_bytes()));
+        Ok(launch)
     }
 }
 

@@ -127,11 +127,16 @@ pub async fn submit(
     }
 }
 
-fn master_size(cluster: &Cluster) -> Resource {
+pub(super) fn master_size(cluster: &Cluster) -> Resource {
     Resource { mebibytes: cluster.settings.driver_memory.mebibytes(), cores: 1 }
 }
 
-async fn start(cluster: &Cluster, id: ApplicationId, name: &str, master: Launch) -> Result<()> {
+pub(super) async fn start(
+    cluster: &Cluster,
+    id: ApplicationId,
+    name: &str,
+    master: Launch,
+) -> Result<()> {
     // The name reaches other people's terminals through `yarn application -list`.
     let name: String =
         name.chars().take(LONGEST_NAME).map(|c| if c.is_control() { ' ' } else { c }).collect();
@@ -149,7 +154,7 @@ async fn start(cluster: &Cluster, id: ApplicationId, name: &str, master: Launch)
 }
 
 /// Undoes a submission that failed, perhaps after YARN had taken it.
-async fn withdraw(cluster: &Cluster, id: ApplicationId, folder: &RunFolder) {
+pub(super) async fn withdraw(cluster: &Cluster, id: ApplicationId, folder: &RunFolder) {
     let undo =
         async { tokio::join!(cluster.manager.kill(id, "Its submission failed."), folder.remove()) };
     // The first error is the one to tell, and a later run removes what is left.

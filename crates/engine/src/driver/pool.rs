@@ -105,6 +105,51 @@ impl Pool {
         remote::serve_driver(self.clone(), at, credential).await
     }
 
+    /// A pool for executors that have registered with another process. Each is added by `connect`.
+    pub fn mirror(credential: &Credential, listener: Listener) -> Pool {
+        let pool = Pool::new(listener);
+        pool.members.send_modify(|members| members.credential = Some(credential.clone()));
+        pool
+    }
+
+    pub async fn connect(&self, executor: ExecutorInfo, authority: &str) -> Result<()> {
+        let credential = self.members.borrow().credential.clone();
+        let credential = credential.ok_or_else(|| anyhow!("this pool has no credential"))?;
+        let link = Link::Remote(RemoteExecutor::connect(authority, &credential).await?);
+        let id = executor.id.clone();
+        self.expect(executor);
+        self.admit(&id, link).map(drop)
+    }
+
+    /// The live executors of other processes, each with its `host:port`.
+    pub fn addresses(&self) -> Vec<(ExecutorInfo, String)> {
+        let address = |member: &Arc<Member>| match &member.link {
+            Link::Remote(executor) => Some((member.info.clone(), executor.authority.clone())),
+            Link::Embedded(_) => None,
+        };
+        self.members.borrow().alive.iter().filter_map(address).collect()
+    }
+
+    /// The reason for each loss so far, by executor.
+    pub fn losses(&self) -> BTreeMap<String, String> {
+        self.members.borrow().lost.clone().into_iter().collect()
+    }
+
+    pub fn given_up(&self) -> Option<String> {
+        self.members.borrow().given_up.clone()
+    }
+
+    /// Undoes `give_up`: executors are on their way again.
+    pub fn resume(&self) {
+        self.members.send_if_modified(|members| members.given_up.take().is_some());
+    }
+
+    /// Waits for the next change to the pool.
+    pub async fn changed(&self) {
+        // The sender is ours, so the wait cannot fail.
+        let _ = self.watch().changed().await;
+    }
+
     /// Only an executor that is expected may register, and only once.
     pub fn expect(&self, executor: ExecutorInfo) {
         self.members

@@ -3,6 +3,7 @@
 //! An executor's call to register stays open for as long as it belongs to the run. So either end
 //! learns of the other's death at once, and HTTP/2 pings find one that is frozen or cut off.
 
+mod control;
 mod rpc;
 mod shuffle;
 #[cfg(test)]
@@ -18,6 +19,7 @@ use serde::{Deserialize, Serialize};
 use tonic::service::Routes;
 use tonic::transport::{Channel, Server};
 
+pub use self::control::{ControlClient, serve_control};
 pub use self::rpc::{Listen, url_host};
 pub use self::shuffle::ShuffleClient;
 pub use self::tls::Credential;
@@ -40,18 +42,32 @@ struct Registration {
 }
 
 /// The driver's end of an executor in another process.
-pub struct RemoteExecutor(Channel);
+pub struct RemoteExecutor {
+    /// `host:port`.
+    pub authority: String,
+    channel: Channel,
+}
 
 impl RemoteExecutor {
+    pub async fn connect(authority: &str, credential: &Credential) -> Result<RemoteExecutor> {
+        let channel = rpc::endpoint(authority, credential)?.connect().await.with_context(|| {
+            format!(
+                "the driver cannot reach an executor at {authority}; open the ports of `yarn.ports` \
+                 in the profile between the machines"
+            )
+        })?;
+        Ok(RemoteExecutor { authority: authority.to_owned(), channel })
+    }
+
     pub async fn run(&self, order: TaskOrder) -> Result<TaskResult> {
-        rpc::call(self.0.clone(), RUN_TASK, &order, order.plan.clone())
+        rpc::call(self.channel.clone(), RUN_TASK, &order, order.plan.clone())
             .await
             .context("it stopped answering")
     }
 
     /// Does not wait: files that stay behind go with the container.
     pub fn discard(&self, stages: &[u32]) {
-        let (channel, stages) = (self.0.clone(), stages.to_vec());
+        let (channel, stages) = (self.channel.clone(), stages.to_vec());
         tokio::spawn(async move { rpc::call::<()>(channel, DISCARD, &stages, Bytes::new()).await });
     }
 }
@@ -80,10 +96,8 @@ async fn keep_registered(pool: Pool, executor: Registration, credential: Credent
     }
 
     let Registration { id, authority } = executor;
-    let channel = rpc::endpoint(&authority, &credential)?.connect().await.with_context(|| {
-        format!("the driver cannot reach this executor at {authority}; open the run's ports between the nodes")
-    })?;
-    let lost = pool.admit(&id, Link::Remote(RemoteExecutor(channel)))?;
+    let executor = RemoteExecutor::connect(&authority, &credential).await?;
+    let lost = pool.admit(&id, Link::Remote(executor))?;
     let _registered = LoseOnDrop(pool, id);
     lost.cancelled().await;
     Ok(())

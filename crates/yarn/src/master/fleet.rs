@@ -42,6 +42,10 @@ pub enum Message {
         error: anyhow::Error,
     },
     Answer(Result<Allocation, SchedulerError>),
+    /// A session wants these executors, with a fresh allowance of failures.
+    Acquire(Resources),
+    /// A session gives all its executors back, for this reason.
+    Release(String),
     /// The job is over: replace nothing more.
     Close,
 }
@@ -57,6 +61,8 @@ pub struct View {
     pub awaits_exit_status: bool,
     /// The latest executor that failed, and what became of it.
     pub last_loss: Option<(String, String)>,
+    /// How many `Acquire` and `Release` messages have been handled.
+    pub resizes: u64,
     pub places: HashMap<String, LogPlace>,
 }
 
@@ -226,8 +232,25 @@ impl Fleet {
             }
             Message::Answer(Ok(allocation)) => self.accept(allocation),
             Message::Answer(Err(error)) => self.miss(&error),
+            Message::Acquire(resources) => self.resize(resources),
+            Message::Release(reason) => {
+                for executor in std::mem::take(&mut self.executors) {
+                    self.releases.push(executor.container);
+                    self.pool.lose(&executor.id, &reason);
+                }
+                self.journal.note(&format!("the executors are given back: {reason}"));
+                self.resize(Resources { executors: 0, ..self.launch_config.resources });
+            }
             Message::Close => self.closed = Some("the job is over".to_owned()),
         }
+    }
+
+    fn resize(&mut self, resources: Resources) {
+        self.launch_config.resources = resources;
+        (self.failures, self.closed, self.drought, self.first_registered) = (0, None, None, None);
+        self.last_change = Instant::now();
+        self.pool.resume();
+        self.view.send_modify(|view| (view.is_ready, view.resizes) = (false, view.resizes + 1));
     }
 
     fn enter(&mut self, id: &str, phase: Phase) {
@@ -384,6 +407,9 @@ impl Fleet {
             self.count(|phase| matches!(phase, Phase::Serving)),
             self.launch_config.resources.executors,
         );
+        if wanted == 0 {
+            return;
+        }
         if serving == 0 {
             return self.wait_for_first_executor();
         }

@@ -3,6 +3,7 @@
 mod blacklist;
 mod fleet;
 mod journal;
+pub mod session;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -68,10 +69,7 @@ pub async fn run(log: Arc<dyn Progress>) -> Result<()> {
     log.note(&format!("the master of {id} runs on {host} as {}", order.site.user()));
     let mut scheduler =
         Scheduler::new(order.schedulers.clone(), &credentials, &host, &order.tracking_url)?;
-    persist(REGISTRATION_WAIT.min(order.timeout / 2), async || scheduler.register().await).await.context(
-        "the master cannot register; yarn.resourcemanager.scheduler.address, as the client has it, \
-         must be one that the nodes can reach",
-    )?;
+    register(&mut scheduler, order.timeout).await?;
 
     let storage = Storage::new(order.site.clone());
     if container.attempt.number > 1
@@ -157,17 +155,7 @@ async fn earlier_ending(order: &MasterOrder, storage: &Storage) -> Option<(Final
 
 impl Master {
     fn listener(&self) -> Listener {
-        let (journal, messages) = (Arc::clone(&self.journal), self.messages.clone());
-        Arc::new(move |event| {
-            journal.observe(event);
-            let _ = messages.send(match event {
-                Event::ExecutorAdded { executor, .. } => Message::Registered(executor.id.clone()),
-                Event::ExecutorRemoved { id, reason, .. } => {
-                    Message::Lost { id: id.clone(), reason: reason.clone() }
-                }
-                _ => return,
-            });
-        })
+        fleet_listener(&self.journal, &self.messages)
     }
 
     fn watch_for_stop(&self) -> Result<impl Future<Output = ()> + use<>> {
@@ -302,12 +290,44 @@ impl Master {
     }
 
     async fn unregister(&self, status: FinalStatus, diagnostics: &str) -> Result<()> {
-        let diagnostics: String = diagnostics.chars().take(LONGEST_DIAGNOSTICS).collect();
-        let mut scheduler = self.scheduler.lock().await;
-        persist(self.order.timeout, async || scheduler.finish(status, &diagnostics).await)
-            .await
-            .context("the master cannot unregister")
+        unregister(&self.scheduler, status, diagnostics, self.order.timeout).await
     }
+}
+
+/// Passes every event to the journal, and tells the fleet of executors that come and go.
+fn fleet_listener(journal: &Arc<Journal>, messages: &mpsc::UnboundedSender<Message>) -> Listener {
+    let (journal, messages) = (Arc::clone(journal), messages.clone());
+    Arc::new(move |event| {
+        journal.observe(event);
+        let _ = messages.send(match event {
+            Event::ExecutorAdded { executor, .. } => Message::Registered(executor.id.clone()),
+            Event::ExecutorRemoved { id, reason, .. } => {
+                Message::Lost { id: id.clone(), reason: reason.clone() }
+            }
+            _ => return,
+        });
+    })
+}
+
+async fn register(scheduler: &mut Scheduler, start_timeout: Duration) -> Result<()> {
+    let limit = REGISTRATION_WAIT.min(start_timeout / 2);
+    persist(limit, async || scheduler.register().await).await.context(
+        "the master cannot register; yarn.resourcemanager.scheduler.address, as the client has it, \
+         must be one that the nodes can reach",
+    )
+}
+
+async fn unregister(
+    scheduler: &Mutex<Scheduler>,
+    status: FinalStatus,
+    diagnostics: &str,
+    limit: Duration,
+) -> Result<()> {
+    let diagnostics: String = diagnostics.chars().take(LONGEST_DIAGNOSTICS).collect();
+    let mut scheduler = scheduler.lock().await;
+    persist(limit, async || scheduler.finish(status, &diagnostics).await)
+        .await
+        .context("the master cannot unregister")
 }
 
 /// Repeats a call while no ResourceManager takes it.
