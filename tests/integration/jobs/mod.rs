@@ -1,7 +1,7 @@
-//! Every job in `jobs/`, in every form, gives the rows kept in `expected/` on the sample.
+//! Every job in `jobs/`, in every form, gives the rows in `expected/` on the sample.
 //!
-//! To keep the rows of a new job, once they are known to be right:
-//! `lacrime submit jobs/NAME.yaml --format json > tests/integration/jobs/expected/NAME.jsonl`.
+//! `scripts/record-jobs` records those rows from Apache Spark, with shapely and geographiclib for
+//! the spatial functions. Run it after adding or changing a job.
 
 use std::fs;
 
@@ -41,7 +41,7 @@ fn has_form(job: &str, form: &str) -> bool {
 }
 
 #[track_caller]
-fn gives_the_kept_rows(sandbox: &Sandbox, job: &str, flags: &[&str]) {
+fn gives_sparks_rows(sandbox: &Sandbox, job: &str, flags: &[&str]) {
     let kept = project(&format!("tests/integration/jobs/expected/{job}.jsonl"));
     let kept = fs::read_to_string(&kept).unwrap_or_else(|error| panic!("{kept}: {error}"));
     let kept: Vec<Value> = kept.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
@@ -57,7 +57,7 @@ fn every_job_in(form: &str) {
     let jobs: Vec<String> = jobs().into_iter().filter(|job| has_form(job, form)).collect();
     assert!(!jobs.is_empty());
     for job in jobs {
-        gives_the_kept_rows(&sandbox, &job, &["--api", form]);
+        gives_sparks_rows(&sandbox, &job, &["--api", form]);
     }
 }
 
@@ -87,7 +87,7 @@ fn hints_and_small_splits_change_no_row() {
     for job in ["q3", "q4", "2025/q3", "2025/q5"] {
         for hint in ["broadcast", "merge", "shuffle_hash", "shuffle_replicate_nl"] {
             let splits = "spark.sql.files.maxPartitionBytes=40k";
-            gives_the_kept_rows(&sandbox, job, &["--hint", hint, "--conf", splits]);
+            gives_sparks_rows(&sandbox, job, &["--hint", hint, "--conf", splits]);
         }
     }
 }
@@ -99,6 +99,6 @@ fn spatial_joins_run_on_yarn() {
     sandbox.run(&["ingest", &project("jobs/sample"), &data]).succeeds();
     for job in ["q4", "2025/q5"] {
         let flags = ["--data", &data, "--master", "yarn", "--num-executors", "2"];
-        gives_the_kept_rows(&sandbox, job, &flags);
+        gives_sparks_rows(&sandbox, job, &flags);
     }
 }
