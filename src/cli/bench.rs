@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use lacrime_base::error::Interrupted;
 use lacrime_base::units::plural;
 use lacrime_base::{Progress, invalid};
-use lacrime_bench::{Experiment, Options, Report};
+use lacrime_bench::{Experiment, Options, Report, is_program};
 use lacrime_history::{self as history, Catalog};
 use lacrime_spec::profile::parse_timeout;
 use lacrime_yarn::SubmitOptions;
@@ -21,18 +21,23 @@ const HELP: &str = "What --vary takes:
   executors=2,3,4                 resources=2x4x8g,4x2x4g
   cores=1,2    memory=1g,2g       data=DIR,URL    master=local,yarn
   PARAM=A,B                       CONF.KEY=A,B
+  argument=A,B                    (the last argument of a program)
 
 Examples:
   lacrime bench jobs/q3.yaml --vary executors=2,3,4
-  lacrime bench jobs/q1.yaml jobs/q2.yaml --vary api=sql,rdd --report forms";
+  lacrime bench jobs/q1.yaml jobs/q2.yaml --vary api=sql,rdd --report forms
+  lacrime bench q4.py --vary hint=broadcast,merge -- hdfs:///data";
 
 /// Time jobs in several variants, and check that all give the same rows
 #[derive(Debug, clap::Args)]
 #[command(after_help = HELP, mut_arg("detach", |flag| flag.hide(true)))]
 pub struct Args {
-    /// The job files
-    #[arg(value_name = "JOB.yaml", required = true)]
+    /// Job files, SQL scripts or PySpark programs
+    #[arg(value_name = "FILE", required_unless_present = "program_arguments")]
     jobs: Vec<PathBuf>,
+    /// Arguments for the programs
+    #[arg(value_name = "ARGS", last = true)]
+    program_arguments: Vec<String>,
     /// What to vary; with several, every combination is run
     #[arg(long, value_name = "KEY=A,B")]
     vary: Vec<String>,
@@ -59,10 +64,14 @@ pub struct Args {
     profile: Option<PathBuf>,
 }
 
-pub async fn run(args: Args, context: &Context) -> Result<()> {
+pub async fn run(mut args: Args, context: &Context) -> Result<()> {
     let Context { profile, storage, terminal, stop, .. } = context;
     if args.yarn.detach {
         return Err(invalid!("bench waits for each run; leave out --detach"));
+    }
+    if !args.jobs.iter().any(|job| is_program(job)) {
+        // With no program before it, `--` only ends the flags.
+        args.jobs.extend(args.program_arguments.drain(..).map(PathBuf::from));
     }
     let mut arguments = args.flags.to_arguments();
     arguments.extend(args.yarn.to_arguments());
@@ -71,6 +80,7 @@ pub async fn run(args: Args, context: &Context) -> Result<()> {
         jobs: args.jobs,
         vary: args.vary,
         arguments,
+        program_arguments: args.program_arguments,
         repeat: args.repeat,
         timeout: args.timeout,
         check_rows: !args.no_check,

@@ -37,7 +37,7 @@ fn tick_step(longest: u64) -> u64 {
 pub fn svg(experiment: &Experiment) -> String {
     let cases: Vec<&Case> =
         experiment.cases.iter().filter(|case| case.status != Status::NoSuchForm).collect();
-    let job = |case: &Case| clip(&experiment.names[case.job], 28);
+    let job = |case: &Case| clip(&experiment.subjects[case.job].name, 28);
     let variant = |case: &Case| {
         let choices = experiment.axes.iter().zip(&experiment.variants[case.variant].choices);
         let labels: Vec<_> = choices.map(|(axis, at)| axis.choices[*at].label.as_str()).collect();

@@ -1,16 +1,21 @@
-//! Experiments: the same jobs run in several ways, timed, and checked to give the same rows.
+//! Experiments: the same job files, scripts or programs run in several ways, timed, and checked to give the same rows.
 //!
 //! Each run is a `lacrime submit` process of its own, so that nothing is kept from one run to the
 //! next, and a run that crashes or hangs takes no other with it.
+//!
+//! It knows nothing of SQL or of the engine: it sees only what a run prints, and its event log.
 
 mod chart;
+mod printed;
 mod report;
 mod rows;
+mod sheets;
+mod subject;
 mod trial;
 mod vary;
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -19,13 +24,10 @@ use indexmap::IndexSet;
 use lacrime_base::{Progress, invalid, units};
 use lacrime_history::Catalog;
 use lacrime_history::model::Run;
-use lacrime_history::sheet::Kind::{Text, Word};
-use lacrime_history::sheet::{COUNT, Column, MILLIS, Sheet};
-use lacrime_history::views::row;
-use lacrime_spec::job::Job;
 pub use report::Report;
 use rows::Answer;
-use serde_json::{Value, json};
+use subject::Subject;
+pub use subject::is_program;
 use tokio_util::sync::CancellationToken;
 use vary::{Axis, Variant};
 
@@ -35,6 +37,8 @@ pub struct Options {
     pub vary: Vec<String>,
     /// Given to every run, before its variant's own.
     pub arguments: Vec<String>,
+    /// Given to every PySpark program, after its name.
+    pub program_arguments: Vec<String>,
     pub repeat: u32,
     pub timeout: Option<Duration>,
     pub check_rows: bool,
@@ -44,7 +48,7 @@ pub struct Options {
 enum Status {
     NotRun,
     Ok,
-    /// The job is not written in this form, which is no fault in a list of jobs.
+    /// The job is not written in this form, which is not an error when several jobs are listed.
     NoSuchForm,
     RowsDiffer,
     DoesNotFit,
@@ -84,9 +88,11 @@ struct Case {
     timings: Vec<Timing>,
     /// The log of its first run, for the plans.
     run: Option<Arc<Run>>,
+    /// What a program printed in its first run.
+    printed: Option<String>,
 }
 
-/// The least, the median and the most.
+/// The minimum, the median and the maximum.
 type Spread = [u64; 3];
 
 impl Case {
@@ -100,8 +106,7 @@ impl Case {
 
 pub struct Experiment {
     options: Options,
-    /// The jobs' names, one for each file.
-    names: Vec<String>,
+    subjects: Vec<Subject>,
     axes: Vec<Axis>,
     variants: Vec<Variant>,
     cases: Vec<Case>,
@@ -109,19 +114,20 @@ pub struct Experiment {
     answers: HashMap<(usize, Vec<usize>), (usize, Vec<Answer>)>,
     /// How many runs' rows were compared with another variant's.
     compared: usize,
+    /// Differences between variants that need not be errors.
+    possible_differences: IndexSet<String>,
 }
 
 impl Experiment {
     /// Mistakes in the job files and in `--vary` show here, before anything is run.
     pub fn new(options: Options) -> Result<Experiment> {
-        let read = |path: &PathBuf| Job::parse(&lacrime_spec::yaml::read(path)?);
-        let jobs = options.jobs.iter().map(read).collect::<Result<Vec<_>>>()?;
-        let axes = vary::axes(&options.vary, &jobs, &options.arguments)?;
+        let subjects = Subject::read_all(&options.jobs)?;
+        let axes = vary::axes(&options.vary, &subjects, &options.arguments)?;
         let variants = vary::variants(&axes)?;
         let mut cases = Vec::new();
-        for (job, spec) in jobs.iter().enumerate() {
+        for (job, subject) in subjects.iter().enumerate() {
             for (variant, Variant { api, .. }) in variants.iter().enumerate() {
-                let offered = api.is_none_or(|api| spec.check_api(api).is_ok());
+                let offered = api.is_none_or(|api| subject.has_form(api));
                 let status = if offered { Status::NotRun } else { Status::NoSuchForm };
                 cases.push(Case {
                     job,
@@ -130,25 +136,26 @@ impl Experiment {
                     reason: String::new(),
                     timings: Vec::new(),
                     run: None,
+ printed: None,
                 });
             }
         }
         if cases.iter().all(|case| case.status == Status::NoSuchForm) {
             return Err(invalid!("--vary api: no job has any of these forms"));
         }
-        let names = job_names(&options.jobs);
         Ok(Experiment {
             options,
-            names,
+            subjects,
             axes,
             variants,
             cases,
             answers: HashMap::new(),
             compared: 0,
+possible_differences: IndexSet::new(),
         })
     }
 
-    /// Goes round the cases once for each repeat, so that a slow minute is shared among them.
+    /// Runs every case once before it repeats any, so that a spell of load slows them all alike.
     /// When `stop` is cancelled it returns early, and keeps what it has measured.
     pub async fn run(
         &mut self,
@@ -167,10 +174,8 @@ impl Experiment {
             let title = self.title(case);
             let doing = format!("{title}, run {round} of {}", self.options.repeat);
             progress.status(&doing, Some(turn as f32 / turns as f32));
-            let arguments =
-                self.options.arguments.iter().chain(&self.variants[case.variant].arguments);
-            let job = &self.options.jobs[case.job];
-            let Some(outcome) = trial::submit(job, arguments, self.options.timeout, stop).await?
+            let (subject, variant) = (&self.subjects[case.job], &self.variants[case.variant]);
+            let Some(outcome) = trial::submit(subject, variant, &self.options, stop).await?
             else {
                 break;
             };
@@ -196,6 +201,7 @@ impl Experiment {
         let case = &mut self.cases[at];
         case.timings.push(Timing { id: done.id, total: done.millis, running });
         case.run = case.run.take().or(run);
+        case.printed = case.printed.take().or(done.printed);
         if case.status == Status::NotRun {
             case.status = Status::Ok;
         }
@@ -207,17 +213,25 @@ impl Experiment {
             self.answers.insert(key, (case.variant, done.answers));
             return;
         };
-        self.compared += usize::from(*first != case.variant);
+        self.compared += usize::from(*first != case.variant && !expected.is_empty());
         if let Some(difference) = rows::difference(expected, &done.answers, case.run.as_deref()) {
             let other =
                 if *first == case.variant { "its first run" } else { &self.variants[*first].label };
-            (case.status, case.reason) =
-                (Status::RowsDiffer, format!("against {other}, {difference}"));
+            let reason = format!("against {other}, {}", difference.text);
+            if difference.is_certain {
+                (case.status, case.reason) = (Status::RowsDiffer, reason);
+            } else {
+                let title = self.title(&self.cases[at]);
+                self.possible_differences.insert(format!(
+                    "{title}: {reason}; it shows only the first rows, which may differ unless \
+                     they are sorted"
+                ));
+            }
         }
     }
 
     fn title(&self, case: &Case) -> String {
-        format!("{} {}", self.names[case.job], self.variants[case.variant].label)
+        format!("{} {}", self.subjects[case.job].name, self.variants[case.variant].label)
             .trim_end()
             .to_owned()
     }
@@ -234,97 +248,19 @@ impl Experiment {
     pub fn warnings(&self) -> IndexSet<String> {
         let runs = self.cases.iter().filter_map(|case| Some((case.job, case.run.as_ref()?)));
         runs.flat_map(|(job, run)| {
-            run.warnings.iter().map(move |warning| format!("{}: {warning}", self.names[job]))
+            run.warnings.iter().map(move |warning| format!("{}: {warning}", self.subjects[job].name))
         })
+.chain(self.possible_differences.iter().cloned())
         .collect()
     }
 
     /// What the check of the rows found, if it found no difference.
     pub fn agreement(&self) -> Option<&'static str> {
-        let differ = self.cases.iter().any(|case| case.status == Status::RowsDiffer);
+        let differ = !self.possible_differences.is_empty() || self.cases.iter().any(|case| case.status == Status::RowsDiffer);
         let by_parameters = self.variants.iter().any(|variant| !variant.parameters.is_empty());
         (self.compared > 0 && !differ).then_some(match by_parameters {
             true => "Variants with the same parameters gave the same rows.",
             false => "All variants that ran gave the same rows.",
         })
     }
-
-    /// The job's column, then two for each key: its values in full, and shortened for people.
-    fn case_columns(&self) -> Vec<Column<'_>> {
-        let keys = self
-            .axes
-            .iter()
-            .flat_map(|axis| [Column(&axis.key, "", Text), Column("", axis.heading(), Text)]);
-        [Column("job", "job", Text)].into_iter().chain(keys).collect()
-    }
-
-    fn case_cells(&self, case: &Case, rest: Value) -> Vec<Value> {
-        let choices = self.axes.iter().zip(&self.variants[case.variant].choices);
-        let choices = choices.map(|(axis, choice)| &axis.choices[*choice]);
-        let values = choices.flat_map(|choice| [json!(choice.value), json!(choice.label)]);
-        [json!(self.names[case.job])].into_iter().chain(values).chain(row(rest)).collect()
-    }
-
-    pub fn summary(&self) -> Sheet<'_> {
-        let mut columns = self.case_columns();
-        let if_repeated = |heading| if self.options.repeat > 1 { heading } else { "" };
-        columns.extend([
-            Column("status", "status", Word),
-            Column("runs", "", COUNT),
-            Column("median_ms", if self.options.repeat > 1 { "median" } else { "time" }, MILLIS),
-            Column("min_ms", if_repeated("min"), MILLIS),
-            Column("max_ms", if_repeated("max"), MILLIS),
-            Column("running_ms", "running", MILLIS),
-            Column("joins", "", Text),
-            Column("reason", "", Text),
-        ]);
-        let rows = self.cases.iter().map(|case| {
-            let [least, median, most] =
-                case.spread(|run| Some(run.total)).map_or([None; 3], |all| all.map(Some));
-            let running = case.spread(|run| run.running).map(|[_, median, _]| median);
-            let (status, joins) = (case.status.word(), case.run.as_ref().map(|run| run.joins()));
-            self.case_cells(
-                case,
-                json!([
-                    status,
-                    case.timings.len(),
-                    median,
-                    least,
-                    most,
-                    running,
-                    joins,
-                    case.reason
-                ]),
-            )
-        });
-        Sheet { name: "bench", columns, rows: rows.collect() }
-    }
-
-    /// Every run on its own.
-    fn runs(&self) -> Sheet<'_> {
-        let mut columns = self.case_columns();
-        columns.extend([
-            Column("run", "run", COUNT),
-            Column("id", "id", Word),
-            Column("total_ms", "total", MILLIS),
-            Column("running_ms", "running", MILLIS),
-        ]);
-        let timings =
-            self.cases.iter().flat_map(|case| (1..).zip(&case.timings).map(move |run| (case, run)));
-        let rows = timings.map(|(case, (number, run))| {
-            self.case_cells(case, json!([number, run.id, run.total, run.running]))
-        });
-        Sheet { name: "runs", columns, rows: rows.collect() }
-    }
-}
-
-/// Paths without their extension and the folders that all share: `q1` and `2025/q1`.
-fn job_names(paths: &[PathBuf]) -> Vec<String> {
-    let mut folders = paths.first().into_iter().flat_map(|path| path.ancestors().skip(1));
-    let shared = folders.find(|folder| paths.iter().all(|path| path.starts_with(folder)));
-    let name = |path: &PathBuf| {
-        let within = path.strip_prefix(shared.unwrap_or(Path::new(""))).unwrap_or(path);
-        within.with_extension("").display().to_string()
-    };
-    paths.iter().map(name).collect()
 }

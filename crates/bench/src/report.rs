@@ -17,14 +17,14 @@ use serde_json::Value;
 use super::{Experiment, chart};
 
 const PAGE: &str = "report.html";
-const CONTENTS: [&str; 5] = [PAGE, "results.csv", "runs.csv", "chart.svg", "plans"];
+const CONTENTS: [&str; 6] = [PAGE, "results.csv", "runs.csv", "chart.svg", "plans", "printed"];
 
 pub struct Report {
     folder: PathBuf,
 }
 
 impl Report {
-    /// Finds out before any run that the folder can be written, and that nothing in it is lost.
+    /// Checks before any run that the folder can be written, and holds no earlier report.
     pub fn at(folder: &Path) -> Result<Report> {
         let shown = folder.display();
         if folder.to_string_lossy().contains("://") {
@@ -51,12 +51,16 @@ impl Report {
 
         let (mut plans, mut stems) = (String::new(), HashSet::new());
         for (number, case) in (1..).zip(&experiment.cases) {
-            let Some(run) = &case.run else { continue };
-            let (title, graph, text) = (experiment.title(case), run.plans_svg(), plan_text(run));
+            let title = experiment.title(case);
             let mut stem = file_stem(&title);
             while !stems.insert(stem.to_lowercase()) {
                 stem = format!("{stem}-{number}");
             }
+            if let Some(printed) = &case.printed {
+                self.file(&format!("printed/{stem}.txt"), printed.as_bytes())?;
+            }
+            let Some(run) = &case.run else { continue };
+            let (graph, text) = (run.plans_svg(), plan_text(run));
             self.file(&format!("plans/{stem}.svg"), graph.as_bytes())?;
             self.file(&format!("plans/{stem}.txt"), text.as_bytes())?;
             plans += &format!(
@@ -106,6 +110,7 @@ fn page(experiment: &Experiment, chart: &str, plans: &str) -> String {
         experiment.agreement().map(|text| paragraph("good", text)).unwrap_or_default();
     findings.extend(experiment.faults().iter().map(|fault| paragraph("bad", fault)));
     findings.extend(experiment.warnings().iter().map(|warning| paragraph("bad", warning)));
+    let names: Vec<_> = experiment.subjects.iter().map(|subject| subject.name.as_str()).collect();
     format!(
         "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
@@ -119,7 +124,7 @@ fn page(experiment: &Experiment, chart: &str, plans: &str) -> String {
          <h2>Runs</h2>\n<p>See one with <code>lacrime history ID</code>.</p>\n<section>{runs}</section>\n</html>\n",
         heading = escape(&experiment.heading()),
         style = include_str!("report.css"),
-        jobs = escape(&experiment.names.join(", ")),
+        jobs = escape(&names.join(", ")),
         date = chrono::Local::now().format("%Y-%m-%d %H:%M"),
         version = env!("CARGO_PKG_VERSION"),
         results = html_table(&experiment.summary()),

@@ -11,28 +11,40 @@ use lacrime_history::model::Run;
 use serde::Deserialize;
 use serde_json::Value;
 
-/// Relative, and absolute for figures below 1, where a sum may have cancelled out.
+/// The allowed relative difference. Below 1 it is absolute, since the terms of a sum may cancel.
 const TOLERANCE: f64 = 1e-9;
-/// Unpaired rows are tried against each other up to this many.
+/// How many rows that sorting failed to pair are compared each with each.
 const MAX_UNPAIRED: usize = 2000;
 
-/// One line of `--format json`.
+/// One line of `--format json`, or one table that a program printed.
 #[derive(Deserialize)]
 pub struct Answer {
-    name: String,
-    columns: Vec<String>,
-    rows: Vec<Vec<Value>>,
+    pub name: String,
+    pub columns: Vec<String>,
+    pub rows: Vec<Vec<Value>>,
+    /// Whether these are only the first rows of the result.
+    #[serde(skip)]
+    pub is_cut: bool,
+}
+
+pub struct Difference {
+    pub text: String,
+    /// False if only first rows differ, which they may in a result that has no order.
+    pub is_certain: bool,
 }
 
 /// The first difference, in words. `run` gave `found`; its plans tell which results are ordered.
-pub fn difference(expected: &[Answer], found: &[Answer], run: Option<&Run>) -> Option<String> {
+pub fn difference(expected: &[Answer], found: &[Answer], run: Option<&Run>) -> Option<Difference> {
     if !expected.iter().map(|answer| &answer.name).eq(found.iter().map(|answer| &answer.name)) {
-        return Some("the results have other names".to_owned());
+        let text = "the results have other names".to_owned();
+        return Some(Difference { text, is_certain: true });
     }
-    expected.iter().zip(found).find_map(|(expected, found)| {
+    let differences = expected.iter().zip(found).filter_map(|(expected, found)| {
         let order = run.map_or(Vec::new(), |run| ordering_columns(run, found));
-        Some(format!("`{}` {}", found.name, rows_difference(expected, found, &order)?))
-    })
+        let text = format!("`{}` {}", found.name, rows_difference(expected, found, &order)?);
+        Some(Difference { text, is_certain: !(expected.is_cut && found.is_cut) })
+    });
+    differences.min_by_key(|difference| !difference.is_certain)
 }
 
 fn rows_difference(expected: &Answer, found: &Answer, order: &[usize]) -> Option<String> {
@@ -59,7 +71,8 @@ fn rows_difference(expected: &Answer, found: &Answer, order: &[usize]) -> Option
     Some(format!("is in another order from row {}", misplaced + 1))
 }
 
-/// The result's columns that its plan sorts by, as far as the leading keys are among them.
+/// The positions of the result's columns that its plan sorts by, up to the first sort key that is
+/// not a column of the result.
 fn ordering_columns(run: &Run, answer: &Answer) -> Vec<usize> {
     let query = run.queries.values().rfind(|query| query.name == answer.name);
     let keys =
@@ -98,7 +111,7 @@ fn unpaired<'a>(
     Some((missing.or(lacking.get(MAX_UNPAIRED).copied())?, spare.first()?))
 }
 
-/// Sorting first without the noisy digits keeps nearly equal rows together.
+/// Unless `exactly`, floats are rounded first, so that nearly equal rows sort together.
 fn by_rows(one: &[Value], other: &[Value], exactly: bool) -> Ordering {
     let cells = one.iter().zip(other).map(|(one, other)| by_cells(one, other, exactly));
     cells.into_iter().find(|order| order.is_ne()).unwrap_or(one.len().cmp(&other.len()))

@@ -5,11 +5,15 @@ use clap::ValueEnum;
 use lacrime_base::error::suggest;
 use lacrime_base::invalid;
 use lacrime_spec::conf::Conf;
-use lacrime_spec::job::{Api, Job, JoinStrategy, word};
+use lacrime_spec::job::{Api, JoinStrategy, word};
 use lacrime_spec::resources::{parse_cores, parse_executors, parse_memory};
 
-const KEYS: [&str; 8] =
-    ["api", "hint", "executors", "cores", "memory", "resources", "data", "master"];
+use super::subject::Subject;
+
+const KEYS: [&str; 9] =
+    ["api", "hint", "executors", "cores", "memory", "resources", "data", "master", ARGUMENT];
+/// The key whose value is given to a program, as its last argument.
+const ARGUMENT: &str = "argument";
 const MAX_VARIANTS: usize = 256;
 /// Names a parameter that has no default, or whose name is one of [`KEYS`].
 const PARAMETER: &str = "params.";
@@ -17,7 +21,7 @@ const PARAMETER: &str = "params.";
 pub struct Axis {
     pub key: String,
     pub choices: Vec<Choice>,
-    /// Other parameters give other rows, so those are not compared.
+    /// Variants that differ in a parameter give different rows, so they are not compared.
     is_parameter: bool,
 }
 
@@ -43,10 +47,11 @@ pub struct Variant {
     /// `api=sql executors=2`.
     pub label: String,
     pub arguments: Vec<String>,
+    pub program_argument: Option<String>,
 }
 
 /// `shared` are the flags that every run gets.
-pub fn axes(flags: &[String], jobs: &[Job], shared: &[String]) -> Result<Vec<Axis>> {
+pub fn axes(flags: &[String], jobs: &[Subject], shared: &[String]) -> Result<Vec<Axis>> {
     let mut axes: Vec<Axis> = Vec::new();
     for flag in flags {
         let axis = axis(flag, jobs).map_err(|problem| invalid!("--vary {flag}: {problem}"))?;
@@ -74,12 +79,12 @@ pub fn axes(flags: &[String], jobs: &[Job], shared: &[String]) -> Result<Vec<Axi
     Ok(axes)
 }
 
-fn axis(flag: &str, jobs: &[Job]) -> Result<Axis, String> {
+fn axis(flag: &str, jobs: &[Subject]) -> Result<Axis, String> {
     let (key, list) = flag.split_once('=').ok_or("write KEY=A,B, as in executors=2,3,4")?;
     let key = key.trim();
-    let declared = |name: &str| jobs.iter().all(|job| job.params.contains_key(name));
+    let declared = |name: &str| jobs.iter().all(|job| job.has_parameter(name));
     let parameter =
-        key.strip_prefix(PARAMETER).or((!KEYS.contains(&key) && declared(key)).then_some(key));
+        key.strip_prefix(PARAMETER).or(((key == ARGUMENT || !KEYS.contains(&key)) && declared(key)).then_some(key));
     let mut choices: Vec<Choice> = Vec::new();
     for value in values(list)? {
         if choices.iter().any(|choice| choice.value == value) {
@@ -87,7 +92,7 @@ fn axis(flag: &str, jobs: &[Job]) -> Result<Axis, String> {
         }
         let arguments = match parameter {
             Some(name) => {
-                let mut defaults = jobs.iter().filter_map(|job| job.params.get(name));
+                let mut defaults = jobs.iter().filter_map(|job| job.job()?.params.get(name));
                 defaults.try_for_each(|default| default.replaced_by(&value).map(drop))?;
                 vec![format!("--set={name}={value}")]
             }
@@ -95,10 +100,10 @@ fn axis(flag: &str, jobs: &[Job]) -> Result<Axis, String> {
         };
         choices.push(Choice { label: value.clone(), value, arguments });
     }
-    if key == "data" {
+    if key == "data" || (key == ARGUMENT && parameter.is_none()) {
         shorten_paths(&mut choices);
     }
-    Ok(Axis { key: key.to_owned(), choices, is_parameter: parameter.is_some() })
+    Ok(Axis { key: key.to_owned(), choices, is_parameter: parameter.is_some() || key == ARGUMENT })
 }
 
 /// As one line of CSV, so that a value in double quotes may hold a comma.
@@ -115,7 +120,7 @@ fn values(list: &str) -> Result<Vec<String>, String> {
     }
 }
 
-fn arguments(key: &str, value: &str, jobs: &[Job]) -> Result<Vec<String>, String> {
+fn arguments(key: &str, value: &str, jobs: &[Subject]) -> Result<Vec<String>, String> {
     let executors = |text| parse_executors(text).map(|count| format!("--num-executors={count}"));
     let cores = |text| parse_cores(text).map(|count| format!("--executor-cores={count}"));
     let memory = |text| parse_memory(text).map(|size| format!("--executor-memory={size}"));
@@ -145,18 +150,20 @@ fn arguments(key: &str, value: &str, jobs: &[Job]) -> Result<Vec<String>, String
                 ));
             }
         },
+        ARGUMENT if jobs.iter().all(Subject::is_program) => Vec::new(),
+        ARGUMENT => return Err("only PySpark programs take arguments".to_owned()),
         "data" => vec![format!("--data={value}")],
         _ if key.contains('.') => {
             Conf::default().set(key, value, &mut Default::default())?;
             vec![format!("--conf={key}={value}")]
         }
-        _ if jobs.iter().any(|job| job.params.contains_key(key)) => {
+        _ if jobs.iter().any(|job| job.has_parameter(key)) => {
             return Err(format!(
                 "only some of the jobs have the parameter `{key}`; bench those on their own"
             ));
         }
         _ => {
-            let parameters = jobs.iter().flat_map(|job| job.params.keys()).map(String::as_str);
+            let parameters = jobs.iter().filter_map(Subject::job).flat_map(|job| job.params.keys()).map(String::as_str);
             let advice = suggest(key, KEYS.into_iter().chain(parameters));
             return Err(format!("`{key}` is not a flag, a parameter or a --conf key{advice}"));
         }
@@ -194,6 +201,9 @@ pub fn variants(axes: &[Axis]) -> Result<Vec<Variant>> {
                 .trim_start()
                 .to_owned();
             variant.arguments.extend_from_slice(&choice.arguments);
+            if axis.key == ARGUMENT && choice.arguments.is_empty() {
+                variant.program_argument = Some(choice.value.clone());
+            }
             variant
         };
         let choices = || axis.choices.iter().enumerate();
