@@ -20,12 +20,17 @@ use super::terminal::{room_on, wrap};
 const EXAMPLES: &str = "Examples:
   lacrime history                       list the latest runs
   lacrime history last                  jobs, stages and executors of one
+  lacrime history last --job 7          one statement or action of it
   lacrime history compare last~1 last   two runs side by side
   lacrime history serve                 all of it at http://127.0.0.1:18080
   lacrime history --dir spark-events    Spark's own logs";
 
 /// Runs listed in a table unless `--limit` says otherwise. Programs get them all.
 const LISTED: usize = 20;
+/// The tables of a longer session show only this many jobs, and their stages.
+const MAX_JOBS_SHOWN: usize = 30;
+/// Shorter pauses between jobs are the run's own planning and printing.
+const NOTABLE_IDLE_MILLIS: u64 = 1000;
 
 /// Show where the time went, in past and running jobs
 #[derive(Debug, clap::Args)]
@@ -44,6 +49,9 @@ pub struct Args {
     /// List this many runs [default: 20 in a table, else all]
     #[arg(long, value_name = "N", conflicts_with = "app")]
     limit: Option<std::num::NonZeroUsize>,
+    /// Show only this job of the run, with its statement or its line of the program
+    #[arg(long, value_name = "N", requires = "app")]
+    job: Option<u64>,
 }
 
 #[derive(Debug, clap::Subcommand)]
@@ -76,7 +84,7 @@ pub async fn run(args: Args, context: &Context) -> Result<()> {
         let catalog = catalog(&args, context).await?;
         match (&args.command, &args.app) {
             (None, None) => list(&catalog, &args, context).await,
-            (None, Some(app)) => show(&*open(app, &catalog, &args, context).await?, args.format),
+            (None, Some(app)) => show(&*open(app, &catalog, &args, context).await?, &args, context),
             (Some(_), Some(app)) => Err(invalid!("`{app}` does not belong before a command")),
             (Some(Command::Compare { apps }), None) => {
                 let mut runs = Vec::new();
@@ -146,16 +154,29 @@ async fn list(catalog: &Catalog, args: &Args, context: &Context) -> Result<()> {
     Ok(())
 }
 
-fn show(run: &Run, format: Format) -> Result<()> {
+fn show(run: &Run, args: &Args, context: &Context) -> Result<()> {
+    let format = args.format;
+    let part = match args.job {
+        Some(job) if !run.jobs.contains_key(&job) => {
+            let jobs = units::plural(run.jobs.len() as u64, "job");
+            return Err(invalid!("--job {job}: there is no such job; the run has {jobs}, from 0"));
+        }
+        Some(job) => Some(run.with_jobs(&[job].into())),
+        None if format == Format::Table && run.jobs.len() > MAX_JOBS_SHOWN => {
+            Some(run.with_notable_jobs(MAX_JOBS_SHOWN))
+        }
+        None => None,
+    };
+    let shown = part.as_ref().unwrap_or(run);
     match format {
-        Format::Table => introduce(run)?,
+        Format::Table => introduce(run, args.job)?,
         Format::Csv | Format::Json => print::sheet(&views::overview(run), format)?,
     }
     for (title, sheet) in [
-        ("Jobs", views::jobs(run)),
-        ("Stages", views::stages(run)),
-        ("Task durations", views::task_durations(run)),
-        ("Executors", views::executors(run)),
+        ("Jobs", views::jobs(shown)),
+        ("Stages", views::stages(shown)),
+        ("Task durations", views::task_durations(shown)),
+        ("Executors", views::executors(if args.job.is_some() { shown } else { run })),
     ] {
         match format {
             Format::Table if sheet.rows.is_empty() => continue,
@@ -165,17 +186,27 @@ fn show(run: &Run, format: Format) -> Result<()> {
         }
         print::sheet(&sheet, format)?;
     }
+    if part.is_some() && args.job.is_none() {
+        context.terminal.note(&format!(
+            "These are the {MAX_JOBS_SHOWN} failed or slowest of {} jobs; --job N shows any one, \
+             and --format csv all.",
+            units::count(run.jobs.len() as u64)
+        ));
+    }
     Ok(())
 }
 
-fn introduce(run: &Run) -> Result<()> {
+fn introduce(run: &Run, job: Option<u64>) -> Result<()> {
     let summary = &run.summary;
     let started = summary.span.started.map(|time| units::local_time(time, "%Y-%m-%d %H:%M:%S"));
     let phases = run.phases();
     let phases =
         [("waiting", phases.waiting), ("starting", phases.starting), ("running", phases.running)];
     let phases = phases.map(|(phase, time)| Some(format!("{phase} {}", units::millis(time?))));
-    let phases = phases.into_iter().flatten().collect::<Vec<_>>().join(", ");
+    let mut phases = phases.into_iter().flatten().collect::<Vec<_>>().join(", ");
+    if let Some(idle) = run.idle().filter(|idle| *idle >= NOTABLE_IDLE_MILLIS) {
+        phases += &format!(" ({} of it with no job)", units::millis(idle));
+    }
     let mut facts = vec![
         ("Run", Some(summary.id.clone())),
         ("Name", Some(summary.name.clone())),
@@ -191,9 +222,13 @@ fn introduce(run: &Run) -> Result<()> {
         ("Error", views::failure(run).map(str::to_owned)),
     ];
     facts.extend(run.warnings.iter().map(|warning| ("Warning", Some(warning.clone()))));
-    facts.extend(run.executors.iter().map(|(id, executor)| {
-        ("Removed", executor.span.error.as_ref().map(|reason| format!("executor {id}: {reason}")))
-    }));
+    facts.extend(run.removals().into_iter().map(|removal| ("Removed", Some(removal))));
+    if let Some(job) = job.and_then(|job| run.jobs.get(&job)) {
+        let query = job.query.and_then(|query| run.queries.get(&query));
+        facts.push(("Job", Some(job.name.clone())));
+        facts.push(("Source", query.map(|query| query.source.clone())));
+        facts.push(("Failure", job.span.error.clone()));
+    }
     let room = room_on(&console::Term::stdout()).saturating_sub("Started  ".len());
     for (label, text) in facts {
         let labels = [label].into_iter().chain(std::iter::repeat(""));

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::measure::{Measure, Unit};
 use super::model::{Run, Totals};
 
-/// Settings that tell runs apart without saying anything about them.
+/// Settings that differ between any two runs, such as ids and ports, and so are not compared.
 const INCIDENTAL: [&str; 7] = [
     "spark.app.",
     "spark.driver.host",
@@ -63,15 +63,8 @@ pub fn compare(runs: &[Arc<Run>]) -> Vec<Row> {
     table.add("name", None, &|run, _| json!(run.summary.name));
     table.add("engine", None, &|run, _| json!(run.summary.engine()));
     table.add("status", None, &|run, _| json!(run.summary.state));
-    table.add("executors", count, &|run, _| json!(run.executors.len()));
-    table.add("cores", count, &|run, _| {
-        json!(
-            run.executors
-                .values()
-                .filter_map(|executor| executor.cores)
-                .reduce(u64::saturating_add)
-        )
-    });
+    table.add("executors", count, &|run, _| json!(run.peak().executors));
+    table.add("cores", count, &|run, _| json!(run.peak().cores));
     table.add("joins", None, &|run, _| json!(run.joins()));
 
     table.group = "time";
@@ -98,13 +91,21 @@ pub fn compare(runs: &[Arc<Run>]) -> Vec<Row> {
     table.add("peak task memory", Some(Unit::Bytes), &|_, all| json!(all.peak_memory));
 
     table.group = "query";
-    let queries = runs.iter().flat_map(|run| run.queries.values());
-    for name in queries.map(|query| query.name.as_str()).collect::<IndexSet<_>>() {
-        table.add(name, millis, &|run, _| {
-            let named = run.queries.values().filter(|query| query.name == name);
-            json!(named.filter_map(|query| run.duration(&query.span)).reduce(u64::saturating_add))
-        });
+    // A line of a program that runs in a loop gives many queries of one name, which are summed.
+    let mut times = IndexMap::<&str, Vec<Option<u64>>>::new();
+    for (position, run) in runs.iter().enumerate() {
+        for query in run.queries.values() {
+            let Some(time) = run.duration(&query.span) else { continue };
+            let sums = times.entry(&query.name).or_insert_with(|| vec![None; runs.len()]);
+            sums[position] = Some(sums[position].unwrap_or(0).saturating_add(time));
+        }
     }
+    table.rows.extend(times.into_iter().map(|(name, sums)| Row {
+        group: "query",
+        label: name.to_owned(),
+        unit: millis,
+        values: sums.into_iter().map(Value::from).collect(),
+    }));
 
     table.group = "setting";
     for key in differing_settings(runs) {
@@ -121,6 +122,6 @@ fn differing_settings(runs: &[Arc<Run>]) -> IndexSet<&str> {
         let values: IndexSet<_> = runs.iter().map(|run| run.setting(key)).collect();
         values.len() > 1 && (one_engine || !values.contains(&None))
     };
-    let telling = |key: &&str| !INCIDENTAL.iter().any(|prefix| key.starts_with(prefix));
-    settings.map(|(key, _)| key.as_str()).filter(telling).filter(differs).collect()
+    let is_compared = |key: &&str| !INCIDENTAL.iter().any(|prefix| key.starts_with(prefix));
+    settings.map(|(key, _)| key.as_str()).filter(is_compared).filter(differs).collect()
 }

@@ -4,7 +4,7 @@
 //! `Lacrime` are ours, and Spark ignores them. Spark requires a few figures that we do not
 //! measure; they are written as 0 and left out of our own views.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use serde_json::{Map, Value, json};
 
@@ -21,6 +21,8 @@ struct OpenStage {
     /// A stage starts again when output that it wrote is lost with an executor.
     attempt: u32,
     submitted: Option<u64>,
+    /// How many tasks each partition has had in this attempt of the stage.
+    tries: HashMap<u32, u32>,
 }
 
 pub struct Encoder {
@@ -30,7 +32,8 @@ pub struct Encoder {
     // What has begun and not ended, so that the end of a query or of the run can close it.
     queries: Vec<u32>,
     stages: BTreeMap<u32, OpenStage>,
-    tasks: BTreeMap<u64, TaskInfo>,
+    /// Each with its attempt number.
+    tasks: BTreeMap<u64, (TaskInfo, u32)>,
 }
 
 impl Encoder {
@@ -76,7 +79,8 @@ impl Encoder {
         encoder
     }
 
-    /// Spark finds events by how the line starts: `Event` comes first, and there are no spaces.
+    /// Spark recognises an event by the first bytes of its line, so `Event` must be the first key
+    /// and the JSON must have no spaces.
     fn line(&mut self, event: Value) {
         serde_json::to_writer(&mut self.pending, &event).expect("JSON values fit in a vector");
         self.pending.push(b'\n');
@@ -153,8 +157,13 @@ impl Encoder {
         operators_by_stage(&query.plan, &mut operators);
         let mut stages = Vec::new();
         for info in &query.stages {
-            let stage =
-                OpenStage { info: info.clone(), query: query.id, attempt: 0, submitted: None };
+            let stage = OpenStage {
+                info: info.clone(),
+                query: query.id,
+                attempt: 0,
+                submitted: None,
+                tries: HashMap::new(),
+            };
             let mut described = stage_info(&stage);
             described["RDD Info"] = operators.remove(&info.id).unwrap_or_default().into();
             stages.push(described);
@@ -232,7 +241,7 @@ impl Encoder {
 
     /// Spark counts a stage's tasks only until the stage ends, so they are ended first.
     fn end_stage(&mut self, time: u64, id: u32, error: Option<&str>) {
-        let running = self.tasks.values().filter(|task| task.stage == id);
+        let running = self.tasks.values().map(|(task, _)| task).filter(|task| task.stage == id);
         for task in running.map(|task| task.id).collect::<Vec<_>>() {
             self.end_task(time, task, &TaskEnd::Killed);
         }
@@ -241,6 +250,7 @@ impl Encoder {
         };
         let mut info = stage_info(stage);
         (stage.attempt, stage.submitted) = (stage.attempt + 1, None);
+        stage.tries.clear();
         info["Completion Time"] = time.into();
         if let Some(error) = error {
             info["Failure Reason"] = self.secrets.hide(error).into();
@@ -254,18 +264,22 @@ impl Encoder {
 
     fn start_task(&mut self, task: &TaskInfo) {
         self.start_stage(task.launch_time, task.stage);
-        self.tasks.insert(task.id, task.clone());
+        let attempt = self.stages.get_mut(&task.stage).map_or(0, |stage| {
+            let tries = stage.tries.entry(task.partition).or_default();
+            std::mem::replace(tries, *tries + 1)
+        });
+        self.tasks.insert(task.id, (task.clone(), attempt));
         self.line(json!({
             "Event": "SparkListenerTaskStart",
             "Stage ID": task.stage,
             "Stage Attempt ID": self.stage_attempt(task.stage),
-            "Task Info": task_info(task),
+            "Task Info": task_info(task, attempt),
         }));
     }
 
     fn end_task(&mut self, time: u64, id: u64, end: &TaskEnd) {
-        let Some(task) = self.tasks.remove(&id) else { return };
-        let mut info = task_info(&task);
+        let Some((task, attempt)) = self.tasks.remove(&id) else { return };
+        let mut info = task_info(&task, attempt);
         info["Finish Time"] = time.into();
         let mut metrics = None;
         let reason = match end {
@@ -350,11 +364,11 @@ fn stage_info(stage: &OpenStage) -> Value {
     info
 }
 
-fn task_info(task: &TaskInfo) -> Value {
+fn task_info(task: &TaskInfo, attempt: u32) -> Value {
     json!({
         "Task ID": task.id,
         "Index": task.partition,
-        "Attempt": 0,
+        "Attempt": attempt,
         "Partition ID": task.partition,
         "Launch Time": task.launch_time,
         "Executor ID": task.executor,
@@ -369,7 +383,7 @@ fn task_info(task: &TaskInfo) -> Value {
 fn accumulables(metrics: &TaskMetrics) -> Value {
     let figures = metrics.operators.iter().flat_map(|operator| {
         let (rows, time) = accumulators(operator.node);
-        // Nothing takes no time at all: such an operator has a clock that it never starts.
+        // A time of exactly zero means that the operator does not measure its time.
         [(rows, operator.rows), (time, operator.nanos.filter(|nanos| *nanos > 0))]
     });
     figures

@@ -1,7 +1,7 @@
 //! The event log of each run, the views computed from it, and the pages that show them.
 //!
 //! Logs are in Spark's format, so one reader serves our runs and Spark's. Every view is computed
-//! from a log alone; none asks the engine or the cluster.
+//! from a log alone; this crate must know nothing of the engine, of SQL or of YARN.
 
 mod catalog;
 pub mod compare;
@@ -17,6 +17,7 @@ mod read;
 mod recorder;
 mod redact;
 pub mod server;
+mod session;
 pub mod sheet;
 pub mod views;
 
@@ -24,9 +25,10 @@ pub use catalog::Catalog;
 pub use graph::plans_svg;
 pub use place::{cluster_folder, cluster_folders, folder, folders};
 pub use recorder::{Application, Ending, Recorder};
+pub use session::Peak;
 
 /// Raised when a reader of the previous version would misread a log.
 const FORMAT_VERSION: u32 = 1;
 
-/// Ends the name of a log until its run ends.
+/// The suffix of a log's name while its run is still going.
 pub const IN_PROGRESS: &str = ".inprogress";

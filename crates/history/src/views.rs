@@ -31,7 +31,7 @@ pub fn runs<'a>(runs: impl Iterator<Item = &'a Summary>) -> Sheet<'static> {
     Sheet { name: "runs", columns: COLUMNS.to_vec(), rows: rows.collect() }
 }
 
-/// One row. People get it as sentences instead.
+/// One row, for CSV and JSON. On a terminal the same facts are printed as labelled lines.
 pub fn overview(run: &Run) -> Sheet<'static> {
     const COLUMNS: &[Column] = &[
         Column("id", "", Word),
@@ -46,6 +46,7 @@ pub fn overview(run: &Run) -> Sheet<'static> {
         Column("engine", "", Text),
         Column("error", "", Text),
         Column("log", "", Text),
+        Column("idle_ms", "", MILLIS),
     ];
     let (Summary { id, name, state, span, user, log, .. }, phases) = (&run.summary, run.phases());
     let cells = json!([
@@ -61,6 +62,7 @@ pub fn overview(run: &Run) -> Sheet<'static> {
         run.summary.engine(),
         span.error,
         log,
+        run.idle(),
     ]);
     Sheet { name: "run", columns: COLUMNS.to_vec(), rows: vec![row(cells)] }
 }
@@ -183,7 +185,7 @@ pub fn executors(run: &Run) -> Sheet<'static> {
     ];
     let totals = Totals::by_executor(run.tasks());
     let mut executors = Vec::from_iter(&run.executors);
-    // Ids are numbers, but for Spark's `driver`.
+    // Ids are numbers, except for Spark's `driver`.
     executors.sort_by_key(|(id, _)| id.parse::<u64>().ok());
     let rows = executors.into_iter().map(|(id, executor)| {
         let totals = totals.get(id.as_str()).cloned().unwrap_or_default();
@@ -206,7 +208,7 @@ pub fn executors(run: &Run) -> Sheet<'static> {
     Sheet { name: "executors", columns: COLUMNS.to_vec(), rows: rows.collect() }
 }
 
-/// Why a run failed. Spark's logs say so only of its jobs.
+/// Why a run failed. Spark's logs record errors only for jobs, so the last failed job's is used.
 pub fn failure(run: &Run) -> Option<&str> {
     let jobs = run.jobs.values().rev().filter(|_| run.summary.state == State::Failed);
     let mut errors = [&run.summary.span].into_iter().chain(jobs.map(|job| &job.span));

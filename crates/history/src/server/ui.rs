@@ -64,7 +64,7 @@ fn summary(run: &Summary) -> Value {
 }
 
 fn overview(run: &Run) -> Value {
-    let totals = Totals::of(run.tasks());
+    let (totals, peak) = (Totals::of(run.tasks()), run.peak());
     let mut shape = summary(&run.summary);
     for (key, value) in [
         ("duration", json!(run.duration(&run.summary.span))),
@@ -75,6 +75,11 @@ fn overview(run: &Run) -> Value {
         ("warnings", json!(run.warnings)),
         ("log", json!(run.summary.log)),
         ("executors", json!(run.executors.len())),
+        ("peakExecutors", json!(peak.executors)),
+        ("peakCores", json!(peak.cores)),
+        ("peakMemory", json!(peak.memory)),
+        ("removals", json!(run.removals())),
+        ("idle", json!(run.idle())),
         ("tasks", json!(totals.tasks())),
         ("failedTasks", json!(totals.failed)),
         ("taskTime", json!(totals.figures[Duration])),
@@ -107,7 +112,7 @@ struct Lane<'a> {
     tasks: Vec<(u64, u64, u64, u64, u64, u64, State)>,
 }
 
-/// Of the whole run, of one `job`, or of one `stage` and `attempt`.
+/// The timeline of the whole run, of one `job`, or of one `stage` and `attempt`.
 fn timeline<'a>(run: &'a Run, parameters: &Parameters) -> Answer<Timeline<'a>> {
     let job = parameters.get::<u64>("job")?;
     let key = parameters.get("stage")?.zip(Some(parameters.get("attempt")?.unwrap_or(0)));
@@ -148,6 +153,16 @@ fn timeline<'a>(run: &'a Run, parameters: &Parameters) -> Answer<Timeline<'a>> {
                 state,
             ));
         }
+    }
+    if job.is_some() || key.is_some() {
+        // A long session has had many executors that were not there for this job.
+        let first = timeline.stages.iter().map(|stage| stage.3).min().unwrap_or(0);
+        let last = timeline.stages.iter().map(|stage| stage.4).max().unwrap_or(end);
+        timeline.lanes.retain(|lane| {
+            let was_there = lane.added.is_none_or(|added| added <= last)
+                && lane.removed.is_none_or(|removed| removed >= first);
+            was_there || !lane.tasks.is_empty()
+        });
     }
     Ok(timeline)
 }

@@ -12,7 +12,7 @@ const PHASES = {
   running: "From the first task to the end",
 };
 
-/** The run's overview, and the means to ask for and link to the rest of it. */
+/** The run's overview, with functions that fetch its other data and link to its other pages. */
 export async function openRun(id) {
   const name = encodeURIComponent(id);
   return {
@@ -54,7 +54,7 @@ export async function jobsPage(run) {
   const duration = h("div.tile.wide", h("span", "Duration"), h("div.split", h("strong", millis(run.duration)), phaseLegend([run])), phaseBar(run, run.duration));
   const summary = tiles([
     ["Tasks", count(run.tasks), run.failedTasks ? `${count(run.failedTasks)} failed` : `on ${plural(run.executors, "executor")}`],
-    ["Task time", millis(run.taskTime), "over all tasks"],
+    ["Task time", millis(run.taskTime), run.idle >= 1000 ? `no job ran for ${millis(run.idle)}` : "over all tasks"],
     ["Input", bytes(run.inputBytes), plural(run.inputRecords, "row")],
     ["Shuffled", bytes(run.shuffleWriteBytes), plural(run.shuffleWriteRecords, "row")],
   ]);
@@ -75,7 +75,7 @@ export async function jobsPage(run) {
     notice("warning", run.warnings.join("\n")),
     summary,
     lanes,
-    card("Jobs", await table("jobs", columns, jobs, { sort: "Job" })),
+    card("Jobs", await table("jobs", columns, jobs, { sort: "Job", descending: jobs.length > 50 })),
   ];
 }
 
@@ -96,7 +96,6 @@ export async function executorsPage(run) {
   const busiest = highest(executors, (executor) => executor.totalDuration);
   const sizes = (title, key) => figures(title, (executor) => executor[key], bytes, { optional: true });
   const status = (executor) => (executor.isActive ? pill(run.state === "running" ? "active" : "ended") : pill("removed"));
-  const removed = executors.filter((executor) => executor.removeReason);
   const columns = [
     { title: "Executor", value: (executor) => executor.id, show: (executor) => [executor.id, h("small", executor.hostPort)], kind: "name" },
     { title: "Status", value: (executor) => +executor.isActive, show: (executor) => [status(executor), h("small", clock(executor.removeTime))] },
@@ -113,11 +112,13 @@ export async function executorsPage(run) {
     sizes("Spill", "diskBytesSpilled"),
     { title: "Logs", value: (executor) => logLinks(executor.executorLogs).length, show: (executor) => logLinks(executor.executorLogs), optional: true },
   ];
+  const hosts = plural(new Set(executors.map((executor) => executor.hostPort)).size, "host");
+  const atOnce = run.peakExecutors < executors.length ? `, ${count(run.peakExecutors)} at a time` : "";
   return [
-    notice("warning", removed.map((executor) => `Executor ${executor.id} was removed: ${executor.removeReason}`).join("\n")),
+    notice("warning", run.removals.map((removal) => `Removed ${removal}`).join("\n")),
     tiles([
-      ["Executors", count(executors.length), `on ${plural(new Set(executors.map((executor) => executor.hostPort)).size, "host")}`],
-      ["Cores", count(sum("totalCores")), sum("memory") > 0 && `${bytes(sum("memory"))} of memory`],
+      ["Executors", count(executors.length), `on ${hosts}${atOnce}`],
+      ["Cores", count(run.peakCores), run.peakMemory > 0 && `${bytes(run.peakMemory)} of memory`],
       ["Tasks", count(sum("totalTasks")), `${count(sum("failedTasks"))} failed`],
       ["Task time", millis(sum("totalDuration")), "over all tasks"],
     ]),

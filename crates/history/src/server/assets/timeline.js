@@ -1,4 +1,5 @@
-// Stages and tasks over time, with a lane for each executor. A canvas, as tasks may be many.
+// Stages and tasks over time, with a lane for each executor. It is drawn on a canvas, because
+// there may be too many tasks for an element each.
 
 import { card, count, get, h, hash, millis, remembered } from "./parts.js";
 
@@ -11,7 +12,7 @@ const MARGIN = 14;
 
 export const stageColour = (stage) => COLOURS[stage % COLOURS.length];
 
-/** Puts bars in as few rows as let none overlap. */
+/** Puts the bars in as few rows as possible, without overlaps. */
 function pack(bars) {
   const rows = [];
   for (const bar of bars.sort((a, b) => a.start - b.start || a.end - b.end)) {
@@ -22,11 +23,22 @@ function pack(bars) {
   return rows;
 }
 
+/** Executors that were never alive together share a lane, so a long session needs few lanes. */
+function shareLanes(executors) {
+  const lives = executors.map((executor) => ({ ...executor, start: executor.added ?? 0, end: executor.removed ?? Infinity }));
+  const byId = (a, b) => a.executor.localeCompare(b.executor, "en", { numeric: true });
+  return pack(lives).sort((a, b) => byId(a[0], b[0])).map((lives) => {
+    const ids = lives.map((life) => life.executor);
+    const title = ids.length === 1 ? `Executor ${ids[0]}` : ids.length === 2 ? `Executors ${ids.join(", ")}` : `${ids.length} executors`;
+    return { title, lives, host: [...new Set(lives.map((life) => life.host))].join(", ") };
+  });
+}
+
 function arrange(data) {
   const stages = data.stages.map(([stage, attempt, name, start, end, state]) => ({ stage, attempt, name, start, end, state }));
-  const task = ([id, stage, start, time, delay, deserialising, state]) => ({ id, stage, start, end: start + time, delay, deserialising, state });
-  const lanes = data.lanes.map((lane) => ({ ...lane, title: `Executor ${lane.executor}`, rows: pack(lane.tasks.map(task)) }));
-  lanes.sort((a, b) => a.executor.localeCompare(b.executor, "en", { numeric: true }));
+  const task = (executor) => ([id, stage, start, time, delay, deserialising, state]) => ({ id, stage, executor, start, end: start + time, delay, deserialising, state });
+  const tasks = (lane) => lane.lives.flatMap((life) => life.tasks.map(task(life.executor)));
+  const lanes = shareLanes(data.lanes).map((lane) => ({ ...lane, rows: pack(tasks(lane)) }));
   const slots = lanes.reduce((sum, lane) => sum + lane.rows.length, 0);
   let top = AXIS_HEIGHT;
   return [{ title: "Stages", rows: pack(stages), stages }, ...lanes].map((lane) => {
@@ -88,8 +100,13 @@ function paint(canvas, view, lanes) {
   Object.assign(pen, { font: `500 11px ${style.fontFamily}`, textBaseline: "middle" });
   for (const lane of lanes) {
     pen.fillStyle = ink("--absent");
-    if (lane.added > view.from) pen.fillRect(0, lane.top, view.x(lane.added), lane.height);
-    if (lane.removed != null) pen.fillRect(Math.max(0, view.x(lane.removed)), lane.top, view.width, lane.height);
+    const shade = (from, to) => {
+      const [left, right] = [Math.max(0, view.x(from)), Math.min(view.width, view.x(to))];
+      if (to > view.from && right > left) pen.fillRect(left, lane.top, right - left, lane.height);
+    };
+    // The times in which the lane had no executor are shaded.
+    lane.lives?.forEach((life, at) => shade(lane.lives[at - 1]?.end ?? -Infinity, life.start));
+    if (lane.lives) shade(lane.lives.at(-1).end, Infinity);
     pen.fillStyle = ink("--line");
     pen.fillRect(0, lane.top, view.width, 1);
   }
@@ -98,7 +115,7 @@ function paint(canvas, view, lanes) {
 }
 
 function describe(bar) {
-  const title = bar.name == null ? `Task ${bar.id} of stage ${bar.stage}` : `Stage ${bar.stage} · ${bar.name}`;
+  const title = bar.name == null ? `Task ${bar.id} of stage ${bar.stage}, on executor ${bar.executor}` : `Stage ${bar.stage} · ${bar.name}`;
   const overhead = bar.delay != null && bar.state === "succeeded" && h("div", `delay ${millis(bar.delay)}, deserialising ${millis(bar.deserialising)}`);
   return h("div", h("strong", title), h("div", `${bar.state}, ${millis(bar.end - bar.start)}`), overhead);
 }
