@@ -1,4 +1,4 @@
-//! Whose problem an error is, and the helpers that word it.
+//! The kinds of error, which decide the exit status, and helpers for the text of messages.
 //!
 //! Errors are `anyhow` chains. One that holds an [`Invalid`] ends the process with status 2,
 //! an [`Interrupted`] with 130, and any other with 1.
@@ -28,7 +28,7 @@ pub struct UnsafeSplit(pub String);
 #[error("{0}")]
 pub struct Transient(pub String);
 
-/// Drops `work` once `stop` is cancelled, so it is for work that leaves nothing to clean up.
+/// Drops `work` when `stop` is cancelled. Use it only for work that leaves nothing to clean up.
 pub async fn until_stopped<T>(
     stop: &CancellationToken,
     work: impl Future<Output = anyhow::Result<T>>,
@@ -36,7 +36,7 @@ pub async fn until_stopped<T>(
     stop.run_until_cancelled(work).await.ok_or(Interrupted)?
 }
 
-/// Makes an `anyhow::Error` that blames the request.
+/// Makes an [`Invalid`](crate::error::Invalid) error, with the arguments of `format!`.
 #[macro_export]
 macro_rules! invalid {
     ($($message:tt)*) => {

@@ -8,7 +8,7 @@ pub mod units;
 
 /// How long-running work tells the user what it is doing, without printing anything itself.
 pub trait Progress: Send + Sync {
-    /// A line that stays, such as the application id.
+    /// A line that stays on the screen, such as the application id.
     fn note(&self, line: &str);
     fn warn(&self, message: &str);
     /// What is going on now, and how far it is (0 to 1). Shown on a terminal only.

@@ -10,7 +10,8 @@ pub fn now_millis() -> u64 {
     elapsed.map_or(0, |elapsed| elapsed.as_millis() as u64)
 }
 
-/// Such a moment on this machine's clock, in a `strftime` pattern; empty beyond the calendar.
+/// Milliseconds since the epoch as local time, in a `strftime` pattern. Empty if the time is out of
+/// range.
 pub fn local_time(millis: u64, pattern: &str) -> String {
     let time = i64::try_from(millis).ok().and_then(DateTime::from_timestamp_millis);
     time.map(|time| time.with_timezone(&Local).format(pattern).to_string()).unwrap_or_default()

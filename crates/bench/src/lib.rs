@@ -136,7 +136,7 @@ impl Experiment {
                     reason: String::new(),
                     timings: Vec::new(),
                     run: None,
- printed: None,
+                    printed: None,
                 });
             }
         }
@@ -151,7 +151,7 @@ impl Experiment {
             cases,
             answers: HashMap::new(),
             compared: 0,
-possible_differences: IndexSet::new(),
+            possible_differences: IndexSet::new(),
         })
     }
 
@@ -175,8 +175,7 @@ possible_differences: IndexSet::new(),
             let doing = format!("{title}, run {round} of {}", self.options.repeat);
             progress.status(&doing, Some(turn as f32 / turns as f32));
             let (subject, variant) = (&self.subjects[case.job], &self.variants[case.variant]);
-            let Some(outcome) = trial::submit(subject, variant, &self.options, stop).await?
-            else {
+            let Some(outcome) = trial::submit(subject, variant, &self.options, stop).await? else {
                 break;
             };
             match outcome {
@@ -248,15 +247,18 @@ possible_differences: IndexSet::new(),
     pub fn warnings(&self) -> IndexSet<String> {
         let runs = self.cases.iter().filter_map(|case| Some((case.job, case.run.as_ref()?)));
         runs.flat_map(|(job, run)| {
-            run.warnings.iter().map(move |warning| format!("{}: {warning}", self.subjects[job].name))
+            run.warnings
+                .iter()
+                .map(move |warning| format!("{}: {warning}", self.subjects[job].name))
         })
-.chain(self.possible_differences.iter().cloned())
+        .chain(self.possible_differences.iter().cloned())
         .collect()
     }
 
     /// What the check of the rows found, if it found no difference.
     pub fn agreement(&self) -> Option<&'static str> {
-        let differ = !self.possible_differences.is_empty() || self.cases.iter().any(|case| case.status == Status::RowsDiffer);
+        let differ = !self.possible_differences.is_empty()
+            || self.cases.iter().any(|case| case.status == Status::RowsDiffer);
         let by_parameters = self.variants.iter().any(|variant| !variant.parameters.is_empty());
         (self.compared > 0 && !differ).then_some(match by_parameters {
             true => "Variants with the same parameters gave the same rows.",

@@ -109,7 +109,8 @@ mod tests {
 
     #[test]
     fn any_mixture_of_borders_and_rows_is_read() {
-        let pieces = ["+-+", "+--+", "|a|", "|", "", "é|", "only showing top 1 row", "== X Plan =="];
+        let pieces =
+            ["+-+", "+--+", "|a|", "|", "", "é|", "only showing top 1 row", "== X Plan =="];
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..2000 {
             let lines: Vec<_> = (0..12).map(|_| pieces[random.usize(..pieces.len())]).collect();

@@ -83,7 +83,8 @@ fn judge(subject: &Subject, output: &Output, took: Duration) -> Outcome {
         return Err((Status::DoesNotFit, reason.to_owned()));
     }
     if !output.status.success() {
-        let error = notes.lines().skip_while(|line| !line.starts_with("error")).take(MAX_REASON_LINES);
+        let error =
+            notes.lines().skip_while(|line| !line.starts_with("error")).take(MAX_REASON_LINES);
         let error = error.collect::<Vec<_>>().join("\n");
         let last_words = || format!("{} {}", output.status, notes.lines().last().unwrap_or(""));
         let reason = error.strip_prefix("error: ").map_or_else(last_words, str::to_owned);
@@ -92,7 +93,8 @@ fn judge(subject: &Subject, output: &Output, took: Duration) -> Outcome {
     let announced =
         |line| ["Application ", "Submitted "].iter().find_map(|it| str::strip_prefix(line, *it));
     let id = notes.lines().find_map(announced).and_then(|rest| rest.split(' ').next());
-    let printed = subject.is_program().then(|| String::from_utf8_lossy(&output.stdout).into_owned());
+    let printed =
+        subject.is_program().then(|| String::from_utf8_lossy(&output.stdout).into_owned());
     let mut answers: Vec<Answer> = match &printed {
         Some(printed) => printed::answers(printed, id),
         None => (serde_json::Deserializer::from_slice(&output.stdout).into_iter())

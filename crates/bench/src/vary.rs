@@ -83,8 +83,9 @@ fn axis(flag: &str, jobs: &[Subject]) -> Result<Axis, String> {
     let (key, list) = flag.split_once('=').ok_or("write KEY=A,B, as in executors=2,3,4")?;
     let key = key.trim();
     let declared = |name: &str| jobs.iter().all(|job| job.has_parameter(name));
-    let parameter =
-        key.strip_prefix(PARAMETER).or(((key == ARGUMENT || !KEYS.contains(&key)) && declared(key)).then_some(key));
+    let parameter = key
+        .strip_prefix(PARAMETER)
+        .or(((key == ARGUMENT || !KEYS.contains(&key)) && declared(key)).then_some(key));
     let mut choices: Vec<Choice> = Vec::new();
     for value in values(list)? {
         if choices.iter().any(|choice| choice.value == value) {
@@ -163,7 +164,11 @@ fn arguments(key: &str, value: &str, jobs: &[Subject]) -> Result<Vec<String>, St
             ));
         }
         _ => {
-            let parameters = jobs.iter().filter_map(Subject::job).flat_map(|job| job.params.keys()).map(String::as_str);
+            let parameters = jobs
+                .iter()
+                .filter_map(Subject::job)
+                .flat_map(|job| job.params.keys())
+                .map(String::as_str);
             let advice = suggest(key, KEYS.into_iter().chain(parameters));
             return Err(format!("`{key}` is not a flag, a parameter or a --conf key{advice}"));
         }

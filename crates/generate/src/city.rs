@@ -78,11 +78,11 @@ pub struct Place {
 }
 
 pub struct City {
-    /// Those of the city come first.
+    /// The districts inside the city come first.
     pub districts: Vec<District>,
     pub city_districts: usize,
     pub stations: Vec<Station>,
-    /// Starts with the middle of the first block of each district of the city.
+    /// The first places are the centres of the first block of each district in the city.
     pub places: Vec<Place>,
     /// A district is a square of this many blocks a side.
     pub blocks_per_side: i64,
@@ -91,7 +91,7 @@ pub struct City {
 
 impl City {
     pub fn new(crimes: u64, rng: &mut Rng) -> City {
-        // Few crimes get few ZIP codes, so that each code still has some.
+        // A small sample gets fewer ZIP codes, so that each code still has some crimes.
         let districts = districts(if crimes < 10_000 { 3 } else { 1 });
         let mut city = City {
             city_districts: districts.iter().filter(|district| district.in_city).count(),
@@ -152,8 +152,8 @@ impl City {
         }
     }
 
-    /// A point of the street grid, counted in half blocks from a district's south-west corner.
-    /// Each is moved a little, and alike for all the blocks that share it.
+    /// A point of the street grid, counted in half blocks from a district's south-west corner. Each
+    /// point is shifted a little, by the same amount for all the blocks that share it.
     pub fn vertex(&self, district: &District, east: i64, north: i64) -> Position {
         let steps = 2 * self.blocks_per_side;
         let even = district.at(east * DISTRICT_SIDE / steps, north * DISTRICT_SIDE / steps);
@@ -201,7 +201,7 @@ fn street_name(rng: &mut Rng) -> String {
     pick(rng, &STEMS).to_uppercase()
 }
 
-/// Padded as the police pad it.
+/// A street address, padded with spaces as in the police's files.
 fn street(rng: &mut Rng) -> String {
     format!("{:<29}{}", street_name(rng), pick(rng, &["ST", "AV", "BL", "DR"]))
 }

@@ -36,7 +36,7 @@ const fn offence(
     Offence { part, code, description, is_armed }
 }
 
-/// Commoner first, as in the lists below.
+/// The most common come first, here and in the lists below.
 const OFFENCES: [Offence; 10] = [
     offence("1", "511", "THEFT OF A PARKED MOTOR VEHICLE", false),
     offence("2", "621", "SIMPLE ASSAULT WITHOUT INJURY", true),

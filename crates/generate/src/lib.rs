@@ -2,6 +2,8 @@
 //!
 //! The layouts and their quirks are those of the published files; no value is. The same options
 //! give the same bytes on every machine, so nothing here calls the system's maths library.
+//!
+//! This is the only crate that knows the example jobs. It knows nothing of the engine.
 
 mod city;
 mod crimes;
@@ -17,7 +19,7 @@ use anyhow::{Context, Result};
 use city::City;
 use fastrand::Rng;
 use lacrime_base::invalid;
-pub use sink::Watcher;
+pub use sink::OnProgress;
 use sink::{Folder, Sink};
 
 #[derive(Debug, Clone, Copy)]
@@ -35,12 +37,12 @@ pub struct Written {
 }
 
 /// Writes the files under `root`. None is there until all are complete.
-pub fn write(root: &Path, options: Options, watcher: Watcher) -> Result<Written> {
+pub fn write(root: &Path, options: Options, on_progress: OnProgress) -> Result<Written> {
     check_destination(root, options.overwrite)?;
     let Options { rows, seed, .. } = options;
     let ratings = rows * 26 / 3;
     let expected_bytes = rows * crimes::ROW_BYTES + ratings * movies::RATING_BYTES;
-    let mut folder = Folder::create(root, expected_bytes, watcher)?;
+    let mut folder = Folder::create(root, expected_bytes, on_progress)?;
     let mut rng = Rng::with_seed(seed);
 
     folder.file("GENERATED.txt", |out| label(out, options))?;
@@ -76,7 +78,7 @@ fn pick<'a, T>(rng: &mut Rng, items: &'a [T]) -> &'a T {
     &items[rng.usize(..items.len())]
 }
 
-/// A number below `count`, the low ones more often, as popularity goes.
+/// A random number below `count`, with low numbers more likely, so that a few values are popular.
 fn skewed(rng: &mut Rng, count: usize) -> usize {
     let even = rng.f64();
     ((even * even * count as f64) as usize).min(count - 1)

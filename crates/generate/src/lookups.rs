@@ -35,7 +35,7 @@ struct Income {
     dollars: u64,
 }
 
-/// No two are equal, so the richest and the poorest are not in doubt.
+/// No two incomes are equal, so there is never a tie for richest or poorest.
 fn incomes(city: &City, rng: &mut Rng) -> Vec<Income> {
     let areas: Vec<&[District]> = city.districts.chunk_by(|a, b| a.zip == b.zip).collect();
     let mut ranks: Vec<u64> = (0..areas.len() as u64).collect();

@@ -11,8 +11,8 @@ use super::Written;
 
 const BUFFER_BYTES: usize = 1 << 20;
 
-/// Is told how far the work is, from 0 to 1, and ends it by returning an error.
-pub type Watcher<'a> = &'a dyn Fn(f32) -> Result<()>;
+/// Called with the progress, from 0 to 1. Returning an error stops the work.
+pub type OnProgress<'a> = &'a dyn Fn(f32) -> Result<()>;
 
 pub struct Folder<'a> {
     root: PathBuf,
@@ -21,16 +21,20 @@ pub struct Folder<'a> {
     names: Vec<String>,
     bytes: u64,
     expected_bytes: u64,
-    watcher: Watcher<'a>,
+    on_progress: OnProgress<'a>,
 }
 
 impl<'a> Folder<'a> {
-    pub fn create(root: &Path, expected_bytes: u64, watcher: Watcher<'a>) -> Result<Folder<'a>> {
+    pub fn create(
+        root: &Path,
+        expected_bytes: u64,
+        on_progress: OnProgress<'a>,
+    ) -> Result<Folder<'a>> {
         let staging = fs::create_dir_all(root)
             .and_then(|()| TempDir::with_prefix_in(".generating-", root))
             .with_context(|| format!("cannot write in {}", root.display()))?;
         let root = root.to_owned();
-        Ok(Folder { root, staging, names: Vec::new(), bytes: 0, expected_bytes, watcher })
+        Ok(Folder { root, staging, names: Vec::new(), bytes: 0, expected_bytes, on_progress })
     }
 
     pub fn file(&mut self, name: &str, fill: impl FnOnce(&mut Sink) -> Result<()>) -> Result<()> {
@@ -39,7 +43,7 @@ impl<'a> Folder<'a> {
             .with_context(|| format!("cannot write {}", shown.display()))?;
         let mut written = |bytes: usize| {
             self.bytes += bytes as u64;
-            (self.watcher)((self.bytes as f32 / self.expected_bytes.max(1) as f32).min(1.0))
+            (self.on_progress)((self.bytes as f32 / self.expected_bytes.max(1) as f32).min(1.0))
         };
         let mut sink = Sink { file, shown, buffer: Vec::new(), written: &mut written };
         fill(&mut sink)?;
@@ -76,12 +80,12 @@ impl Sink<'_> {
         self
     }
 
-    /// The text and a comma.
+    /// Writes the text and a comma.
     pub fn field(&mut self, text: &str) -> &mut Self {
         self.text(text).text(",")
     }
 
-    /// With zeros in front, up to `width`. `format!` would take most of the time.
+    /// Writes a number padded with zeros to `width`. With `format!`, this took most of the time.
     pub fn number(&mut self, mut number: u64, width: usize) -> &mut Self {
         let mut digits = [b'0'; 20];
         let mut start = digits.len();

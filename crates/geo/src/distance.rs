@@ -1,4 +1,5 @@
-//! The three distances, and for each a bound that lets an index find the nearest exactly.
+//! The planar, spherical and spheroidal distances, each with a lower bound that lets an R-tree find
+//! the nearest neighbours exactly.
 
 use std::sync::LazyLock;
 
@@ -48,7 +49,7 @@ impl Metric {
         }
     }
 
-    /// The part of a shape that this distance looks at.
+    /// What this metric measures from: the whole shape in the plane, and otherwise its centroid.
     pub fn reduce(self, shape: Shape) -> Shape {
         match self {
             Metric::Planar => shape,
@@ -56,9 +57,9 @@ impl Metric {
         }
     }
 
-    /// Places a shape where straight lines give [`Metric::at_least`]: in the plane, or on the unit
-    /// sphere, which has no seam at the poles or the date line.
-    pub fn embed(self, shape: &Shape) -> Result<Option<AABB<[f64; 3]>>> {
+    /// The shape's box in the space that the R-tree indexes: the plane, or the unit sphere in three
+    /// dimensions, where the poles and the date line are nothing special.
+    pub fn index_box(self, shape: &Shape) -> Result<Option<AABB<[f64; 3]>>> {
         let squash = match self {
             Metric::Planar => {
                 let corner = |at: Coord| [at.x, at.y, 0.0];
@@ -84,15 +85,16 @@ impl Metric {
         Ok(Some(AABB::from_point([out * cos, out * sin, up])))
     }
 
-    /// No two shapes whose embeddings are `gap` apart are nearer than this.
-    pub fn at_least(self, gap: f64) -> f64 {
+    /// A lower bound on the distance between two shapes whose boxes from [`Metric::index_box`] are
+    /// `gap` apart.
+    pub fn lower_bound(self, gap: f64) -> f64 {
         // The spheroid is the unit sphere stretched by at least its polar radius in every direction.
         let radius = match self {
             Metric::Planar => return gap * (1.0 - 1e-9),
             Metric::Sphere => EARTH_RADIUS,
             Metric::Spheroid => WGS84.equatorial_radius() * (1.0 - WGS84.flattening()),
         };
-        // The margin, 6 micrometres, covers rounding.
+        // Subtracting 1e-12, which is 6 micrometres on Earth, allows for rounding.
         2.0 * radius * ((gap - 1e-12) / 2.0).min(1.0).asin()
     }
 }

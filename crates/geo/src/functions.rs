@@ -178,7 +178,8 @@ impl ScalarUDFImpl for Function {
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
         let is_constant = call.args.iter().all(|arg| matches!(arg, ColumnarValue::Scalar(_)));
         let rows = if is_constant { 1 } else { call.number_rows };
-        // A constant geometry may be large, so it stays one row, which `Shapes` repeats.
+        // A constant geometry may be large, so it is not copied for each row; `Shapes` repeats its
+        // one row.
         let arrays = call.args.iter().map(|arg| match arg {
             ColumnarValue::Scalar(value @ ScalarValue::Binary(_)) => value.to_array(),
             other => other.to_array(rows),

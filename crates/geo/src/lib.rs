@@ -2,6 +2,8 @@
 //!
 //! A geometry is two-dimensional WKB in a `Binary` column. Joins and functions decide through the
 //! same code in [`shape`] and [`distance`], so an index changes a query's time and never its rows.
+//!
+//! It knows nothing of SQL syntax, of files or of how tasks are scheduled.
 
 mod distance;
 mod functions;
@@ -31,12 +33,12 @@ pub fn optimizer_rules() -> Vec<Arc<dyn OptimizerRule + Send + Sync>> {
     vec![Arc::new(join::IndexJoins), Arc::new(join::PushFilters)]
 }
 
-/// Turn this module's logical nodes into operators.
+/// Turn this crate's logical nodes into operators.
 pub fn planners() -> Vec<Arc<dyn ExtensionPlanner + Send + Sync>> {
     vec![Arc::new(join::Planner)]
 }
 
-/// Carries this module's operators to executors. `try_encode` fails at once for any other node.
+/// Carries this crate's operators to executors. `try_encode` fails at once for any other node.
 pub fn codec() -> Arc<dyn PhysicalExtensionCodec> {
     Arc::new(join::Codec)
 }

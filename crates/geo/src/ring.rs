@@ -16,18 +16,19 @@ pub struct Bands {
 }
 
 impl Bands {
-    /// A short ring is as quick to walk.
-    pub fn suits(ring: &LineString) -> bool {
+    /// Whether bands are worth building. Testing every edge of a short ring is as fast.
+    pub fn is_worthwhile(ring: &LineString) -> bool {
         ring.0.len() >= 6 * EDGES_PER_BAND
     }
 
     pub fn new(ring: &LineString) -> Option<Bands> {
-        if !Bands::suits(ring) {
+        if !Bands::is_worthwhile(ring) {
             return None;
         }
         let south = ring.coords().map(|at| at.y).fold(f64::INFINITY, f64::min);
         let height = ring.coords().map(|at| at.y - south).fold(0.0, f64::max);
-        // A comb's edges fall in every band, so it gets fewer bands, and the size stays linear.
+        // In a ring shaped like a comb, every edge spans every band. Such a ring gets fewer bands,
+        // so that memory stays linear in its edges.
         let climb: f64 = ring.lines().map(|edge| edge.dy().abs()).sum();
         let edges_per_band = EDGES_PER_BAND.max((climb / height) as usize);
         let count = (ring.0.len() / edges_per_band).max(1);
@@ -67,7 +68,8 @@ fn cross(at: Coord, edges: impl Iterator<Item = (Coord, Coord)>) -> CoordPos {
         }
         match RobustKernel::orient2d(low, high, at) {
             Orientation::Collinear if at.x >= a.x.min(b.x) => return CoordPos::OnBoundary,
-            // An edge owns its lower end only, so a ray through a vertex counts once.
+            // An edge includes its lower end but not its upper, so a ray through a vertex is
+            // counted once.
             Orientation::CounterClockwise if at.y < high.y => inside = !inside,
             _ => {}
         }

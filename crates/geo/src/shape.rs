@@ -47,7 +47,7 @@ impl Shape {
             && figure.bands.is_none()
         {
             let polygons = figure.polygons().unwrap_or_default();
-            let is_long = |polygon| wkb::rings(polygon).any(Bands::suits);
+            let is_long = |polygon| wkb::rings(polygon).any(Bands::is_worthwhile);
             let bands = |polygon| wkb::rings(polygon).map(Bands::new).collect();
             let any_long = polygons.iter().any(is_long);
             figure.bands =
@@ -107,7 +107,7 @@ impl Shape {
         {
             return Ok(false);
         }
-        // A point's bounds cover nothing but that point.
+        // The bounds were checked above, so if this shape is a point, the other is the same point.
         let Shape::Figure(outer) = self else {
             return Ok(true);
         };
@@ -123,7 +123,7 @@ impl Shape {
 }
 
 fn contains(outer: &Geometry, inner: &Geometry) -> Result<bool> {
-    // The interior of members that overlap is beyond the `geo` crate.
+    // The `geo` crate cannot find the interior of a collection whose members overlap.
     if [outer, inner].iter().any(|one| matches!(one, Geometry::GeometryCollection(_))) {
         bail!(
             "ST_Within and ST_Contains do not take a GEOMETRYCOLLECTION; \

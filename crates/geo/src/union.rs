@@ -54,8 +54,8 @@ impl AggregateUDFImpl for UnionAggr {
     }
 }
 
-/// Gathers the pieces and dissolves them once. Dissolving rounds, so doing it in each task would
-/// make the answer depend on how the files were split.
+/// Collects the geometries, and computes their union only at the end. A union rounds coordinates,
+/// so computing one in each task would make the answer depend on how the files were split.
 #[derive(Debug, Default)]
 struct Union {
     has_rows: bool,
@@ -112,8 +112,8 @@ fn dissolve(polygons: &[Polygon]) -> MultiPolygon {
         return pieces;
     };
     let mut union = geo::unary_union(&pieces.0);
-    // The overlay works on a grid of 32-bit integers. A corner that was in the input goes back to
-    // exactly where it was.
+    // The `geo` crate computes a union on a grid of 32-bit integers. Corners that were in the input
+    // are moved back to their exact coordinates.
     let grid_step = bounds.width().max(bounds.height()) / f64::from(1 << 28);
     let corners = RTree::bulk_load(pieces.coords_iter().map(|at| [at.x, at.y]).collect());
     union.map_coords_in_place(|at| {

@@ -18,7 +18,7 @@ const COLLECTION: u32 = 7;
 const POINT_HEADER: [u8; 5] = [1, POINT as u8, 0, 0, 0];
 pub const POINT_BYTES: usize = 21;
 
-/// Collections nest no deeper, because reading them recurses.
+/// The limit on the nesting of collections, which keeps the recursive reader within its stack.
 pub const MAX_DEPTH: usize = 32;
 
 /// Products of larger coordinates overflow in the algorithms.

@@ -15,20 +15,22 @@ use super::IN_PROGRESS;
 use super::model::{Run, Summary};
 use super::read::{self, Log, Reading};
 
-/// A cluster that is down must not keep users from their embedded runs.
-const PATIENCE: Duration = Duration::from_secs(5);
+/// How long to wait for HDFS, so that a cluster that is down does not hide the embedded runs.
+const HDFS_TIMEOUT: Duration = Duration::from_secs(5);
 const READS_AT_ONCE: usize = 16;
-const RUNS_KEPT: usize = 8;
+const MAX_CACHED_RUNS: usize = 8;
 
-type Stamp = (u64, u64, bool);
-/// Locked while the log is read, so that a page's several requests share one reading.
-type Slot = Arc<tokio::sync::Mutex<(Option<Stamp>, Reading)>>;
+type FileVersion = (u64, u64, bool);
+/// A cached run. It is locked while its log is read, so that the several requests of one page read
+/// the log only once.
+type Slot = Arc<tokio::sync::Mutex<(Option<FileVersion>, Reading)>>;
 
 pub struct Catalog {
     storage: Storage,
     folders: Vec<Location>,
-    summaries: Mutex<HashMap<Location, (Stamp, Summary)>>,
-    /// By folder and name, which stay the same when a log is finished. Last used last.
+    summaries: Mutex<HashMap<Location, (FileVersion, Summary)>>,
+    /// Keyed by folder and name, which do not change when a log is finished. The most recently used
+    /// is last.
     runs: Mutex<IndexMap<(Option<Location>, String), Slot>>,
 }
 
@@ -36,7 +38,7 @@ pub struct Catalog {
 pub struct Listing {
     /// Newest first.
     pub runs: Vec<(Summary, Log)>,
-    /// Logs that were not looked at, being older than the limit allows.
+    /// How many logs were not read because they are older than the limit allows.
     pub older: usize,
     /// Folders and files that could not be read.
     pub problems: Vec<String>,
@@ -64,14 +66,15 @@ impl Catalog {
         let mut unread = &logs[..];
         let mut runs = HashMap::<String, (Summary, Log)>::new();
         while let Some(next) = unread.first() {
-            // A run starts before its log is last written, so an older log cannot displace these.
+            // Count the runs that started after the next log was last written. No unread log can
+            // hold a newer run than those.
             let later = |run: &&(Summary, Log)| run.0.span.started > Some(next.modified());
-            let settled = runs.values().filter(later).count();
-            if settled >= limit {
+            let newer = runs.values().filter(later).count();
+            if newer >= limit {
                 break;
             }
             let batch;
-            (batch, unread) = unread.split_at((limit - settled).max(4).min(unread.len()));
+            (batch, unread) = unread.split_at((limit - newer).max(4).min(unread.len()));
             let reads: Vec<_> = batch.iter().map(|log| self.summary(log)).collect();
             let summaries: Vec<_> = stream::iter(reads).buffered(READS_AT_ONCE).collect().await;
             for (log, summary) in batch.iter().zip(summaries) {
@@ -99,10 +102,11 @@ impl Catalog {
     async fn logs(&self, problems: &mut Vec<String>) -> Vec<Log> {
         let mut logs = Vec::new();
         for folder in &self.folders {
-            let entries = patiently(folder, self.entries(folder)).await.unwrap_or_else(|error| {
-                problems.push(format!("left out the runs in {folder}: {error:#}"));
-                Vec::new()
-            });
+            let entries =
+                with_timeout(folder, self.entries(folder)).await.unwrap_or_else(|error| {
+                    problems.push(format!("left out the runs in {folder}: {error:#}"));
+                    Vec::new()
+                });
             for entry in entries.into_iter().filter(Log::may_be) {
                 let location = entry.location.clone();
                 match Log::open(entry, &self.storage).await {
@@ -114,7 +118,8 @@ impl Catalog {
         logs
     }
 
-    /// A folder that no run has written to yet is empty, and a single log stands for itself.
+    /// A folder that does not exist yet has no entries, and the path of a single log gives that
+    /// log.
     async fn entries(&self, folder: &Location) -> Result<Vec<Entry>> {
         match self.storage.status(folder).await? {
             None => Ok(Vec::new()),
@@ -129,7 +134,7 @@ impl Catalog {
             read::refresh(&mut summary, log);
             return Ok(summary);
         }
-        let summary = patiently(&log.location, read::summary(log, &self.storage)).await?;
+        let summary = with_timeout(&log.location, read::summary(log, &self.storage)).await?;
         lock(&self.summaries).insert(log.location.clone(), (log.stamp(), summary.clone()));
         Ok(summary)
     }
@@ -142,10 +147,13 @@ impl Catalog {
         }
         let mut unfinished = None;
         for folder in &self.folders {
-            // In the order in which a log is renamed, so that it cannot slip between the two.
+            // Try the unfinished name first, so that a log which is renamed between the two lookups
+            // is still found.
             for name in [format!("{id}{IN_PROGRESS}"), id.to_owned()] {
                 let file = folder.join(&name);
-                let Ok(entry) = patiently(&file, self.storage.status(&file)).await else { break };
+                let Ok(entry) = with_timeout(&file, self.storage.status(&file)).await else {
+                    break;
+                };
                 let Some(entry) = entry.filter(Log::may_be) else { continue };
                 let log = Log::open(entry, &self.storage).await.ok()?;
                 if !log.in_progress {
@@ -232,7 +240,7 @@ impl Catalog {
             let mut runs = lock(&self.runs);
             let key = (log.location.parent(), log.name.clone());
             let slot = runs.shift_remove(&key).unwrap_or_default();
-            if runs.len() >= RUNS_KEPT {
+            if runs.len() >= MAX_CACHED_RUNS {
                 runs.shift_remove_index(0);
             }
             Arc::clone(runs.entry(key).or_insert(slot))
@@ -255,12 +263,12 @@ fn not_found(what: String, listing: &Listing) -> anyhow::Error {
     invalid!("no run {what}{}", problems.collect::<String>())
 }
 
-async fn patiently<T>(at: &Location, work: impl Future<Output = Result<T>>) -> Result<T> {
+async fn with_timeout<T>(at: &Location, work: impl Future<Output = Result<T>>) -> Result<T> {
     if at.as_local().is_some() {
         return work.await;
     }
-    let timed = tokio::time::timeout(PATIENCE, work).await;
-    timed.map_err(|_| anyhow!("HDFS gave no answer in {} s", PATIENCE.as_secs()))?
+    let timed = tokio::time::timeout(HDFS_TIMEOUT, work).await;
+    timed.map_err(|_| anyhow!("HDFS gave no answer in {} s", HDFS_TIMEOUT.as_secs()))?
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -10,7 +10,7 @@ use super::measure::{Measure, Unit};
 use super::model::{Run, Totals};
 
 /// Settings that differ between any two runs, such as ids and ports, and so are not compared.
-const INCIDENTAL: [&str; 7] = [
+const NOT_COMPARED: [&str; 7] = [
     "spark.app.",
     "spark.driver.host",
     "spark.driver.port",
@@ -122,6 +122,6 @@ fn differing_settings(runs: &[Arc<Run>]) -> IndexSet<&str> {
         let values: IndexSet<_> = runs.iter().map(|run| run.setting(key)).collect();
         values.len() > 1 && (one_engine || !values.contains(&None))
     };
-    let is_compared = |key: &&str| !INCIDENTAL.iter().any(|prefix| key.starts_with(prefix));
+    let is_compared = |key: &&str| !NOT_COMPARED.iter().any(|prefix| key.starts_with(prefix));
     settings.map(|(key, _)| key.as_str()).filter(is_compared).filter(differs).collect()
 }

@@ -19,7 +19,7 @@ pub fn escape(text: &str) -> String {
     escaped
 }
 
-/// Without control characters, by which a name could steer the terminal.
+/// Replaces control characters, with which a name could send escape sequences to the terminal.
 pub fn one_line(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
@@ -33,6 +33,6 @@ pub fn clip(text: &str, columns: usize) -> String {
     console::truncate_str(&plain, columns, "…").into_owned()
 }
 
-/// The typefaces of every drawing. None is fetched.
+/// The font lists of every drawing. They name only installed fonts; none is downloaded.
 pub const SANS: &str = "Inter, system-ui, -apple-system, Segoe UI, Helvetica, Arial, sans-serif";
 pub const MONO: &str = "ui-monospace, Menlo, Consolas, DejaVu Sans Mono, monospace";

@@ -97,7 +97,7 @@ pub const MEASURES: [Names; 21] = {
 };
 
 impl Measure {
-    /// Our logs hold a 0 for these, which means nothing.
+    /// lacrime does not measure these. Its logs hold a 0, because Spark's reader requires the key.
     pub fn only_spark_measures(self) -> bool {
         use Measure::*;
         matches!(self, Cpu | Gc | Serialize | FetchWait | MemorySpill)

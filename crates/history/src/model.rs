@@ -38,7 +38,7 @@ impl From<State> for &str {
     }
 }
 
-/// What a list of runs shows. The two ends of a log are enough to tell it.
+/// What the list of runs shows of each. It can be read from the first and last lines of a log.
 #[derive(Debug, Clone, Default)]
 pub struct Summary {
     pub id: String,
@@ -146,7 +146,7 @@ pub struct Task {
     pub state: State,
     pub launched: u64,
     pub error: Option<String>,
-    /// Whether it reported more than its duration.
+    /// Whether the task reported any figure besides its duration.
     pub measured: bool,
     pub figures: Figures,
 }
@@ -210,7 +210,7 @@ pub struct Phases {
 }
 
 impl Stage {
-    /// Over the tasks that succeeded, as in Spark.
+    /// The quantiles of one figure over the tasks that succeeded, as in Spark.
     pub fn quantiles(&self, measure: Measure, points: &[f64]) -> Vec<u64> {
         let succeeded = self.tasks.values().filter(|task| task.state == State::Succeeded);
         measure::quantiles(succeeded.map(|task| task.figures[measure]).collect(), points)
@@ -235,7 +235,7 @@ impl Run {
         job.stages.iter().flat_map(|stage| self.attempts(*stage))
     }
 
-    /// Those that ran for it: Spark also lists stages whose output an earlier job left.
+    /// The stages that ran for a job. Spark also lists stages whose output an earlier job had left.
     pub fn stages_run_for<'a>(&'a self, job: &'a Job) -> impl Iterator<Item = &'a Stage> {
         let since = job.span.started.unwrap_or(0);
         let ours = self.summary.format.is_some();
@@ -248,8 +248,9 @@ impl Run {
         settings.iter().find(|(name, _)| name == key).map(|(_, value)| value.as_str())
     }
 
-    /// The end of the run, or as far as it has come.
-    pub fn horizon(&self) -> u64 {
+    /// When the run ended. For one that has not, it is now, or the time of its last event if it is
+    /// dead.
+    pub fn latest_time(&self) -> u64 {
         match (self.summary.span.ended, self.summary.state) {
             (Some(ended), _) => ended,
             (None, State::Running) => now_millis().max(self.last_event),
@@ -257,9 +258,9 @@ impl Run {
         }
     }
 
-    /// What has not ended counts up to [`Run::horizon`].
+    /// A span that has not ended is measured up to [`Run::latest_time`].
     pub fn duration(&self, span: &Span) -> Option<u64> {
-        Some(span.ended.unwrap_or_else(|| self.horizon()).saturating_sub(span.started?))
+        Some(span.ended.unwrap_or_else(|| self.latest_time()).saturating_sub(span.started?))
     }
 
     fn unfinished(&self) -> State {
@@ -293,7 +294,7 @@ impl Run {
     pub fn phases(&self) -> Phases {
         let Some(started) = self.summary.span.started else { return Phases::default() };
         // The times come from two machines, whose clocks may differ.
-        let end = self.horizon().max(started);
+        let end = self.latest_time().max(started);
         let master = self.summary.master_started.map(|time| time.clamp(started, end));
         let ready = master.unwrap_or(started);
         let first_task = self.tasks().map(|task| task.launched.clamp(ready, end)).min();

@@ -34,7 +34,7 @@ pub fn folders(profile: &Profile, storage: &Storage) -> Result<Vec<Location>> {
     if let Some(folder) = chosen(profile, storage)? {
         return Ok(vec![folder]);
     }
-    // Without a default file system there is no cluster folder, and that is no fault.
+    // Without a default file system there is no cluster folder, which is not an error.
     Ok([state_folder()?].into_iter().chain(cluster_folder(storage).ok()).collect())
 }
 

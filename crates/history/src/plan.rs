@@ -12,7 +12,8 @@ const ROWS: &str = "number of output rows";
 pub struct Operator {
     pub name: String,
     pub detail: String,
-    /// Our logs state it; in Spark's it follows from which tasks reported figures.
+    /// Our logs give each operator's stage. In Spark's it is inferred from the tasks that reported
+    /// the operator's metrics.
     pub stage: Option<u64>,
     pub metrics: Vec<Metric>,
     pub children: Vec<Operator>,
@@ -36,15 +37,15 @@ impl Operator {
         })
     }
 
-    /// The metrics that something reported, with their sums.
+    /// The metrics that at least one task reported, with their sums.
     pub fn figures<'a>(&'a self, run: &'a Run) -> impl Iterator<Item = (&'a Metric, u64)> {
         let sum =
             |metric: &'a Metric| Some((metric, run.accumulators.get(&metric.accumulator)?.sum));
         self.metrics.iter().filter_map(sum)
     }
 
-    /// The columns by which this plan of ours sorts its result, as far as the leading keys are
-    /// among its columns. The names are the plan's own, such as `town#5`.
+    /// The columns by which one of lacrime's plans sorts its result, up to the first sort key that
+    /// is not in the result. The names are the plan's internal ones, such as `town#5`.
     pub fn sort_keys(&self) -> Vec<&str> {
         let list = self.detail.split_once('[').and_then(|(_, list)| list.rsplit_once(']'));
         let items = || list.into_iter().flat_map(|(list, _)| list.split(", "));
@@ -67,7 +68,8 @@ impl Operator {
         self.name.contains("Exchange")
     }
 
-    /// The stage that ran this operator. An exchange's own figures come from both of its sides.
+    /// The stage that ran this operator. An exchange's metrics come from the stages on both its
+    /// sides, so its child decides.
     fn reporting_stage(&self, run: &Run) -> Option<u64> {
         let own = self.metrics.iter().filter(|_| !self.ends_stage());
         let mut own = own.filter_map(|metric| run.accumulators.get(&metric.accumulator)?.stage);
@@ -75,7 +77,8 @@ impl Operator {
         own.next().or_else(|| below.find_map(|child| child.reporting_stage(run)))
     }
 
-    /// `inherited` is the caption of the stage that it shares with its parent, if it does.
+    /// `inherited` is the caption of the parent's stage, which is used when the log gives no stage
+    /// of this operator's own.
     fn node(&self, run: &Run, inherited: Option<&str>) -> Node {
         let stage = match (self.stage, inherited) {
             (None, Some(inherited)) if !self.ends_stage() => inherited.to_owned(),

@@ -21,7 +21,7 @@ const LOCAL_INTERVAL: Duration = Duration::from_millis(200);
 const HDFS_INTERVAL: Duration = Duration::from_secs(2);
 /// A quiet run still writes this often, so that readers can tell it from a dead one.
 pub const HEARTBEAT: Duration = Duration::from_secs(20);
-const LONGEST_FINISH: Duration = Duration::from_secs(20);
+const FINISH_TIMEOUT: Duration = Duration::from_secs(20);
 
 pub struct Application {
     pub id: String,
@@ -82,9 +82,9 @@ impl Recorder {
     pub async fn finish(self, ending: Ending) -> Result<Location> {
         // If the writer is gone, awaiting it says why.
         let _ = self.end.send((now_millis(), ending));
-        let written = match tokio::time::timeout(LONGEST_FINISH, self.writer).await {
+        let written = match tokio::time::timeout(FINISH_TIMEOUT, self.writer).await {
             Ok(joined) => joined.unwrap_or_else(|panic| Err(panic.into())),
-            Err(_) => Err(anyhow!("no answer in {} s", LONGEST_FINISH.as_secs())),
+            Err(_) => Err(anyhow!("no answer in {} s", FINISH_TIMEOUT.as_secs())),
         };
         written.with_context(|| format!("cannot write the event log {}", self.log))?;
         Ok(self.log)
@@ -106,7 +106,8 @@ async fn write_log(
         }
         if !encoder.pending.is_empty() {
             last_write = Instant::now();
-            // What was not stored stays pending, and the last write reports a lasting fault.
+            // Bytes that were not stored stay pending for the next write. If the fault lasts, the
+            // final write reports it.
             if let Err(error) = sink.store(&mut encoder.pending).await {
                 tracing::debug!("cannot write {} yet: {error:#}", sink.growing);
             }
@@ -119,7 +120,7 @@ async fn write_log(
             let (time, ending) = end.unwrap_or_else(|_| (now_millis(), Ending::Killed));
             encoder.end(time, &ending);
             sink.store(&mut encoder.pending).await?;
-            return sink.seal().await;
+            return sink.rename_to_finished().await;
         }
     }
 }
@@ -131,8 +132,8 @@ struct Sink {
     /// Kept open and locked, so that readers know at once when the process has died.
     local: Option<File>,
     stored: u64,
-    /// What HDFS has been given, compressed. Appending fails while a DataNode that holds the end
-    /// of the file is dead, and then the log is written anew.
+    /// A compressed copy of all that was written to HDFS. An append fails while a DataNode with the
+    /// file's last block is dead, and the whole log is then written again from this copy.
     copy: Vec<u8>,
     may_append: bool,
 }
@@ -170,7 +171,7 @@ impl Sink {
         file.close().await
     }
 
-    async fn seal(self) -> Result<()> {
+    async fn rename_to_finished(self) -> Result<()> {
         match (self.growing.as_local(), self.finished.as_local()) {
             (Some(growing), Some(finished)) => Ok(std::fs::rename(growing, finished)?),
             _ => self.storage.rename(&self.growing, &self.finished, true).await,

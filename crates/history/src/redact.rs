@@ -2,7 +2,8 @@
 
 const HIDDEN: &str = "*********(redacted)";
 
-/// Matched in a name without its case and punctuation. Spark's default list, and a few more.
+/// A setting is secret if its name, in lower case and without punctuation, holds one of these. They
+/// are Spark's default list and a few more.
 const SECRET_WORDS: [&str; 9] = [
     "secret",
     "password",
@@ -16,7 +17,7 @@ const SECRET_WORDS: [&str; 9] = [
 ];
 
 /// Hiding a shorter value wherever it occurs would damage ordinary words and numbers.
-const SHORTEST_SECRET: usize = 4;
+const MIN_SECRET_LENGTH: usize = 4;
 
 fn mentions_secret(text: &str) -> bool {
     let letters: String = text.chars().filter(char::is_ascii_alphanumeric).collect();
@@ -52,8 +53,8 @@ impl Secrets {
     pub fn among(settings: &[(String, String)]) -> Secrets {
         let all = settings.iter().flat_map(|(key, value)| secrets_of(key, value));
         let mut secrets: Vec<String> =
-            all.filter(|secret| secret.len() >= SHORTEST_SECRET).map(str::to_owned).collect();
-        // One secret may hold another.
+            all.filter(|secret| secret.len() >= MIN_SECRET_LENGTH).map(str::to_owned).collect();
+        // Hide the longest first, because one secret may contain another.
         secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
         Secrets(secrets)
     }

@@ -20,7 +20,7 @@ impl Run {
     /// The part of the `running` phase in which no job ran: the user was typing, or the program
     /// was doing work of its own.
     pub fn idle(&self) -> Option<u64> {
-        let end = self.horizon();
+        let end = self.latest_time();
         let mut busy_until = end.saturating_sub(self.phases().running?);
         let mut jobs: Vec<_> = (self.jobs.values())
             .filter_map(|job| Some((job.span.started?, job.span.ended.unwrap_or(end))))

@@ -1,4 +1,4 @@
-//! A table of figures, in one form for people and another for programs.
+//! A table of figures, which can be printed for people or as CSV and JSON for programs.
 
 use chrono::{DateTime, Local, SecondsFormat};
 use serde_json::Value;
@@ -105,17 +105,18 @@ pub fn fit(
     may_cut: &[bool],
     width: usize,
 ) -> Vec<Vec<Value>> {
-    const BETWEEN: usize = 2;
-    const NARROWEST: usize = 8;
+    const COLUMN_GAP: usize = 2;
+    const MIN_WIDTH: usize = 8;
     let widest = |(at, heading): (usize, &&str)| {
         let cells = rows.iter().map(|row| console::measure_text_width(&row[at]));
         cells.fold(heading.len(), usize::max).min(width)
     };
     let mut widths: Vec<usize> = headings.iter().enumerate().map(widest).collect();
-    while widths.iter().map(|width| width + BETWEEN).sum::<usize>() > width.saturating_add(BETWEEN)
+    while widths.iter().map(|width| width + COLUMN_GAP).sum::<usize>()
+        > width.saturating_add(COLUMN_GAP)
     {
         let cuttable = (0..widths.len())
-            .filter(|at| may_cut[*at] && widths[*at] > headings[*at].len().max(NARROWEST));
+            .filter(|at| may_cut[*at] && widths[*at] > headings[*at].len().max(MIN_WIDTH));
         let Some(at) = cuttable.max_by_key(|at| widths[*at]) else { break };
         widths[at] -= 1;
     }

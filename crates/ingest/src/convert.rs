@@ -28,7 +28,8 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
 const LABEL_KEY: &str = "lacrime.ingest";
-/// The label is near the end of the footer; were it missed, the file would only be made again.
+/// How much of a file's end to search for the label, which is in the footer. If it is missed, the
+/// file is merely converted again.
 const LABEL_SEARCH_BYTES: u64 = 256 << 10;
 
 /// `--to parquet`.
@@ -44,7 +45,7 @@ pub fn converted(file: &Location) -> Location {
     file.sibling(&format!("{}.parquet", file.name()))
 }
 
-/// Whether the name tells a table whose columns can be inferred.
+/// Whether the file's extension is that of a table whose columns can be inferred.
 pub fn is_table(name: &str) -> bool {
     let lower = name.to_ascii_lowercase();
     let plain = lower.strip_suffix(".gz").unwrap_or(&lower);
@@ -138,7 +139,8 @@ impl Table<'_> {
         if table.guessed_no_header {
             bail!("it seems to have no header, so its columns have no names");
         }
-        // Left out, a column that the file lacks stays an error for just the jobs that use it.
+        // A declared column that the file lacks is left out of the Parquet file. It then stays an
+        // error only for the jobs that use it, as with the original.
         let schema = table.provider.schema();
         let present: Vec<usize> = (0..schema.fields().len())
             .filter(|&column| !table.lacking.contains(schema.field(column).name()))
@@ -177,8 +179,8 @@ fn counts(plan: &Arc<dyn ExecutionPlan>) -> IndexMap<String, u64> {
     sums
 }
 
-/// Scans on a thread of its own, in the file's order. None marks the end, so that a thread that
-/// died is not taken for a finished one.
+/// Scans the file in order, on a thread of its own. `None` is sent at the end, so that a thread
+/// that died is not mistaken for one that finished.
 fn read(
     scan: Arc<dyn ExecutionPlan>,
     context: Arc<TaskContext>,

@@ -14,7 +14,8 @@ pub struct Declared<'a> {
 }
 
 impl<'a> Declared<'a> {
-    /// The data folder is the destination, or one above it when only a part is being added.
+    /// Finds the data folder: the destination, or a folder above it when only part of the data is
+    /// being added.
     pub fn new(datasets: &'a Datasets, plan: &Plan) -> Option<Declared<'a>> {
         let folders = std::iter::successors(Some(plan.root.clone()), Location::parent);
         folders

@@ -37,9 +37,9 @@ pub struct Files<'a> {
 }
 
 /// How a file gets to the destination.
-enum Treatment<'a> {
+enum Method<'a> {
     Copy,
-    /// Though conversion was asked for, for this reason.
+    /// Copy although conversion was asked for; holds the reason.
     CopyBecause(&'static str),
     Convert(&'a str, &'a Dataset),
     /// Convert if that works, else copy.
@@ -59,22 +59,20 @@ impl<'a> Files<'a> {
         Files { plan, transfer, declared, present, targets, done: AtomicU64::new(0), total }
     }
 
-    fn treatment(&self, item: &Item) -> Treatment<'a> {
+    fn method(&self, item: &Item) -> Method<'a> {
         let name = item.to.name();
         let is_empty = matches!(&item.source, Source::File(file) if file.size == 0);
         if self.transfer.conversion.is_none() || name.ends_with(".parquet") || is_empty {
-            return Treatment::Copy;
+            return Method::Copy;
         }
         match self.declared.as_ref().map(|declared| declared.owners(&item.to)).as_deref() {
-            Some([(_, dataset)]) if dataset.format == Some(Format::Parquet) => Treatment::Copy,
-            Some(&[(name, dataset)]) => Treatment::Convert(name, dataset),
-            None if is_table(name) => Treatment::Infer,
-            _ if name.starts_with(['.', '_']) => Treatment::Copy,
-            None => {
-                Treatment::CopyBecause("only CSV and JSON Lines are converted without --datasets")
-            }
-            Some([]) => Treatment::CopyBecause("no dataset declares it"),
-            Some(_) => Treatment::CopyBecause("several datasets read it, each in its own way"),
+            Some([(_, dataset)]) if dataset.format == Some(Format::Parquet) => Method::Copy,
+            Some(&[(name, dataset)]) => Method::Convert(name, dataset),
+            None if is_table(name) => Method::Infer,
+            _ if name.starts_with(['.', '_']) => Method::Copy,
+            None => Method::CopyBecause("only CSV and JSON Lines are converted without --datasets"),
+            Some([]) => Method::CopyBecause("no dataset declares it"),
+            Some(_) => Method::CopyBecause("several datasets read it, each in its own way"),
         }
     }
 
@@ -90,23 +88,23 @@ impl<'a> Files<'a> {
                 }
                 _ => {}
             }
-            match self.treatment(item) {
-                Treatment::Convert(..) | Treatment::Infer if self.targets.contains(&parquet) => {
+            match self.method(item) {
+                Method::Convert(..) | Method::Infer if self.targets.contains(&parquet) => {
                     return Err(invalid!("two files would become {parquet}; leave one out"));
                 }
-                Treatment::Convert(..) => self.refuse_twin(to, &parquet)?,
-                Treatment::Infer => {}
-                Treatment::Copy | Treatment::CopyBecause(_) => self.refuse_twin(&parquet, to)?,
+                Method::Convert(..) => self.refuse_other_form(to, &parquet)?,
+                Method::Infer => {}
+                Method::Copy | Method::CopyBecause(_) => self.refuse_other_form(&parquet, to)?,
             }
         }
         Ok(())
     }
 
-    fn refuse_twin(&self, twin: &Location, written: &Location) -> Result<()> {
+    fn refuse_other_form(&self, other_form: &Location, written: &Location) -> Result<()> {
         let is_ingest = self.transfer.existing == Existing::ReplaceIfChanged;
-        let comes_too = self.targets.contains(twin) && self.targets.contains(written);
-        if is_ingest && self.present.contains_key(twin) && !comes_too {
-            return Err(twins(twin, written));
+        let comes_too = self.targets.contains(other_form) && self.targets.contains(written);
+        if is_ingest && self.present.contains_key(other_form) && !comes_too {
+            return Err(both_forms_error(other_form, written));
         }
         Ok(())
     }
@@ -147,41 +145,37 @@ impl<'a> Files<'a> {
     }
 
     async fn one(&self, item: &Item) -> Result<Outcome> {
-        let (to, treatment) = (&item.to, self.treatment(item));
-        if let Treatment::CopyBecause(reason) = treatment {
+        let (to, method) = (&item.to, self.method(item));
+        if let Method::CopyBecause(reason) = method {
             self.transfer.progress.note(&format!("{} is not converted: {reason}", to.name()));
         }
-        match (&item.source, &treatment) {
-            (Source::File(file), Treatment::Copy | Treatment::CopyBecause(_)) => {
+        match (&item.source, &method) {
+            (Source::File(file), Method::Copy | Method::CopyBecause(_)) => {
                 self.copy(file, to).await
             }
-            (Source::Web(address), Treatment::Copy | Treatment::CopyBecause(_)) => {
+            (Source::Web(address), Method::Copy | Method::CopyBecause(_)) => {
                 self.download(address, to).await
             }
-            (Source::File(file), _) => self.convert(file, to, treatment).await,
+            (Source::File(file), _) => self.convert(file, to, method).await,
             (Source::Web(address), _) => {
-                // A reader looks at a file's start more than once, which a download cannot offer.
+                // The reader looks at a file's start more than once, so a download is saved locally
+                // first.
                 let scratch = tempfile::tempdir().context("cannot make a temporary folder")?;
                 let kept = Location::local(scratch.path())?.join(to.name());
                 self.download(address, &kept).await?;
                 let file =
                     self.transfer.storage.status(&kept).await?.context("the download is gone")?;
                 self.total.fetch_add(file.size, Ordering::Relaxed);
-                self.convert(&file, to, treatment).await
+                self.convert(&file, to, method).await
             }
         }
     }
 
-    async fn convert(
-        &self,
-        file: &Entry,
-        to: &Location,
-        treatment: Treatment<'_>,
-    ) -> Result<Outcome> {
+    async fn convert(&self, file: &Entry, to: &Location, method: Method<'_>) -> Result<Outcome> {
         let Transfer { storage, progress, conversion, .. } = self.transfer;
         let inferred = Dataset::inferred(to.name());
-        let (name, dataset) = match treatment {
-            Treatment::Convert(name, dataset) => (name, dataset),
+        let (name, dataset) = match method {
+            Method::Convert(name, dataset) => (name, dataset),
             _ => (to.name(), &inferred),
         };
         let time_zone = conversion.as_ref().map_or("UTC", |conversion| &conversion.time_zone);
@@ -191,21 +185,21 @@ impl<'a> Files<'a> {
         }
         let written = async {
             let scan = table.scan().await?;
-            // Known only now: a file that cannot be converted is rightly there from the last run.
+            // This can be checked only now that the file is known to be a table. If it were not,
+            // the copy at `to` would be the right result of an earlier run.
             if self.present.contains_key(to) {
                 return Ok(None);
             }
             table.write(scan, &parquet, &self.done).await.map(Some)
         };
         match written.await {
-            Ok(None) => Err(twins(to, &parquet)),
+            Ok(None) => Err(both_forms_error(to, &parquet)),
             Ok(Some(warnings)) => {
                 warnings.iter().for_each(|warning| progress.warn(warning));
                 Ok(Outcome::Converted(file.size))
             }
             Err(error)
-                if matches!(treatment, Treatment::Infer)
-                    && !self.present.contains_key(&parquet) =>
+                if matches!(method, Method::Infer) && !self.present.contains_key(&parquet) =>
             {
                 let outcome = self.copy(file, to).await?;
                 progress.note(&format!("{} is not converted: {error:#}", to.name()));
@@ -276,8 +270,9 @@ impl<'a> Files<'a> {
     }
 }
 
-/// Of a file and its Parquet form, jobs read only the first, however old it is.
-fn twins(present: &Location, written: &Location) -> anyhow::Error {
+/// The error for a file that would lie beside its own Parquet form. Jobs read only the original of
+/// such a pair, even if it is out of date.
+fn both_forms_error(present: &Location, written: &Location) -> anyhow::Error {
     invalid!(
         "{present} is there already, and is the same table as {} in another form; remove it, or \
          choose another destination",
@@ -285,7 +280,7 @@ fn twins(present: &Location, written: &Location) -> anyhow::Error {
     )
 }
 
-/// For two files of one size. One that cannot be read counts as different.
+/// Compares two files of the same size. A file that cannot be read counts as different.
 async fn are_equal(one: &Location, other: &Location, storage: &Storage) -> bool {
     let compare = async {
         let (mut ones, mut others) =

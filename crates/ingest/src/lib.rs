@@ -1,4 +1,6 @@
-//! Bringing files, folders and downloads into a folder, as they are or as Parquet.
+//! Copies files, folders and downloads into a folder, as they are or converted to Parquet.
+//!
+//! It reads a file exactly as a job would, but knows nothing of SQL, jobs or the cluster.
 
 mod convert;
 mod declared;

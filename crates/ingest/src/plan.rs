@@ -1,4 +1,4 @@
-//! Which file goes where. Nothing is written until all of it is known to be sound.
+//! Plans which file goes where. Nothing is written until the whole plan has been checked.
 
 use std::collections::HashMap;
 use std::fmt;
@@ -47,7 +47,7 @@ pub struct Plan {
     pub left_out: Vec<Location>,
 }
 
-/// What a path or a pattern names; naming nothing is an error.
+/// The entries that a path or a glob matches. It is an error if there are none.
 pub async fn matches(pattern: &Location, storage: &Storage) -> Result<Vec<Entry>> {
     let found = storage.glob(pattern).await?;
     if !found.is_empty() {
@@ -80,9 +80,10 @@ impl Plan {
             }
             let pattern = storage.locate(text, None)?;
             for entry in matches(&pattern, storage).await? {
-                // `data/*` must not pour the folders that it matches together.
-                let is_poured = entry.is_folder && entry.location == pattern;
-                sources.push((Source::File(entry), is_poured));
+                // Only a folder that was named outright gives its contents. The folders that
+                // `data/*` matches keep their names, or their files would be mixed.
+                let gives_contents = entry.is_folder && entry.location == pattern;
+                sources.push((Source::File(entry), gives_contents));
             }
         }
         let names_a_file = match (&sources[..], storage.status(&to).await?) {
@@ -93,9 +94,9 @@ impl Plan {
             _ => false,
         };
         let mut plan = Plan::new(if names_a_file { to.join("..") } else { to.clone() });
-        for (source, is_poured) in sources {
+        for (source, gives_contents) in sources {
             let target = match source.name() {
-                _ if names_a_file || is_poured => to.clone(),
+                _ if names_a_file || gives_contents => to.clone(),
                 Some(name) => to.join(&name),
                 None => {
                     return Err(invalid!(
@@ -162,10 +163,10 @@ impl Plan {
 }
 
 fn looks_like_a_file(name: &str, source_name: Option<&str>) -> bool {
-    const OF_DATA: [&str; 9] =
+    const DATA_EXTENSIONS: [&str; 9] =
         ["csv", "tsv", "txt", "json", "jsonl", "ndjson", "geojson", "parquet", "gz"];
     let extension = |name: &str| name.rsplit_once('.').map(|(_, last)| last.to_ascii_lowercase());
     extension(name).is_some_and(|own| {
-        OF_DATA.contains(&own.as_str()) || source_name.and_then(extension) == Some(own)
+        DATA_EXTENSIONS.contains(&own.as_str()) || source_name.and_then(extension) == Some(own)
     })
 }

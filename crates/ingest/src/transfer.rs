@@ -21,7 +21,7 @@ pub enum Existing {
     ReplaceIfChanged,
 }
 
-/// What a copy takes over from its source.
+/// Which attributes a copy keeps from its source.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Keep {
     Nothing,
@@ -62,7 +62,7 @@ impl Transfer<'_> {
             })?),
             None => None,
         };
-        let present = until_stopped(self.stop, self.survey(plan)).await?;
+        let present = until_stopped(self.stop, self.list_destination(plan)).await?;
         let files = Files::new(self, plan, declared, &present);
         files.check()?;
         for special in &plan.left_out {
@@ -75,7 +75,7 @@ impl Transfer<'_> {
             () = self.stop.cancelled() => Err(Interrupted.into()),
         };
         if report.is_err()
-            && let Ok(present) = self.survey(plan).await
+            && let Ok(present) = self.list_destination(plan).await
         {
             self.remove_drafts(plan, &present).await;
         }
@@ -83,7 +83,7 @@ impl Transfer<'_> {
     }
 
     /// What is now in the folders that will be written to.
-    async fn survey(&self, plan: &Plan) -> Result<HashMap<Location, Entry>> {
+    async fn list_destination(&self, plan: &Plan) -> Result<HashMap<Location, Entry>> {
         let parents = plan.items.iter().filter_map(|item| item.to.parent());
         let mut present = HashMap::new();
         for folder in parents.chain(plan.folders.iter().cloned()).collect::<BTreeSet<_>>() {
@@ -101,7 +101,8 @@ impl Transfer<'_> {
         Ok(present)
     }
 
-    /// Those of this plan's files only: another process may be filling the same folder.
+    /// Removes the unfinished copies of this plan's files only, since another process may be
+    /// filling the same folder.
     async fn remove_drafts(&self, plan: &Plan, present: &HashMap<Location, Entry>) {
         let targets = plan.items.iter().flat_map(|item| [item.to.clone(), converted(&item.to)]);
         let ours: HashSet<Location> =

@@ -10,11 +10,11 @@ use lacrime_storage::ByteStream;
 use reqwest::header::{CONTENT_TYPE, LAST_MODIFIED};
 use url::Url;
 
-const CONNECT_WAIT: Duration = Duration::from_secs(15);
-/// Open-data portals think for a long time before the first byte of an export.
-const SILENCE_WAIT: Duration = Duration::from_secs(120);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
+/// Open-data portals can take a long time to send the first byte of an export.
+const READ_TIMEOUT: Duration = Duration::from_secs(120);
 
-/// An http(s) URL. It prints without its password and query, where keys are put.
+/// An http(s) URL. It is printed without its password and its query, which may hold API keys.
 #[derive(Clone)]
 pub struct Address(Url);
 
@@ -52,8 +52,8 @@ impl Address {
     pub async fn open(&self) -> Result<Download> {
         let client = reqwest::Client::builder()
             .user_agent(concat!("lacrime/", env!("CARGO_PKG_VERSION")))
-            .connect_timeout(CONNECT_WAIT)
-            .read_timeout(SILENCE_WAIT)
+            .connect_timeout(CONNECT_TIMEOUT)
+            .read_timeout(READ_TIMEOUT)
             .build()?;
         let response = client.get(self.0.clone()).send().await;
         let response =

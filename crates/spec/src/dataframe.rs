@@ -56,7 +56,7 @@ struct DataframeStep {
     outer: Option<bool>,
 }
 
-/// A step whose keys go together.
+/// A step whose keys have been checked to make sense together.
 pub struct Step<'a> {
     /// Starts each message about the step: `step 2 (join): `.
     pub title: String,

@@ -107,7 +107,7 @@ impl Dataset {
         }
     }
 
-    /// Whether the files have a say in which columns the table has.
+    /// Whether any of the table's columns are inferred from its files.
     pub fn infers_columns(&self) -> bool {
         self.columns.is_empty() || self.other_columns
     }

@@ -174,13 +174,13 @@ impl Step {
 
     /// A name is a table in SQL and a folder under `--output`, so it must be safe as both.
     fn check(&self) -> Result<()> {
-        const LONGEST: usize = 128;
+        const MAX_NAME_LENGTH: usize = 128;
         let is_safe = self.name.starts_with(char::is_alphanumeric)
-            && self.name.len() <= LONGEST
+            && self.name.len() <= MAX_NAME_LENGTH
             && self.name.chars().all(|c| c.is_alphanumeric() || "_-".contains(c));
         if !is_safe {
             return Err(self.name.error(format!(
-                "`{}` cannot name a step; use up to {LONGEST} letters, digits, `_` and `-`, \
+                "`{}` cannot name a step; use up to {MAX_NAME_LENGTH} letters, digits, `_` and `-`, \
                  starting with a letter or digit",
                 self.name
             )));
@@ -210,7 +210,8 @@ impl fmt::Display for JoinStrategy {
     }
 }
 
-// By hand, because an untagged enum would lose the place of an error inside the mapping.
+// This is written by hand, because an untagged enum would lose the line and column of an error
+// inside the mapping.
 impl<'de> Deserialize<'de> for DatasetsKey {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<DatasetsKey, D::Error> {
         struct Visitor;

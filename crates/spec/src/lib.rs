@@ -1,4 +1,6 @@
 //! Job files, dataset declarations, cluster profiles and settings, as checked types.
+//!
+//! It only parses and checks what users write. It knows nothing of DataFusion, and reads no data.
 
 pub mod conf;
 pub mod dataframe;

@@ -15,7 +15,8 @@ pub enum Param {
 }
 
 impl Param {
-    /// For a parameter with no default. Only text that reads back unchanged is a number, so `007` stays text.
+    /// Infers the type of a parameter that has no default. Text is a number only if the number
+    /// prints as the same text, so `007` stays text.
     pub fn infer(text: &str) -> Param {
         let typed = [Param::Boolean(false), Param::Integer(0)];
         let exact = typed

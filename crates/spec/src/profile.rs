@@ -16,7 +16,7 @@ use super::text::Text;
 use super::yaml;
 
 const FILE: &str = "lacrime/profile.yaml";
-const LONGEST_TIMEOUT_SECONDS: u64 = 7 * 24 * 3600;
+const MAX_TIMEOUT_SECONDS: u64 = 7 * 24 * 3600;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
@@ -135,7 +135,7 @@ pub fn parse_timeout(text: &str) -> Result<Duration, String> {
         _ => 0,
     };
     match number.parse::<u64>().map(|number| number.saturating_mul(scale)) {
-        Ok(seconds @ 1..=LONGEST_TIMEOUT_SECONDS) => Ok(Duration::from_secs(seconds)),
+        Ok(seconds @ 1..=MAX_TIMEOUT_SECONDS) => Ok(Duration::from_secs(seconds)),
         _ => Err(format!("`{text}` is not a time from 1s to 168h; write it as 90s, 5m or 1h")),
     }
 }

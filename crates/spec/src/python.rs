@@ -61,7 +61,7 @@ impl TryFrom<Vec<Step>> for Rdd {
 
 impl Rdd {
     pub fn actions(&self) -> impl DoubleEndedIterator<Item = Action<'_>> + Clone {
-        // A step that has no action does not deserialize.
+        // No step is dropped here: one without an action would not have been deserialized.
         self.0.iter().filter_map(|step| step.0.action().ok())
     }
 

@@ -1,4 +1,4 @@
-//! Reads YAML strictly, and words what is wrong with it.
+//! Reads YAML strictly, and turns its errors into messages that name the place and the likely fix.
 
 use std::cell::RefCell;
 use std::fs::File;
@@ -28,7 +28,8 @@ const SYNONYMS: [(&str, &str); 5] = [
 ];
 
 thread_local! {
-    // Serde gives a `Text` no other way to learn which file it is in.
+    // The file that is being parsed. It is thread-local because Serde cannot pass it to a `Text` in
+    // any other way.
     static BEING_PARSED: RefCell<Option<Rc<Source>>> = const { RefCell::new(None) };
 }
 
@@ -84,7 +85,7 @@ pub fn parse<T: DeserializeOwned>(source: &Source) -> Result<T> {
     let mut options = Options::default();
     options.budget = Some(budget);
     options.with_snippet = false;
-    // `NO` and `0344` are codes, not a boolean and a number.
+    // Keep `NO` and `0344` as text. YAML 1.1 would read them as a boolean and an octal number.
     options.strict_booleans = true;
     options.leading_zero_numbers_as_strings = true;
 
@@ -92,7 +93,7 @@ pub fn parse<T: DeserializeOwned>(source: &Source) -> Result<T> {
     let parsed = serde_saphyr::from_str_with_options(&source.text, options);
     BEING_PARSED.set(outer);
     parsed.map_err(|error| match error.location().filter(|at| at.line() > 0) {
-        Some(at) => hidden_cause(source).unwrap_or_else(|| {
+        Some(at) => no_break_space_error(source).unwrap_or_else(|| {
             let (line, column) = (at.line() as usize, at.column() as usize);
             let advice = if is_within_call(source, line, column) { COMMA_ADVICE } else { "" };
             source.error_at(line, column, describe(&error) + advice)
@@ -109,8 +110,9 @@ fn is_within_call(source: &Source, line: usize, column: usize) -> bool {
     until_comma.contains('{') && has_open_call(until_comma)
 }
 
-/// Text pasted from a page or a document has no-break spaces, which YAML does not take for spaces.
-fn hidden_cause(source: &Source) -> Option<anyhow::Error> {
+/// Explains an error that is caused by no-break spaces. Text pasted from a web page often has them,
+/// and YAML does not count them as spaces.
+fn no_break_space_error(source: &Source) -> Option<anyhow::Error> {
     source.text.lines().zip(1..).find_map(|(line, number)| {
         let (before, _) = line.split_once('\u{a0}')?;
         let is_syntax = before.ends_with(':') || before.trim_start_matches([' ', '-']).is_empty();

@@ -26,21 +26,21 @@ use super::{Search, stream};
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(super) enum Keep {
     Pairs,
-    /// Also each streamed row that is in no pair.
+    /// The matching pairs, and each streamed row that has no match.
     PairsAndStreamed,
-    /// Also each row of either side that is in no pair, which takes a single task.
+    /// The matching pairs, and each row of either side that has no match. This needs a single task.
     Everything,
-    /// Each streamed row that is in a pair, once.
+    /// Each streamed row that has a match, once.
     Matched,
     Unmatched,
 }
 
-/// Columns are numbered through the indexed input and on through the streamed one.
+/// Column numbers count the indexed input's columns first, and then the streamed input's.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Layout {
-    /// Names the index among those of its stage.
+    /// Tells this join's index from the others in its stage's cache.
     pub id: u64,
-    /// The streamed geometry is its first.
+    /// The streamed geometry is the search's first argument.
     pub search: Search,
     pub keep: Keep,
     pub output: Vec<usize>,
@@ -160,7 +160,8 @@ impl ExecutionPlan for SpatialJoinExec {
         Ok(Arc::new(Self::new(inputs, self.expressions.clone(), self.layout.clone())))
     }
 
-    /// Otherwise a polygon would be copied for each point in it, only to be dropped.
+    /// Takes over the projection above the join. Otherwise a polygon would be copied for each point
+    /// in it, only to be dropped.
     fn try_swapping_with_projection(
         &self,
         projection: &ProjectionExec,

@@ -27,7 +27,7 @@ use crate::shape::{Relation, Shape};
 type Entry<const DIMENSIONS: usize> = GeomWithData<Rectangle<[f64; DIMENSIONS]>, u32>;
 
 pub(super) struct Index {
-    /// A column that the join only needed for its shapes is not kept, and is all null here.
+    /// A column that was needed only to compute the shapes is replaced by nulls, to save memory.
     pub columns: Vec<ArrayRef>,
     shapes: Vec<Shape>,
     tree: Tree,
@@ -39,7 +39,8 @@ enum Tree {
     Nearest {
         nearest: Nearest,
         tree: RTree<Entry<3>>,
-        /// Rows arrive in any order, so their values decide between equally near objects.
+        /// Breaks ties between equally near objects by their column values, since the order in
+        /// which rows arrive can vary.
         by_value: Vec<DynComparator>,
     },
 }
@@ -151,7 +152,7 @@ impl Index {
         tree: &RTree<Entry<3>>,
     ) -> Result<Vec<(f64, u32)>> {
         let mut near: Vec<(f64, u32)> = Vec::new();
-        let Some(bounds) = metric.embed(shape)? else {
+        let Some(bounds) = metric.index_box(shape)? else {
             return Ok(near);
         };
         let centre = bounds.center();
@@ -160,7 +161,7 @@ impl Index {
         let reach = reach[0].max(reach[1]) * (1.0 + 1e-9);
         let mut limit = f64::INFINITY;
         for (entry, gap_squared) in tree.nearest_neighbor_iter_with_distance_2(centre) {
-            if metric.at_least(gap_squared.sqrt() - reach) > limit {
+            if metric.lower_bound(gap_squared.sqrt() - reach) > limit {
                 break;
             }
             if let Some(distance) = metric.between(shape, &self.shapes[entry.data as usize])
@@ -203,7 +204,7 @@ impl Tree {
             Search::Nearest(nearest) => {
                 let mut entries = Vec::with_capacity(shapes.len());
                 for (shape, row) in numbered {
-                    let bounds = nearest.metric.embed(shape)?;
+                    let bounds = nearest.metric.index_box(shape)?;
                     entries.extend(bounds.map(|bounds| Entry::new(bounds.into(), row)));
                 }
                 let order = |all: &ArrayRef| make_comparator(all, all, SortOptions::default()).ok();

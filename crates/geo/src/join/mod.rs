@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 use super::distance::Metric;
 use super::shape::Relation;
 
-/// What a first geometry asks of the second ones.
+/// The join's condition: which second geometries match a first one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Hash, Serialize, Deserialize)]
 enum Search {
     Related(Relation),
@@ -36,7 +36,7 @@ struct Nearest {
 }
 
 impl Search {
-    /// Writes the call that asks for this search.
+    /// Writes this search as a SQL call, for plans.
     fn write(
         self,
         f: &mut fmt::Formatter,

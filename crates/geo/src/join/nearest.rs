@@ -1,7 +1,8 @@
-//! Gives `ST_KNN` its meaning.
+//! Turns `ST_KNN` into a nearest-neighbour join.
 //!
-//! It is no predicate on a pair of rows: its answer depends on which objects there are. The
-//! optimizer moves filters and reorders joins, so this runs first, on the query as it was written.
+//! `ST_KNN` is not a predicate on one pair of rows: its answer depends on which objects there are.
+//! The optimizer moves filters and reorders joins, so this runs before it, on the query as it was
+//! written.
 
 use std::sync::Arc;
 

@@ -29,7 +29,7 @@ pub(super) struct Condition {
     /// The input that `first` reads; `second` reads the other.
     pub first_side: Side,
     pub second: Expr,
-    /// What else a pair that the search found must meet.
+    /// A further condition on the pairs that the search finds.
     pub filter: Option<Expr>,
 }
 

@@ -102,7 +102,8 @@ fn side_to_index(
     let Search::Related(relation) = join.on.search else {
         return Ok(second);
     };
-    // No task sees all the matches of an indexed row, so rows that are kept must stream.
+    // No task sees all the matches of an indexed row, so a side whose unmatched rows matter must be
+    // the streamed one.
     match join.join_type {
         Left | LeftSemi | LeftAnti | LeftMark => return Ok(Side::Right),
         Right | RightSemi | RightAnti | RightMark => return Ok(Side::Left),
@@ -120,7 +121,8 @@ fn side_to_index(
     if let (Some(left), Some(right)) = (rows(left)?, rows(right)?) {
         return Ok(if left < right { Side::Left } else { Side::Right });
     }
-    // Areas are usually fewer than the points in them.
+    // If the estimates do not decide, index the areas: there are usually fewer of them than of
+    // points.
     let second_is_points = matches!(call(&join.on.second), Some((Kind::Point, _)));
     Ok(if relation == Relation::Contains || second_is_points { first } else { second })
 }

@@ -13,8 +13,8 @@ use super::Search;
 use super::node::{Condition, SpatialJoin, filter_can_enter, filtered, side_of, sides_of};
 use crate::functions::{Kind, call};
 
-/// Indexes a join on `ST_Within`, `ST_Contains` or `ST_Intersects`. One that also has an equality
-/// is left to hash on that, as Sedona leaves it.
+/// Turns a join on `ST_Within`, `ST_Contains` or `ST_Intersects` into an index join. A join that
+/// also has an equality stays a join on that equality, as in Sedona.
 #[derive(Debug)]
 pub struct IndexJoins;
 
@@ -91,7 +91,8 @@ impl OptimizerRule for PushFilters {
             let (mut to_left, mut to_right, mut kept) = (Vec::new(), Vec::new(), Vec::new());
             for condition in split_conjunction(&filter.predicate) {
                 let side = side_of(condition, &join.left, &join.right).filter(|&side| {
-                    // With fewer objects, others would be the nearest.
+                    // A filter must not move into the objects of a KNN join, as it would change
+                    // which are nearest.
                     let is_objects =
                         matches!(join.on.search, Search::Nearest(_)) && side != join.on.first_side;
                     !is_objects && filter_can_enter(join.join_type, side)

@@ -1,4 +1,4 @@
-//! Streams one partition past the index.
+//! Looks up each row of one streamed partition in the index.
 
 use std::sync::Arc;
 
@@ -55,7 +55,7 @@ struct Probe {
     geometries: BinaryArray,
     next_row: usize,
     rows_per_batch: usize,
-    /// Rows to give, which refer to `batch`, and how many of them have been given.
+    /// Pairs that wait to be output, which refer to `batch`, and how many of them have been output.
     pending: Vec<Pair>,
     given: usize,
 }
@@ -180,7 +180,7 @@ impl Probe {
             let schema = Arc::clone(&self.filter_schema);
             let batch = self.gather(pairs, &self.join.layout.filter_columns, schema)?;
             let verdicts = filter.evaluate(&batch)?.into_array(pairs.len())?;
-            // A bare NULL has no boolean type, and keeps nothing.
+            // A filter that is a bare NULL has no boolean type, and keeps no pair.
             let judged = pairs.iter().zip(verdicts.as_boolean_opt().into_iter().flatten());
             kept.extend(judged.filter(|(_, verdict)| *verdict == Some(true)).map(|(pair, _)| pair));
         }

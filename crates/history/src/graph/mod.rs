@@ -81,7 +81,7 @@ fn paint(drawing: &Drawing) -> String {
     let mut out = String::new();
     for stage in &drawing.stages {
         let (Point { x, y }, width, height) = (stage.corner, stage.width, stage.height);
-        // In two parts, as an arrow leaves through the middle.
+        // The caption is split in two, because the outgoing arrow passes through its middle.
         let (name, figures) = stage.caption.split_once(" · ").unwrap_or((stage.caption, ""));
         out += &format!(
             "<rect class=\"stage\" x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{height}\" \
@@ -105,7 +105,7 @@ fn paint(drawing: &Drawing) -> String {
     out
 }
 
-/// A line that passes each point heading down, and ends in an arrowhead.
+/// Draws a curve that runs downwards through each point and ends in an arrowhead.
 fn paint_edge(points: &[Point]) -> String {
     let (Some(first), Some(last)) = (points.first(), points.last()) else { return String::new() };
     let mut path = format!("M{} {}", first.x, first.y);

@@ -10,9 +10,9 @@ use crate::measure::{Figures, Measure, Unit};
 use crate::model::{State, Task};
 use crate::plan::{Metric, Operator};
 
-const OPENING: &[u8] = br#"{"Event":""#;
+const EVENT_PREFIX: &[u8] = br#"{"Event":""#;
 /// Operators below this depth are left out, which bounds the stack that any view needs.
-const DEEPEST_PLAN: usize = 300;
+const MAX_PLAN_DEPTH: usize = 300;
 
 pub enum Line {
     Task { stage: (u64, u64), task: Box<Task>, accumulated: Vec<(u64, u64)> },
@@ -21,7 +21,7 @@ pub enum Line {
     Damaged,
 }
 
-/// A query's start, or Spark's revision of its plan.
+/// The plan from a query's start event, or from Spark's adaptive update of it.
 pub struct Plan {
     pub query: u64,
     pub started: Option<u64>,
@@ -78,8 +78,8 @@ fn event_name(line: &[u8]) -> Option<Cow<'_, str>> {
         #[serde(rename = "Event")]
         event: String,
     }
-    let Some(rest) = line.strip_prefix(OPENING) else {
-        // A tool such as jq may have spaced the line out.
+    let Some(rest) = line.strip_prefix(EVENT_PREFIX) else {
+        // A tool such as jq may have added spaces, so parse the line to find the event's name.
         return serde_json::from_slice(line).ok().map(|named: Named| named.event.into());
     };
     std::str::from_utf8(&rest[..memchr::memchr(b'"', rest)?]).ok().map(Cow::Borrowed)
@@ -258,7 +258,8 @@ struct PlanLine<'a> {
     spark_plan_info: &'a RawValue,
 }
 
-/// Each level is parsed on its own, because a plan may be deeper than the parser will nest.
+/// Each level of a plan is parsed separately, because a plan may be deeper than serde_json's
+/// recursion limit.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct PlanInfo<'a> {
@@ -286,7 +287,7 @@ impl PlanLine<'_> {
 }
 
 fn operator(raw: &RawValue, depth: usize) -> Option<Operator> {
-    let info: PlanInfo = serde_json::from_str(raw.get()).ok().filter(|_| depth < DEEPEST_PLAN)?;
+    let info: PlanInfo = serde_json::from_str(raw.get()).ok().filter(|_| depth < MAX_PLAN_DEPTH)?;
     let mut children: Vec<_> =
         info.children.iter().filter_map(|child| operator(child, depth + 1)).collect();
     let name = info.node_name.trim();
@@ -312,7 +313,7 @@ fn metric(info: &Value) -> Option<Metric> {
         "size" => Unit::Bytes,
         "timing" => Unit::Millis,
         "nsTiming" => Unit::Nanos,
-        // The sum of averages means nothing.
+        // Averages are left out, since we sum a metric over tasks.
         _ => return None,
     };
     let name = info["name"].as_str()?.to_owned();

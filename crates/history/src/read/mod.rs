@@ -15,10 +15,12 @@ pub use source::Log;
 
 use super::model::{Run, State, Summary};
 
-/// How much of each end of a log is tried for its summary. Spark's start is some 100 KB in.
-const WINDOWS: [u64; 3] = [8 << 10, 256 << 10, 4 << 20];
+/// How many bytes to read at each end of a log for its summary, in turn until it is found. Spark's
+/// start event is about 100 KB into the file.
+const SUMMARY_READ_BYTES: [u64; 3] = [8 << 10, 256 << 10, 4 << 20];
 
-/// Reads no more than the two ends of a plain log, and none of the tasks of any.
+/// Reads only the two ends of an uncompressed log. A compressed one is read whole, but its task
+/// events are not parsed.
 pub async fn summary(log: &Log, storage: &Storage) -> Result<Summary> {
     let mut run = Run::default();
     let mut take = |text: &[u8]| {
@@ -27,7 +29,7 @@ pub async fn summary(log: &Log, storage: &Storage) -> Result<Summary> {
     };
     let mut head = Vec::new();
     if let Some(size) = log.plain_size() {
-        for window in WINDOWS {
+        for window in SUMMARY_READ_BYTES {
             let tail = size.saturating_sub(window).max(window).min(size);
             if tail <= window {
                 head = log.read(0..size, storage).await?;
@@ -45,7 +47,7 @@ pub async fn summary(log: &Log, storage: &Storage) -> Result<Summary> {
         }
     } else {
         let mut blocks = Blocks::new(log, 0, storage)?;
-        // Whatever stops the reading is reported when the run is opened.
+        // An error is ignored here, and reported when the run is opened.
         while let Ok(Some(block)) = blocks.next().await {
             take(&block);
             if head.is_empty() {
@@ -56,7 +58,7 @@ pub async fn summary(log: &Log, storage: &Storage) -> Result<Summary> {
     if run.summary.span.started.is_none() && !line::holds_event(&head) {
         bail!("it is empty, or not an event log");
     }
-    settle(&mut run.summary, log);
+    add_file_facts(&mut run.summary, log);
     Ok(run.summary)
 }
 
@@ -102,13 +104,14 @@ pub async fn run(log: &Log, earlier: &Reading, storage: &Storage) -> Result<Read
         return Err(fault.unwrap_or_else(|| anyhow::anyhow!("it is empty, or not an event log")));
     }
     run.faults = fault.iter().map(|fault| format!("the rest cannot be read: {fault:#}")).collect();
-    settle(&mut run.summary, log);
+    add_file_facts(&mut run.summary, log);
     let resume_at = (log.maybe_growing() && log.plain_size().is_some()).then_some(read);
     Ok(Reading { run: run.into(), resume_at })
 }
 
-/// Adds what the files tell and the lines do not.
-fn settle(summary: &mut Summary, log: &Log) {
+/// Adds the facts that come from the log's files and not from its events: the name, the time and
+/// whether it is still being written.
+fn add_file_facts(summary: &mut Summary, log: &Log) {
     // A file is named after its run, and Spark adds the attempt to the name.
     if summary.id.is_empty() || log.name.starts_with(&summary.id) {
         summary.id.clone_from(&log.name);
@@ -118,7 +121,8 @@ fn settle(summary: &mut Summary, log: &Log) {
     refresh(summary, log);
 }
 
-/// A run may die without any change to its log.
+/// Decides again whether an unfinished run is alive, since it may have died without any change to
+/// its log.
 pub fn refresh(summary: &mut Summary, log: &Log) {
     if summary.span.ended.is_none() {
         let alive = log.is_being_written(summary.format.is_some());

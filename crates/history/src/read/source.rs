@@ -13,10 +13,11 @@ use crate::recorder::HEARTBEAT;
 
 const ROLLING_PREFIX: &str = "eventlog_v2_";
 const OTHER_CODECS: [&str; 3] = ["lz4", "lzf", "snappy"];
-const BLOCK: usize = 2 << 20;
-const LONGEST_LINE: usize = 64 << 20;
-/// Spark writes nothing while a long task runs.
-const SPARK_SILENCE: Duration = Duration::from_secs(3600);
+const BLOCK_BYTES: usize = 2 << 20;
+const MAX_LINE_BYTES: usize = 64 << 20;
+/// How long Spark's log may stay unchanged before its run counts as dead. Spark writes nothing
+/// during a long task.
+const MAX_SPARK_SILENCE: Duration = Duration::from_secs(3600);
 
 #[derive(Debug, Clone)]
 pub struct Log {
@@ -76,10 +77,11 @@ impl Log {
     }
 
     pub(super) fn maybe_growing(&self) -> bool {
-        self.in_progress && self.silence() < SPARK_SILENCE
+        self.in_progress && self.silence() < MAX_SPARK_SILENCE
     }
 
-    /// `ours`: the writer keeps a local log locked, and gives any log a heartbeat.
+    /// `ours` says that lacrime wrote the log. Its writer holds a lock on a local log and writes
+    /// heartbeats to any, so a dead run is noticed sooner.
     pub(super) fn is_being_written(&self, ours: bool) -> bool {
         if !self.in_progress || !ours {
             return self.maybe_growing();
@@ -127,14 +129,14 @@ async fn read_part(file: &Location, range: Range<u64>, storage: &Storage) -> Res
 pub(super) struct Blocks<'a> {
     files: &'a [Entry],
     storage: &'a Storage,
-    /// How far into the first of `files` has been fetched.
+    /// How many bytes of the first of `files` have been fetched.
     offset: u64,
     decoder: Option<Decoder<'static>>,
     /// Fetched and not yet decompressed.
     compressed: Vec<u8>,
     /// The start of a line that the last block cut through.
     carried: Vec<u8>,
-    /// A last line without its line break may still be completed.
+    /// Whether the log may still grow, in which case a last line with no line break is held back.
     growing: bool,
 }
 
@@ -157,7 +159,7 @@ impl<'a> Blocks<'a> {
 
     pub async fn next(&mut self) -> Result<Option<Vec<u8>>> {
         while let Some(file) = self.files.first() {
-            let Some(mut text) = self.more_of(file).await? else {
+            let Some(mut text) = self.next_text(file).await? else {
                 (self.files, self.offset, self.decoder) = (&self.files[1..], 0, None);
                 let unfinished = self.growing && self.files.is_empty();
                 if self.carried.is_empty() || unfinished {
@@ -167,8 +169,8 @@ impl<'a> Blocks<'a> {
             };
             let Some(end) = memchr::memrchr(b'\n', &text) else {
                 self.carried.append(&mut text);
-                if self.carried.len() > LONGEST_LINE {
-                    bail!("a line is longer than {} MiB", LONGEST_LINE >> 20);
+                if self.carried.len() > MAX_LINE_BYTES {
+                    bail!("a line is longer than {} MiB", MAX_LINE_BYTES >> 20);
                 }
                 continue;
             };
@@ -180,14 +182,15 @@ impl<'a> Blocks<'a> {
     }
 
     async fn fetch(&mut self, file: &Entry) -> Result<Vec<u8>> {
-        let end = file.size.min(self.offset + BLOCK as u64);
+        let end = file.size.min(self.offset + BLOCK_BYTES as u64);
         let part = read_part(&file.location, self.offset..end, self.storage).await?;
         self.offset += part.len() as u64;
         Ok(part)
     }
 
-    /// At most a block of text, however well it was compressed; none at the file's end.
-    async fn more_of(&mut self, file: &Entry) -> Result<Option<Vec<u8>>> {
+    /// The next text of the file, or `None` at its end. It is at most one block, even if a few
+    /// bytes decompress to far more.
+    async fn next_text(&mut self, file: &Entry) -> Result<Option<Vec<u8>>> {
         if split_codec(file.location.name()).1.is_none() {
             return Ok(Some(self.fetch(file).await?).filter(|text| !text.is_empty()));
         }
@@ -195,7 +198,7 @@ impl<'a> Blocks<'a> {
             self.compressed = self.fetch(file).await?;
         }
         let decoder = self.decoder.take().map_or_else(Decoder::new, Ok)?;
-        let mut text = vec![0; BLOCK];
+        let mut text = vec![0; BLOCK_BYTES];
         let step = self.decoder.insert(decoder).run_on_buffers(&self.compressed, &mut text);
         let step = step.context("its compressed data is damaged")?;
         self.compressed.drain(..step.bytes_read);

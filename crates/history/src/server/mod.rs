@@ -22,7 +22,7 @@ use tokio::net::TcpListener;
 use super::Catalog;
 
 /// Nothing inline runs, nothing is fetched from elsewhere, and no other site may frame a page.
-const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
+const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
                       connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
@@ -63,14 +63,14 @@ async fn handle(
     let mut response = if method != Method::GET && method != Method::HEAD {
         let allow = [(header::ALLOW, "GET, HEAD")];
         (StatusCode::METHOD_NOT_ALLOWED, allow, "this server only reads").into_response()
-    } else if server.on_loopback && !names_this_machine(&headers) {
+    } else if server.on_loopback && !is_local_host_header(&headers) {
         let advice = "open this page as localhost, or start the server with --host";
         (StatusCode::FORBIDDEN, advice).into_response()
     } else {
         route(&server.catalog, &uri).await.unwrap_or_else(Refusal::into_response)
     };
     for (name, value) in [
-        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::REFERRER_POLICY, "no-referrer"),
         (header::CACHE_CONTROL, "no-cache"),
@@ -80,8 +80,9 @@ async fn handle(
     response
 }
 
-/// Any site can point a name of its own at 127.0.0.1, and then read what is served there.
-fn names_this_machine(headers: &HeaderMap) -> bool {
+/// Guards against DNS rebinding: a web site can point a name of its own at 127.0.0.1, and could
+/// then read these pages.
+fn is_local_host_header(headers: &HeaderMap) -> bool {
     let Some(host) = headers.get(header::HOST) else { return true };
     http::uri::Authority::try_from(host.as_bytes()).is_ok_and(|authority| {
         let name = authority.host().trim_matches(['[', ']']);
@@ -98,7 +99,7 @@ async fn route(catalog: &Catalog, uri: &Uri) -> Answer {
         ["history", _, rest @ ..] if matches!(rest.first(), Some(&("assets" | "api" | "ui"))) => {
             rest
         }
-        // With the last slash, or as one of Spark's addresses, such as `/history/APP/1/jobs/`.
+        // Matches `/history/APP/`, and Spark's longer addresses such as `/history/APP/1/jobs/`.
         ["history", _, ..] => {
             let app = uri.path().split('/').filter(|segment| !segment.is_empty()).nth(1);
             let page = [(header::LOCATION, format!("/history/{}/", app.unwrap_or_default()))];

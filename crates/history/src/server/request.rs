@@ -37,7 +37,8 @@ impl From<anyhow::Error> for Refusal {
 
 pub fn segments(uri: &Uri) -> Vec<String> {
     let decode = |segment: &str| {
-        // In a path, unlike a form, these three stand for themselves.
+        // The decoder is for forms, where these three characters are special. In a path they are
+        // not.
         let form = segment.replace('+', "%2B").replace('&', "%26").replace('=', "%3D");
         form_urlencoded::parse(form.as_bytes()).map(|(text, _)| text).collect()
     };
@@ -73,7 +74,7 @@ impl Parameters {
         self.all(name).last().map(parse).transpose()
     }
 
-    /// A test of Spark's status words, which passes all when the parameter is not given.
+    /// A filter by Spark's status names. It accepts every status when the parameter is not given.
     pub fn statuses(&self, name: &str, known: &[&str]) -> Answer<impl Fn(&str) -> bool + use<>> {
         let wanted: Vec<String> = self.all(name).map(str::to_uppercase).collect();
         if let Some(unknown) = wanted.iter().find(|status| !known.contains(&status.as_str())) {

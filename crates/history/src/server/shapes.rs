@@ -1,4 +1,4 @@
-//! The model in the shapes of Spark's API.
+//! Turns a run into the JSON objects of Spark's REST API.
 //!
 //! A figure that a run does not measure is absent, never zero. `state` is ours: unlike Spark's
 //! `status`, it tells a killed run from a failed one, and a dead one from a running one.
@@ -187,7 +187,7 @@ pub fn task(run: &Run, task: &Task) -> Value {
     if task.measured {
         let metrics = &mut shape["taskMetrics"];
         for names in measured(run).filter(|names| !matches!(names.measure, Duration | Delay)) {
-            // Spark words a task's shuffle figures differently from their quantiles.
+            // Spark's keys for a task's shuffle figures differ from its keys for their quantiles.
             let (path, figure) = match (names.measure, figures[names.measure]) {
                 (ShuffleReadBytes, all) => {
                     ("shuffleReadMetrics/localBytesRead", all.saturating_sub(figures[RemoteBytes]))

@@ -122,7 +122,7 @@ fn timeline<'a>(run: &'a Run, parameters: &Parameters) -> Answer<Timeline<'a>> {
     let first_stage = || run.stages.values().filter_map(|stage| stage.span.started).min();
     let origin = run.summary.span.started.or_else(first_stage).unwrap_or(0);
     let since = |time: u64| time.saturating_sub(origin);
-    let end = since(run.horizon());
+    let end = since(run.latest_time());
 
     let lanes = run.executors.iter().map(|(id, executor)| Lane {
         executor: id,
