@@ -3,8 +3,13 @@
 //! A query gives Spark's answer (with ANSI mode off) or a refusal. So nothing here goes through
 //! DataFusion's own SQL planner: [`resolve`] refuses any syntax that it does not know, makes every
 //! coercion explicit, and turns subqueries into joins.
+//!
+//! This crate must not know how tables are stored or how plans are run. Its caller opens the tables
+//! that [`tables`] lists, and hands them over in a [`Scope`].
 
+mod depth;
 mod resolve;
+mod routine;
 mod rules;
 mod syntax;
 
@@ -19,6 +24,7 @@ pub use lacrime_operator::Relation;
 use lacrime_spec::dataframe::Dataframe;
 use lacrime_spec::text::Text;
 use resolve::Resolver;
+pub use routine::{Parameter, Returns, SqlFunction};
 pub use rules::optimizer_rules;
 
 /// What a step can name.
@@ -29,6 +35,11 @@ pub struct Scope {
     /// Every dataset and earlier view, opened or not, for suggestions.
     pub declared: Vec<String>,
     pub params: IndexMap<String, ScalarValue>,
+    /// The session's variables. A column of the same name hides one.
+    pub variables: IndexMap<String, ScalarValue>,
+    pub sql_functions: Vec<SqlFunction>,
+    /// What `current_database()` gives. Empty stands for `default`.
+    pub database: String,
     /// The job's Python functions.
     pub functions: Vec<Arc<ScalarUDF>>,
     /// Functions from other crates, such as the spatial ones. They check their own arguments.
@@ -51,6 +62,25 @@ pub fn tables(query: &Text) -> Result<Vec<String>> {
 
 pub fn plan_query(query: &Text, scope: &Scope) -> Result<Relation> {
     on_deep_stack(|| Resolver::new(scope, query).statement())
+}
+
+/// The tables that the subqueries of an expression read.
+pub fn expression_tables(expression: &Text) -> Result<Vec<String>> {
+    on_deep_stack(|| {
+        let parsed = syntax::value(expression)
+            .map_err(|mistake| resolve::error_in(expression, mistake.at, &mistake.message))?;
+        Ok(syntax::mentions(&parsed))
+    })
+}
+
+/// One row with one column: the value of an expression that names no column.
+pub fn plan_expression(expression: &Text, scope: &Scope) -> Result<Relation> {
+    on_deep_stack(|| Resolver::new(scope, expression).lone_value())
+}
+
+/// Finds the mistakes in a function's body and defaults, before it is ever called.
+pub fn check_function(function: &SqlFunction, scope: &Scope) -> Result<()> {
+    on_deep_stack(|| Resolver::new(scope, &function.body).check_function(function))
 }
 
 pub fn plan_dataframe(dataframe: &Dataframe, scope: &Scope) -> Result<Relation> {

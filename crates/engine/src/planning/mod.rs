@@ -128,6 +128,8 @@ impl Planner {
     ) -> Result<Query> {
         let joins = Arc::new(JoinStrategies::new(policy));
         let mut rules = PhysicalOptimizer::new().rules;
+        // The logical plan has its filters as low as is safe. These rules would move them further.
+        rules.retain(|rule| !rule.name().starts_with("FilterPushdown"));
         for rule in rules.iter_mut().filter(|rule| rule.name() == "join_selection") {
             *rule = Arc::clone(&joins) as _;
         }

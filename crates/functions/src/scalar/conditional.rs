@@ -4,9 +4,10 @@ use std::cmp::Ordering;
 
 use datafusion::arrow::array::{ArrayRef, new_null_array};
 use datafusion::arrow::datatypes::DataType;
+use datafusion::common::tree_node::TreeNode;
 use datafusion::error::Result;
 use datafusion::functions::core::coalesce;
-use datafusion::logical_expr::Operator;
+use datafusion::logical_expr::{Expr, Operator};
 use lacrime_types::{self as types, Typed};
 
 use crate::builder::Want::{Bool, Bytes, Double, Text};
@@ -116,10 +117,19 @@ fn compare(call: &Builder, operator: Operator, other: Typed) -> Built {
         .map_err(|reason| call.refuse(&reason))
 }
 
+fn is_nullif(expr: &Expr) -> bool {
+    matches!(expr, Expr::ScalarFunction(call) if call.name() == "spark_nullif")
+}
+
 fn null_if(call: &Builder, other: Typed) -> Built {
     let own_type = call.type_of(0);
     let shared = call.shared_type(&[own_type.clone(), other.data_type.clone()]);
-    if is_random(&call.args[0].expr) && shared.is_ok_and(|shared| shared == *own_type) {
+    // CASE computes the value twice, so nested calls would double in size at each level.
+    let value = &call.args[0].expr;
+    let is_nested = value.exists(|part| Ok(matches!(part, Expr::Case(_)) || is_nullif(part)));
+    if (is_random(value) || is_nested.unwrap_or(true))
+        && shared.is_ok_and(|shared| shared == *own_type)
+    {
         return apply("nullif", vec![call.given(0), call.cast(other, own_type)?], own_type.clone());
     }
     call.repeatable(0)?;

@@ -1,5 +1,6 @@
 //! Calls of Spark's functions, of the job's own, and of generators.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -22,7 +23,7 @@ use crate::syntax::{self, start};
 /// The functions of Spark's that we lack and people reach for, where a similar name would mislead.
 const MISSING: [(&str, &str); 8] = [
     ("to_number try_to_number", "cast the result of regexp_replace, or declare `amount: true`"),
-    ("window session_window time_bucket", "group by date_trunc, or by unix_timestamp DIV seconds"),
+    ("time_bucket", "use window or date_trunc"),
     ("from_csv", "use split"),
     ("to_csv", "use concat_ws"),
     ("sentences", "use regexp_extract_all"),
@@ -31,17 +32,12 @@ const MISSING: [(&str, &str); 8] = [
     ("input_file_name", "declare a dataset for each file, or put them in `key=value` folders"),
 ];
 
-fn name_of(function: &Function) -> String {
+pub fn name_of(function: &Function) -> String {
     syntax::table_name(&function.name).to_lowercase()
 }
 
 fn is_distinct(function: &Function) -> bool {
     matches!(&function.args, FunctionArguments::List(list) if list.duplicate_treatment == Some(ast::DuplicateTreatment::Distinct))
-}
-
-/// The calls of a PIVOT are read by sqlparser itself, which has its own node for `(*)`.
-fn counts_rows(function: &Function) -> bool {
-    function.args.to_string() == "(*)"
 }
 
 fn has_clauses(function: &Function) -> bool {
@@ -59,12 +55,25 @@ fn fields_of(args: &[Typed]) -> Vec<FieldRef> {
 impl<'a> Resolver<'a> {
     pub(super) fn call(&mut self, function: &Function, names: Names) -> Result<Typed> {
         let (name, at, scope) = (name_of(function), function.name.span().start, self.scope);
+        let FunctionArguments::List(list) = &function.args else {
+            return Err(self.unsupported(at, function));
+        };
+        if let Some(own) = self.sql_function(&name).filter(|_| !has_clauses(function)) {
+            return self.call_sql_function(own, &list.args, names, at);
+        }
+        if list.args.iter().any(|arg| syntax::plain_argument(arg).is_none()) {
+            let plain = |arg: Cow<ast::Expr>| {
+                ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(arg.into_owned()))
+            };
+            let args = self.positional(&name, &list.args, at)?.into_iter().map(plain).collect();
+            let args = FunctionArguments::List(ast::FunctionArgumentList { args, ..list.clone() });
+            return self.call(&Function { args, ..function.clone() }, names);
+        }
         let written = syntax::arguments(function);
-        if let FunctionArguments::List(list) = &function.args
-            && (!list.clauses.is_empty()
-                || list.args.len() != written.len() && !(name == "count" && counts_rows(function)))
+        if !has_clauses(function)
+            && let Some(value) = self.special_call(&name, &written, names, function.name.span())?
         {
-            return Err(self.unsupported(at, format!("`{function}` in a PIVOT")));
+            return Ok(value);
         }
         let own = scope
             .functions
@@ -112,7 +121,6 @@ impl<'a> Resolver<'a> {
         let lambda = written.pop_if(|last| matches!(last, ast::Expr::Lambda(_)));
         call.args = match written.as_slice() {
             [ast::Expr::Wildcard(_)] if name == "count" && !call.distinct => Vec::new(),
-            [] if name == "count" && counts_rows(function) => Vec::new(),
             [] if name == "count" => {
                 return Err(self.error(at, "count needs an argument; write count(*)"));
             }
@@ -170,12 +178,13 @@ impl<'a> Resolver<'a> {
         let mut known: Vec<&str> =
             scope.functions.iter().chain(&scope.extra.scalar).map(|udf| udf.name()).collect();
         known.extend(scope.extra.aggregate.iter().map(|udf| udf.name()));
+        known.extend(scope.sql_functions.iter().map(|function| function.name.as_str()));
         functions::names().for_each(|name| known.push(name));
         self.error(at, format!("unknown function `{name}`{}", suggest(&name, known)))
     }
 
     /// A `*` among them stands for its columns.
-    fn arguments(&mut self, written: &[&ast::Expr], names: Names) -> Result<Vec<Typed>> {
+    pub(super) fn arguments(&mut self, written: &[&ast::Expr], names: Names) -> Result<Vec<Typed>> {
         let mut args = Vec::new();
         for expr in written {
             match self.starred(expr, names)? {
@@ -184,16 +193,6 @@ impl<'a> Resolver<'a> {
             }
         }
         Ok(args)
-    }
-
-    fn starred(&self, expr: &ast::Expr, names: Names) -> Result<Option<Vec<Column>>> {
-        match expr {
-            ast::Expr::Wildcard(_) => self.star(None, names.input).map(Some),
-            ast::Expr::QualifiedWildcard(prefix, _) => {
-                self.star(Some(prefix), names.input).map(Some)
-            }
-            _ => Ok(None),
-        }
     }
 
     /// The arguments of `named_struct` for those of `struct`.
@@ -258,7 +257,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// DataFusion's `grouping` stands for the bits of its arguments until the aggregation is built.
-    fn grouping_call(&self, name: &str, args: Vec<Typed>) -> Result<Typed, String> {
+    pub(super) fn grouping_call(&self, name: &str, args: Vec<Typed>) -> Result<Typed, String> {
         if name == "grouping" && args.len() != 1 {
             return Err("grouping takes one column".to_owned());
         }
@@ -333,7 +332,10 @@ impl<'a> Resolver<'a> {
                 if functions::kind(&name_of(function)) == Some(Kind::Generator)
                     && !has_clauses(function) =>
             {
-                self.generate(&function.name, &syntax::arguments(function), names).map(Some)
+                let FunctionArguments::List(list) = &function.args else { return Ok(None) };
+                let args = self.positional(&name_of(function), &list.args, start(expr))?;
+                let args: Vec<&ast::Expr> = args.iter().map(|arg| &**arg).collect();
+                self.generate(&function.name, &args, names).map(Some)
             }
             _ => Ok(None),
         }

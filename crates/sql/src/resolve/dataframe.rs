@@ -137,7 +137,7 @@ impl<'a> Resolver<'a> {
         for text in texts {
             let item = match bare_name(rows, text) {
                 Some(expr) => SelectItem::UnnamedExpr(expr),
-                None => self.parse(text, &|parser| parser.parse_select_item())?,
+                None => self.parse(text, &syntax::select_item)?,
             };
             self.text = text;
             self.item(&item, Names::of(&rows.columns), &mut selection)?;

@@ -12,12 +12,13 @@ use lacrime_base::error::suggest;
 use lacrime_functions::{self as functions, Call};
 use lacrime_types::{self as types, Typed, type_name};
 
+use super::equivalence::equivalent;
 use super::names::Names;
 use super::operator::{bitwise, boolean, negated_if};
 use super::{Placed, Resolver, literal, nodes};
 use crate::syntax::{NO_QUANTIFIERS, start};
 
-const DEEPEST: usize = 200;
+const MAX_DEPTH: usize = 5000;
 const MAX_PARTS: usize = 200_000;
 
 pub fn without_parentheses(mut expr: &ast::Expr) -> &ast::Expr {
@@ -30,7 +31,7 @@ pub fn without_parentheses(mut expr: &ast::Expr) -> &ast::Expr {
 /// Aliases, BETWEEN and many functions copy their operands, so a short text can make a huge expression.
 fn is_too_large(expr: &Expr, depth: usize, parts: &mut usize) -> bool {
     *parts += 1;
-    if depth > DEEPEST || *parts > MAX_PARTS {
+    if depth > MAX_DEPTH || *parts > MAX_PARTS {
         return true;
     }
     let visit = expr.apply_children(|child| {
@@ -45,18 +46,40 @@ fn is_too_large(expr: &Expr, depth: usize, parts: &mut usize) -> bool {
 
 impl<'a> Resolver<'a> {
     pub(super) fn expr(&mut self, expr: &ast::Expr, names: Names) -> Result<Typed> {
+        let is_path = matches!(
+            expr,
+            ast::Expr::Identifier(_)
+                | ast::Expr::CompoundIdentifier(_)
+                | ast::Expr::CompoundFieldAccess { .. }
+        );
+        // In HAVING, no alias hides a grouping key, nor a field or an element of one.
         if !names.keys.is_empty()
-            && let Ok(key) = self.expr(expr, Names::of(names.input))
-            && names.keys.contains(&key)
+            && let Ok(value) = self.expr(expr, Names::of(names.input))
         {
-            return Ok(key);
+            let is_key = |part: &Expr| names.keys.iter().any(|key| equivalent(&key.expr, part));
+            let mut columns = value.expr.column_refs().into_iter().peekable();
+            let is_in_key = is_path
+                && columns.peek().is_some()
+                && columns.all(|column| is_key(&Expr::Column(column.clone())));
+            if is_in_key || is_key(&value.expr) {
+                return Ok(value);
+            }
         }
+        let value = self.bounded_expr(expr, names);
+        if is_path && names.aliases_first && value.is_err() {
+            // An alias that is ambiguous, or lacks the field, leaves the name to the input's column.
+            return self.bounded_expr(expr, Names::of(names.input)).or(value);
+        }
+        value
+    }
+
+    fn bounded_expr(&mut self, expr: &ast::Expr, names: Names) -> Result<Typed> {
         self.expression_depth += 1;
         let value =
-            (self.expression_depth <= DEEPEST).then(|| self.any_expr(expr, names)).transpose();
+            (self.expression_depth <= MAX_DEPTH).then(|| self.any_expr(expr, names)).transpose();
         self.expression_depth -= 1;
         value?.filter(|value| !is_too_large(&value.expr, 1, &mut 0)).ok_or_else(|| {
-            let limits = format!("{DEEPEST} levels and {MAX_PARTS} parts");
+            let limits = format!("{MAX_DEPTH} levels and {MAX_PARTS} parts");
             self.error(
                 start(expr),
                 format!(
@@ -288,10 +311,22 @@ impl<'a> Resolver<'a> {
                 parts.push(part.clone());
                 chain = rest;
             }
-            if let Some(AccessExpr::Dot(_)) = chain.first() {
-                return Err(self.unsupported(at, "a function with a qualified name"));
+            if let [AccessExpr::Dot(ast::Expr::Function(function)), rest @ ..] = chain {
+                let owner: Vec<String> =
+                    parts.iter().map(|part| part.value.to_lowercase()).collect();
+                let owner = owner.join(".");
+                let owner = owner
+                    .strip_prefix("system.")
+                    .or(owner.strip_prefix("spark_catalog."))
+                    .unwrap_or(&owner);
+                if !["builtin", "session", self.database()].contains(&owner) {
+                    return Err(self.unsupported(at, "a function with a qualified name"));
+                }
+                chain = rest;
+                self.call(function, names)?
+            } else {
+                self.name(&parts, names)?
             }
-            self.name(&parts, names)?
         } else {
             self.expr(root, names)?
         };

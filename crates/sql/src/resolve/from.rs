@@ -5,22 +5,23 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::logical_expr::{JoinType, LogicalPlan, Projection};
+use datafusion::logical_expr::{Expr, JoinType, LogicalPlan, Projection};
 use datafusion::sql::sqlparser::ast::{
-    self, FunctionArg, JoinConstraint, JoinOperator, ObjectName, Spanned, TableAlias, TableFactor,
+    self, JoinConstraint, JoinOperator, Spanned, TableAlias, TableFactor, TableSampleKind,
 };
 use datafusion::sql::sqlparser::tokenizer::Location;
 use lacrime_base::error::suggest;
-use lacrime_functions::Generator;
 use lacrime_types::{self as types, Typed};
 
 use super::join::Matching;
 use super::names::Names;
-use super::select::Selection;
-use super::{Column, Place, ResolvedPlan, Resolver, nodes, same_name};
+use super::table_function::TableCall;
+use super::{Column, ResolvedPlan, Resolver, nodes, same_name};
 use crate::{Relation, syntax};
 
-const MAX_OPERATORS: usize = 2000;
+const MAX_OPERATORS: usize = 4000;
+/// The size of a plan is kept in fifths of an operator, since a filter or a projection costs less.
+const FIFTHS: usize = 5;
 
 fn factor_start(factor: &TableFactor) -> Location {
     match factor {
@@ -68,12 +69,8 @@ impl<'a> Resolver<'a> {
                 self.error_at(place, "LATERAL VIEW needs a generator such as explode")
             })?;
             generator.outer |= view.outer;
-            let aliases: Vec<&str> = view
-                .lateral_col_alias
-                .iter()
-                .map(|alias| alias.value.as_str())
-                .filter(|alias| !alias.is_empty())
-                .collect();
+            let aliases: Vec<&str> =
+                view.lateral_col_alias.iter().map(|alias| alias.value.as_str()).collect();
             rows = self.generated(
                 rows,
                 generator,
@@ -91,16 +88,19 @@ impl<'a> Resolver<'a> {
         left: Option<ResolvedPlan>,
         table: &ast::TableWithJoins,
     ) -> Result<ResolvedPlan> {
-        let mut rows =
+        let first =
             self.next_factor(left, &table.relation, JoinType::Inner, &JoinConstraint::None)?;
-        for join in &table.joins {
-            let kind = join_kind(&join.join_operator);
-            let (kind, constraint) = kind.ok_or_else(|| {
-                self.unsupported(factor_start(&join.relation), "this kind of join")
-            })?;
-            rows = self.next_factor(Some(rows), &join.relation, kind, constraint)?;
-        }
-        Ok(rows)
+        table.joins.iter().try_fold(first, |rows, join| self.next_join(rows, join))
+    }
+
+    pub(super) fn next_join(
+        &mut self,
+        left: ResolvedPlan,
+        join: &ast::Join,
+    ) -> Result<ResolvedPlan> {
+        let (kind, constraint) = join_kind(&join.join_operator)
+            .ok_or_else(|| self.unsupported(factor_start(&join.relation), "this kind of join"))?;
+        self.next_factor(Some(left), &join.relation, kind, constraint)
     }
 
     fn next_factor(
@@ -122,6 +122,11 @@ impl<'a> Resolver<'a> {
             JoinConstraint::Natural => Matching::Natural,
             JoinConstraint::None => Matching::Any,
         };
+        let is_unconditional = matches!(kind, JoinType::Inner | JoinType::Left)
+            && match matching {
+                Matching::On(condition) => condition.to_string() == "true",
+                _ => matches!(matching, Matching::Any),
+            };
         match (left, factor) {
             // These apply to all that is joined before them.
             (left, TableFactor::Pivot { table, .. } | TableFactor::Unpivot { table, .. }) => {
@@ -129,15 +134,26 @@ impl<'a> Resolver<'a> {
                 let rows = self.next_factor(left, table, kind, constraint)?;
                 self.reshaped(rows, factor, place)
             }
-            (Some(left), TableFactor::Function { name, args, alias, .. }) => {
-                let always = matches!(matching, Matching::Any)
-                    || matches!(matching, Matching::On(condition) if condition.to_string() == "true");
-                if !always || !matches!(kind, JoinType::Inner | JoinType::Left) {
-                    return Err(self.unsupported(place.at, "a condition on a LATERAL function"));
-                }
-                self.table_generator(left, name, args, alias.as_ref(), kind == JoinType::Left)
+            (
+                Some(left),
+                &TableFactor::Function {
+                    lateral: true,
+                    ref name,
+                    ref args,
+                    ref alias,
+                    with_ordinality,
+                },
+            ) if is_unconditional
+                && self.is_generator(&TableCall { name, args, with_ordinality }) =>
+            {
+                let call = TableCall { name, args, with_ordinality };
+                self.table_generator(left, &call, alias.as_ref(), kind == JoinType::Left)
             }
-            (Some(left), TableFactor::Derived { lateral: true, .. }) => {
+            (
+                Some(left),
+                TableFactor::Derived { lateral: true, .. }
+                | TableFactor::Function { lateral: true, .. },
+            ) => {
                 self.outer.push(left.columns.clone());
                 let right = self.factor(factor);
                 self.outer.pop();
@@ -154,33 +170,22 @@ impl<'a> Resolver<'a> {
     fn factor(&mut self, factor: &TableFactor) -> Result<ResolvedPlan> {
         let at = factor_start(factor);
         let (rows, alias) = match factor {
-            TableFactor::Table { sample: Some(_), .. }
-            | TableFactor::Derived { sample: Some(_), .. } => {
-                return Err(self
-                    .error(at, "TABLESAMPLE is not supported; use WHERE rand() < 0.1, or LIMIT"));
-            }
-            TableFactor::Table { with_hints, .. } if !with_hints.is_empty() => {
-                return Err(self.unsupported(at, "WITH after a table"));
-            }
             TableFactor::Table { name, args: None, alias, .. } => {
-                (self.table(&syntax::table_name(name), at)?, alias)
+                let mut rows = self.table(&syntax::table_name(name), at)?;
+                let last = name.0.last().and_then(|part| Some(part.as_ident()?.value.clone()));
+                rows.columns.iter_mut().for_each(|column| column.qualifier.clone_from(&last));
+                (rows, alias)
             }
-            TableFactor::Table {
-                name,
-                args: Some(ast::TableFunctionArgs { args, .. }),
-                alias,
-                ..
+            TableFactor::Function { name, args, alias, with_ordinality, .. } => {
+                let call = TableCall { name, args, with_ordinality: *with_ordinality };
+                (self.table_function(&call)?, alias)
             }
-            | TableFactor::Function { name, args, alias, .. } => {
-                if same_name(&syntax::table_name(name), "range") {
-                    (self.range(args, at)?, alias)
-                } else {
-                    let nothing = ResolvedPlan { plan: nodes::one_row()?, columns: Vec::new() };
-                    (self.table_generator(nothing, name, args, None, false)?, alias)
-                }
+            TableFactor::Derived { subquery, alias, .. } if syntax::is_pipe_input(subquery) => {
+                (self.query(subquery)?, alias)
             }
             TableFactor::Derived { subquery, alias, .. } => {
                 let mut rows = self.query(subquery)?;
+                rows.columns.retain(|column| !column.hidden);
                 rows.columns.iter_mut().for_each(|column| column.qualifier = None);
                 // Marks where the subquery ends: a nearest-neighbour join applies only its own WHERE before it searches.
                 let columns = nodes::columns(&rows.plan);
@@ -194,6 +199,11 @@ impl<'a> Resolver<'a> {
             _ => return Err(self.unsupported(at, "this kind of table")),
         };
         let mut rows = self.aliased(rows, alias.as_ref())?;
+        if let TableFactor::Table { sample, .. } | TableFactor::Derived { sample, .. } = factor
+            && let Some(TableSampleKind::BeforeTableAlias(sample)) = sample
+        {
+            rows = self.sampled(rows, sample, self.place(at))?;
+        }
         let name = match (alias, factor) {
             (Some(alias), _) => alias.name.value.clone(),
             (None, TableFactor::Table { name, .. }) => syntax::table_name(name),
@@ -239,7 +249,11 @@ impl<'a> Resolver<'a> {
     pub(super) fn table(&mut self, name: &str, at: Location) -> Result<ResolvedPlan> {
         let definitions = self.definitions.iter().rev().map(|(name, relation)| (name, relation));
         let tables = || definitions.clone().chain(&self.scope.tables);
-        let Some((_, relation)) = tables().find(|(known, _)| same_name(known, name)) else {
+        // Names that are paths can differ only in their letter case.
+        let found = definitions.clone().find(|(known, _)| same_name(known, name));
+        let found = found.or(self.scope.tables.get_key_value(name));
+        let Some((_, relation)) = found.or(tables().find(|(known, _)| same_name(known, name)))
+        else {
             let known: indexmap::IndexSet<&str> = tables()
                 .map(|(known, _)| known)
                 .chain(&self.scope.declared)
@@ -255,25 +269,23 @@ impl<'a> Resolver<'a> {
             };
             return Err(self.error(at, format!("unknown table `{name}`{advice}")));
         };
-        if super::nodes::has_random_values(&relation.plan) {
-            // Spark computes such a query once, where each mention here computes it anew.
-            if self.random_tables.contains(relation.plan.schema()) {
-                let message = format!(
-                    "`{name}` holds random values and is read twice, which would give two sets \
-                     of them; make it a view of a job, which is computed once"
-                );
-                return Err(self.error(at, message));
-            }
-            self.random_tables.push(relation.plan.schema().clone());
+        // Spark computes a query with random values once, where each mention here computes it anew.
+        let is_repeated = self.tables_read.contains(relation.plan.schema());
+        if is_repeated && nodes::has_random_values(&relation.plan) {
+            let message = format!(
+                "`{name}` holds random values and is read twice, which would give two sets \
+                 of them; make it a view of a job, which is computed once"
+            );
+            return Err(self.error(at, message));
         }
+        self.tables_read.extend((!is_repeated).then(|| relation.plan.schema().clone()));
         let mut rows = self.mention(relation.clone(), at)?;
-        let short = name.strip_prefix("information_schema.").unwrap_or(name);
-        rows.columns.iter_mut().for_each(|column| column.qualifier = Some(short.to_owned()));
+        rows.columns.iter_mut().for_each(|column| column.qualifier = Some(name.to_owned()));
         Ok(rows)
     }
 
     /// Each mention of a relation has columns of its own, so it can be joined with itself.
-    fn mention(&mut self, relation: Relation, at: Location) -> Result<ResolvedPlan> {
+    pub(super) fn mention(&mut self, relation: Relation, at: Location) -> Result<ResolvedPlan> {
         self.count_plan(&relation.plan, at)?;
         let (mut exprs, mut columns) = (Vec::new(), Vec::new());
         let fields =
@@ -292,21 +304,33 @@ impl<'a> Resolver<'a> {
 
     /// Accounts for a copy of the plan. Definitions that each use the one before twice double it each time.
     pub(super) fn count_plan(&mut self, plan: &LogicalPlan, at: Location) -> Result<()> {
-        let mut count = 0;
+        let mut fifths = 0;
         plan.apply(|node| {
-            count += usize::from(!matches!(node, LogicalPlan::Projection(_)));
-            Ok(if count > MAX_OPERATORS {
-                TreeNodeRecursion::Stop
-            } else {
-                TreeNodeRecursion::Continue
-            })
+            let is_computed = |expr: &Expr| match expr {
+                Expr::Alias(alias) => alias.expr.try_as_col().is_none(),
+                other => other.try_as_col().is_none(),
+            };
+            fifths += match node {
+                LogicalPlan::Projection(projection) if projection.expr.iter().any(is_computed) => {
+                    FIFTHS
+                }
+                LogicalPlan::Projection(_) | LogicalPlan::Filter(_) => 1,
+                LogicalPlan::Join(_) => 4 * FIFTHS,
+                _ => FIFTHS,
+            };
+            let is_too_large = fifths > MAX_OPERATORS * FIFTHS;
+            Ok(if is_too_large { TreeNodeRecursion::Stop } else { TreeNodeRecursion::Continue })
         })?;
-        self.count_operators(count, at)
+        self.count_fifths(fifths, at)
     }
 
     pub(super) fn count_operators(&mut self, count: usize, at: Location) -> Result<()> {
-        self.operators += count;
-        if self.operators > MAX_OPERATORS {
+        self.count_fifths(count * FIFTHS, at)
+    }
+
+    fn count_fifths(&mut self, fifths: usize, at: Location) -> Result<()> {
+        self.operators += fifths;
+        if self.operators > MAX_OPERATORS * FIFTHS {
             return Err(self.error(
                 at,
                 format!(
@@ -315,96 +339,5 @@ impl<'a> Resolver<'a> {
             ));
         }
         Ok(())
-    }
-
-    fn table_arguments<'e>(
-        &self,
-        args: &'e [FunctionArg],
-        at: Location,
-    ) -> Result<Vec<&'e ast::Expr>> {
-        args.iter()
-            .map(|arg| {
-                syntax::plain_argument(arg)
-                    .ok_or_else(|| self.unsupported(at, format!("the argument `{arg}`")))
-            })
-            .collect()
-    }
-
-    fn range(&mut self, args: &[FunctionArg], at: Location) -> Result<ResolvedPlan> {
-        let numbers = self
-            .table_arguments(args, at)?
-            .into_iter()
-            .map(|arg| self.integer(arg, "an argument of range"));
-        let (start, end, step) = match numbers.collect::<Result<Vec<_>>>()?[..] {
-            [end] => (0, end, 1),
-            [start, end] => (start, end, 1),
-            [start, end, step] | [start, end, step, _] if step != 0 => (start, end, step),
-            _ => {
-                return Err(self.error(
-                    at,
-                    "write range(end) or range(start, end[, step]), with a step that is not 0",
-                ));
-            }
-        };
-        let plan = super::range::plan(start, end, step)?;
-        self.mention(Relation { plan, names: vec!["id".to_owned()] }, at)
-    }
-
-    fn table_generator(
-        &mut self,
-        rows: ResolvedPlan,
-        name: &ObjectName,
-        args: &[FunctionArg],
-        alias: Option<&TableAlias>,
-        outer: bool,
-    ) -> Result<ResolvedPlan> {
-        let place = self.place(name.span().start);
-        let mut generator =
-            self.generate(name, &self.table_arguments(args, place.at)?, Names::of(&rows.columns))?;
-        generator.outer |= outer;
-        let aliases: Vec<&str> = alias
-            .iter()
-            .flat_map(|alias| &alias.columns)
-            .map(|column| column.name.value.as_str())
-            .collect();
-        self.generated(
-            rows,
-            generator,
-            alias.map(|alias| alias.name.value.as_str()),
-            &aliases,
-            place,
-        )
-    }
-
-    /// Adds a generator's columns to the rows.
-    pub(super) fn generated(
-        &mut self,
-        rows: ResolvedPlan,
-        generator: Generator,
-        table: Option<&str>,
-        aliases: &[&str],
-        place: Place<'a>,
-    ) -> Result<ResolvedPlan> {
-        self.check_plain(&generator.list, place.at, "a generator")?;
-        self.count_operators(10, place.at)?;
-        let mut selection = Selection::default();
-        self.generated_items(generator, aliases, place, &mut selection)?;
-        selection.items.iter_mut().for_each(|item| item.qualifier = table.map(str::to_owned));
-        self.with_items(rows, selection, place)
-    }
-
-    /// Applies the selection after the rows' own columns, hidden ones too.
-    pub(super) fn with_items(
-        &mut self,
-        rows: ResolvedPlan,
-        mut selection: Selection<'a>,
-        place: Place<'a>,
-    ) -> Result<ResolvedPlan> {
-        selection
-            .items
-            .splice(..0, rows.columns.iter().map(|column| super::select::Item::of(column, place)));
-        let mut result = self.apply(rows.plan, selection)?;
-        result.columns.iter_mut().zip(&rows.columns).for_each(|(new, old)| new.hidden = old.hidden);
-        Ok(result)
     }
 }

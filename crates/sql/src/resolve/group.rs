@@ -13,6 +13,7 @@ use datafusion::sql::sqlparser::tokenizer::Location;
 use indexmap::IndexSet;
 use lacrime_types::{self as types, Typed};
 
+use super::equivalence::equivalent;
 use super::names::Names;
 use super::select::Item;
 use super::{Place, Placed, ResolvedPlan, Resolver, nodes, stem};
@@ -49,6 +50,33 @@ fn cube(parts: &[Vec<usize>]) -> Sets {
         .fold(vec![Vec::new()], |sets, part| product(&sets, &vec![part.clone(), Vec::new()]))
 }
 
+fn is_several_sets(expr: &ast::Expr) -> bool {
+    matches!(expr, ast::Expr::Rollup(_) | ast::Expr::Cube(_) | ast::Expr::GroupingSets(_))
+}
+
+/// Turns lists of keys as they are written into lists of their positions.
+type AddKeys<'f> = dyn FnMut(&[Vec<ast::Expr>]) -> Result<Sets> + 'f;
+
+/// The sets of ROLLUP, CUBE or GROUPING SETS, the last of which can hold any of the three.
+fn sets_of(written: &ast::Expr, add: &mut AddKeys) -> Result<Sets> {
+    Ok(match written {
+        ast::Expr::Rollup(lists) => rollup(&add(lists)?),
+        ast::Expr::Cube(lists) => cube(&add(lists)?),
+        ast::Expr::GroupingSets(lists) => {
+            let mut sets = Vec::new();
+            for list in lists {
+                sets.extend(match &list[..] {
+                    [nested] if is_several_sets(nested) => sets_of(nested, add)?,
+                    _ => add(std::slice::from_ref(list))?,
+                });
+                sets.truncate(MAX_SETS + 1);
+            }
+            sets
+        }
+        single => add(&[vec![single.clone()]])?,
+    })
+}
+
 fn is_grouping_call(expr: &Expr) -> bool {
     matches!(expr, Expr::AggregateFunction(call) if call.func.name() == "grouping")
 }
@@ -81,18 +109,11 @@ impl<'a> Resolver<'a> {
         let mut grouping = Grouping::default();
         let (exprs, modifiers) = match written {
             GroupByExpr::Expressions(exprs, _) if exprs.is_empty() => return Ok(None),
-            GroupByExpr::Expressions(exprs, modifiers) => (exprs, modifiers),
-            GroupByExpr::All(modifiers) if modifiers.is_empty() => {
-                let plain =
-                    |item: &&Item| !nodes::holds(&item.placed.value.expr, nodes::is_aggregate);
-                for item in items.iter().filter(plain) {
-                    self.add_key(&mut grouping, item.placed.clone())?;
-                }
-                return Ok(Some(grouping));
-            }
-            GroupByExpr::All(_) => {
-                return Err(self.unsupported(at, "GROUP BY ALL with ROLLUP or CUBE"));
-            }
+            GroupByExpr::Expressions(exprs, modifiers) => match (&exprs[..], &modifiers[..]) {
+                ([only], []) if names.means_all(only) => return self.by_all(items).map(Some),
+                _ => (exprs, modifiers),
+            },
+            GroupByExpr::All(_) => return self.by_all(items).map(Some),
         };
         let mut add = |lists: &[Vec<ast::Expr>]| -> Result<Sets> {
             let mut key = |expr: &ast::Expr| {
@@ -117,9 +138,7 @@ impl<'a> Resolver<'a> {
             (vec![Vec::new()], Vec::new(), !modifiers.is_empty());
         for expr in exprs {
             let more = match expr {
-                ast::Expr::Rollup(lists) => rollup(&add(lists)?),
-                ast::Expr::Cube(lists) => cube(&add(lists)?),
-                ast::Expr::GroupingSets(lists) => add(lists)?,
+                _ if is_several_sets(expr) => sets_of(expr, &mut add)?,
                 ast::Expr::Tuple(none) if none.is_empty() => continue,
                 _ => {
                     plain.extend(add(&[vec![expr.clone()]])?);
@@ -132,10 +151,8 @@ impl<'a> Resolver<'a> {
             [] => product(&sets, &vec![plain.concat()]),
             [GroupByWithModifier::Rollup] if plain.len() == exprs.len() => rollup(&plain),
             [GroupByWithModifier::Cube] if plain.len() == exprs.len() => cube(&plain),
-            [GroupByWithModifier::GroupingSets(ast::Expr::GroupingSets(lists))]
-                if plain.len() == exprs.len() =>
-            {
-                add(lists)?
+            [GroupByWithModifier::GroupingSets(sets)] if plain.len() == exprs.len() => {
+                sets_of(sets, &mut add)?
             }
             _ => return Err(self.unsupported(at, "this mix of ROLLUP, CUBE and GROUPING SETS")),
         };
@@ -149,11 +166,26 @@ impl<'a> Resolver<'a> {
         Ok(Some(grouping))
     }
 
+    /// `GROUP BY ALL`: each item that holds no aggregate is a key.
+    fn by_all(&self, items: &[Item<'a>]) -> Result<Grouping<'a>> {
+        let mut grouping = Grouping::default();
+        for item in items {
+            if !nodes::holds(&item.placed.value.expr, nodes::is_aggregate) {
+                self.add_key(&mut grouping, item.placed.clone())?;
+            }
+        }
+        Ok(grouping)
+    }
+
     /// Gives the key's position.
     pub(super) fn add_key(&self, grouping: &mut Grouping<'a>, key: Placed<'a>) -> Result<usize> {
         self.check_plain(&key.value, key.place.at, "a grouping key")?;
         self.check_comparable(&key)?;
-        Ok(grouping.keys.iter().position(|known| known.value == key.value).unwrap_or_else(|| {
+        let is_same = |known: &Placed| {
+            known.value.data_type == key.value.data_type
+                && equivalent(&known.value.expr, &key.value.expr)
+        };
+        Ok(grouping.keys.iter().position(is_same).unwrap_or_else(|| {
             grouping.keys.push(key);
             grouping.keys.len() - 1
         }))
@@ -191,7 +223,9 @@ impl<'a> Resolver<'a> {
         }
 
         let set_number = sets.as_ref().map(|_| self.fresh("grouping_set"));
-        if let (Some(sets), Some(name)) = (&sets, &set_number) {
+        // One empty set is a plain total, which has a row even when the input has none.
+        let is_total = keys.is_empty() && sets.as_ref().is_some_and(|sets| sets.len() == 1);
+        if let (Some(sets), Some(name), false) = (&sets, &set_number, is_total) {
             plan = repeat_rows(plan, sets.len(), name)?;
         }
         let (mut results, mut computed) = (Vec::new(), Vec::new());
@@ -210,8 +244,11 @@ impl<'a> Resolver<'a> {
                 ident(name)
             });
         }
-        let group_by: Vec<Expr> =
-            results.iter().cloned().chain(set_number.iter().map(ident)).collect();
+        let group_by: Vec<Expr> = results
+            .iter()
+            .cloned()
+            .chain(set_number.iter().filter(|_| !is_total).map(ident))
+            .collect();
         let plan =
             self.aggregate_node(nodes::extend(plan, computed)?, group_by, calls, &mut results)?;
 
@@ -310,7 +347,7 @@ impl<'a> Resolver<'a> {
         let args = if function.params.args.is_empty() { keys } else { &function.params.args };
         let mut bits = Vec::new();
         for (bit, arg) in args.iter().rev().take(63).enumerate() {
-            let position = keys.iter().position(|key| key == arg);
+            let position = keys.iter().position(|key| equivalent(key, arg));
             let position = position.ok_or_else(|| {
                 self.error_at(call.place, "the argument of grouping must be a grouping key")
             })?;

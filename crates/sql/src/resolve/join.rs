@@ -1,13 +1,15 @@
 //! Joins: their conditions, and the columns that they leave.
 
 use anyhow::Result;
+use datafusion::logical_expr::expr::InSubquery;
 use datafusion::logical_expr::utils::split_conjunction_owned;
-use datafusion::logical_expr::{Expr, JoinType, LogicalPlan, Operator};
+use datafusion::logical_expr::{Expr, JoinType, LogicalPlan, Operator, lit, when};
 use datafusion::sql::sqlparser::ast::{self, Ident};
 use lacrime_base::error::suggest;
 use lacrime_types::{self as types, Typed};
 
 use super::names::Names;
+use super::subquery::named_columns;
 use super::{Column, Place, Placed, ResolvedPlan, Resolver, nodes, same_name};
 use crate::syntax::start;
 
@@ -20,6 +22,37 @@ pub enum Matching<'e, 'a> {
 
 fn keeps_right(kind: JoinType) -> bool {
     !matches!(kind, JoinType::LeftSemi | JoinType::LeftAnti)
+}
+
+/// Whether Spark evaluates this part of a condition in the join, and not in a filter on one side.
+fn stays_in_join(
+    part: &Expr,
+    kind: JoinType,
+    left: &LogicalPlan,
+    right: &LogicalPlan,
+) -> Result<bool> {
+    let mut named: Vec<_> = part.column_refs().into_iter().cloned().collect();
+    for subquery in nodes::find(part, nodes::is_subquery) {
+        named.extend(named_columns(subquery)?);
+    }
+    let is_on = |side: &LogicalPlan| named.iter().all(|column| side.schema().has_column(column));
+    Ok(match kind {
+        JoinType::Full => true,
+        JoinType::Left | JoinType::LeftAnti => is_on(left) || !is_on(right),
+        JoinType::Right => !is_on(left),
+        _ => !is_on(left) && !is_on(right),
+    })
+}
+
+/// In a join, Spark's `constant IN (subquery)` follows SQL and is null where a null leaves it open.
+/// Anywhere else it is false then.
+fn with_nulls_from_constant_tests(condition: Expr) -> Result<Expr> {
+    Ok(nodes::replace(condition, &mut |part| {
+        let Expr::InSubquery(test) = part else { return None };
+        named_columns(part).ok()?.is_empty().then_some(())?;
+        let opposite = Expr::InSubquery(InSubquery { negated: !test.negated, ..test.clone() });
+        when(part.clone(), lit(true)).when(opposite, lit(false)).end().ok()
+    })?)
 }
 
 impl<'a> Resolver<'a> {
@@ -57,7 +90,9 @@ impl<'a> Resolver<'a> {
     fn join_condition(&mut self, condition: &ast::Expr, columns: &[Column]) -> Result<Placed<'a>> {
         let value = self.condition(condition, Names::of(columns))?;
         self.check_plain(&value, start(condition), "a join's condition")?;
-        Ok(Placed { value, place: self.place(start(condition)) })
+        let placed = Placed { value, place: self.place(start(condition)) };
+        self.check_no_time_window(&placed)?;
+        Ok(placed)
     }
 
     fn join_on(
@@ -70,6 +105,9 @@ impl<'a> Resolver<'a> {
         let (mut during, mut after) = (Vec::new(), Vec::new());
         for expr in split_conjunction_owned(condition.value.expr.clone()) {
             let mut part = Placed { value: Typed { expr, ..condition.value.clone() }, ..condition };
+            if stays_in_join(&part.value.expr, kind, &left, &right)? {
+                part.value.expr = with_nulls_from_constant_tests(part.value.expr)?;
+            }
             if kind == JoinType::Inner
                 && (nodes::holds(&part.value.expr, nodes::is_subquery)
                     || part.value.expr.is_volatile())
@@ -79,7 +117,7 @@ impl<'a> Resolver<'a> {
             }
             // Each subquery is computed on the side whose columns it names.
             for subquery in nodes::find(&part.value.expr.clone(), nodes::is_subquery) {
-                let named = super::subquery::named_columns(subquery)?;
+                let named = named_columns(subquery)?;
                 let side = if named.iter().all(|column| right.schema().has_column(column)) {
                     &mut right
                 } else {

@@ -6,6 +6,7 @@
 mod call;
 mod dataframe;
 mod decorrelate;
+mod equivalence;
 mod expr;
 mod from;
 mod group;
@@ -13,15 +14,21 @@ mod hints;
 mod join;
 mod literal;
 mod names;
-mod nodes;
+pub mod nodes;
 mod operator;
 mod order;
+mod pipe;
 mod pivot;
 mod query;
 mod range;
+mod routine;
 mod select;
 mod sets;
+mod special_call;
+mod star;
 mod subquery;
+mod table_function;
+mod time_window;
 mod warnings;
 mod window;
 
@@ -92,15 +99,18 @@ pub struct Resolver<'a> {
     last_id: usize,
     /// The WITH definitions in sight, innermost last.
     definitions: Vec<(String, Relation)>,
-    /// The schemas of the tables read so far that hold random values.
-    random_tables: Vec<datafusion::common::DFSchemaRef>,
+    /// The schemas of the tables read so far, which tell them apart.
+    tables_read: Vec<datafusion::common::DFSchemaRef>,
     /// The columns of the queries around the current subquery, innermost last.
     outer: Vec<Vec<Column>>,
     lambda_variables: Vec<Column>,
+    /// The calls of SQL functions whose bodies are being resolved, innermost last.
+    invocations: Vec<routine::Invocation<'a>>,
+    function_calls: usize,
     /// The current SELECT's join hints.
     hints: Vec<hints::Request>,
     expression_depth: usize,
-    /// The operators copied from tables and definitions so far.
+    /// The size of the plan so far, with each mention of a table or a definition written out.
     operators: usize,
 }
 
@@ -133,7 +143,9 @@ impl<'a> Resolver<'a> {
             title: "",
             last_id: ids.max().unwrap_or(0) as usize,
             definitions: Vec::new(),
-            random_tables: Vec::new(),
+            tables_read: Vec::new(),
+            invocations: Vec::new(),
+            function_calls: 0,
             outer: Vec::new(),
             lambda_variables: Vec::new(),
             hints: Vec::new(),
@@ -147,6 +159,14 @@ impl<'a> Resolver<'a> {
             syntax::query(self.text).map_err(|mistake| self.error(mistake.at, mistake.message))?;
         let relation = self.query(&query).and_then(|rows| self.relation(rows));
         relation.map_err(|error| self.placed(error))
+    }
+
+    pub fn lone_value(mut self) -> Result<Relation> {
+        let placed = self.placed_expr(&self.parsed_value()?, names::Names::default())?;
+        let mut selection = select::Selection::default();
+        selection.items.push(select::Item::named("value", placed));
+        let rows = self.apply(nodes::one_row()?, selection);
+        rows.and_then(|rows| self.relation(rows)).map_err(|error| self.placed(error))
     }
 
     /// Gives the plan exactly the visible columns, in order.

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use datafusion::arrow::datatypes::{DataType, Field};
+use datafusion::arrow::datatypes::Field;
 use datafusion::logical_expr::Expr;
-use datafusion::sql::sqlparser::ast::{Ident, NamedWindowDefinition, ObjectName};
+use datafusion::sql::sqlparser::ast::{self, Ident, NamedWindowDefinition};
 use datafusion::sql::sqlparser::tokenizer::Location;
 use lacrime_base::error::{nearest, suggest};
-use lacrime_functions::{self as functions, Call};
+use lacrime_functions as functions;
 use lacrime_types::Typed;
 
 use super::{Column, Resolver, nodes, same_name};
@@ -24,11 +24,20 @@ pub struct Names<'n> {
     /// In HAVING, the grouping expressions, which no alias hides.
     pub keys: &'n [Typed],
     pub windows: &'n [NamedWindowDefinition],
+    /// The column that `GROUP BY window(...)` makes, if there is one.
+    pub time_window: &'n [Column],
 }
 
 impl<'n> Names<'n> {
     pub fn of(input: &'n [Column]) -> Names<'n> {
         Names { input, ..Names::default() }
+    }
+
+    /// Whether a lone key is the word ALL, which it is unless a column or an alias is called so.
+    pub fn means_all(&self, key: &ast::Expr) -> bool {
+        let is_called_all = |column: &Column| !column.hidden && same_name(&column.name, "all");
+        matches!(key, ast::Expr::Identifier(name) if same_name(&name.value, "all"))
+            && !self.input.iter().chain(self.aliases).any(is_called_all)
     }
 }
 
@@ -54,11 +63,15 @@ impl Resolver<'_> {
         if let Some(variable) = variable {
             return self.fields(variable.value.clone(), &parts[1..]);
         }
+        let parts = match self.among(parts, names.input) {
+            Ok(None) => self.without_database(parts),
+            _ => parts,
+        };
         let mut lists = [names.input, names.aliases];
         if names.aliases_first {
             lists.reverse();
         }
-        for columns in lists {
+        for columns in lists.into_iter().chain([names.time_window]) {
             if let Some((value, fields)) = self.among(parts, columns)? {
                 return self.fields(value, fields);
             }
@@ -79,11 +92,52 @@ impl Resolver<'_> {
             }
         }
         let word = parts[0].value.to_lowercase();
-        if parts.len() == 1 && matches!(word.as_str(), "current_date" | "current_timestamp") {
-            return functions::call(&word, Call { time_zone: self.zone, ..Call::default() })
-                .map_err(|message| self.error(at, message));
+        if parts.len() == 1 {
+            match word.as_str() {
+                "current_date" | "current_timestamp" | "current_user" | "session_user" => {
+                    return self
+                        .builtin(&word, Vec::new())
+                        .map_err(|message| self.error(at, message));
+                }
+                "grouping__id" => {
+                    let bits = self.grouping_call("grouping_id", Vec::new());
+                    return bits.map_err(|message| self.error(at, message));
+                }
+                _ => {}
+            }
         }
-        Err(self.unknown_column(parts, names))
+        match self.parameter(parts)?.or_else(|| self.variable(parts)) {
+            Some((value, fields)) => self.fields(value, fields),
+            None => Err(self.unknown_column(parts, names)),
+        }
+    }
+
+    /// The variable that `x`, `session.x` or `system.session.x` names, and the parts that are left.
+    fn variable<'p>(&self, parts: &'p [Ident]) -> Option<(Typed, &'p [Ident])> {
+        [&["system", "session"][..], &["session"], &[]].into_iter().find_map(|prefix| {
+            let (name, fields) = parts.get(prefix.len()..)?.split_first()?;
+            let (_, value) =
+                self.scope.variables.iter().find(|(known, _)| same_name(known, &name.value))?;
+            let has_prefix =
+                prefix.iter().zip(parts).all(|(word, part)| same_name(word, &part.value));
+            has_prefix.then(|| (Typed::constant(value.clone()), fields))
+        })
+    }
+
+    pub(super) fn database(&self) -> &str {
+        if self.scope.database.is_empty() { "default" } else { &self.scope.database }
+    }
+
+    /// Takes the catalog and the database off the front of `spark_catalog.sales.orders.id`.
+    pub(super) fn without_database<'p>(&self, parts: &'p [Ident]) -> &'p [Ident] {
+        let rest = &parts[usize::from(same_name(&parts[0].value, "spark_catalog"))..];
+        let [database, table, ..] = rest else { return parts };
+        let dotted = format!("{}.{}", database.value, table.value);
+        let is_known = self.scope.tables.keys().any(|known| {
+            same_name(known.strip_prefix("spark_catalog.").unwrap_or(known), &dotted)
+                || same_name(known, &table.value) && same_name(&database.value, self.database())
+        });
+        if is_known { &rest[1..] } else { parts }
     }
 
     /// The column, and the parts of the name that are left.
@@ -132,7 +186,7 @@ impl Resolver<'_> {
         })
     }
 
-    fn unknown_column(&self, parts: &[Ident], names: Names) -> anyhow::Error {
+    pub(super) fn unknown_column(&self, parts: &[Ident], names: Names) -> anyhow::Error {
         let known = || {
             names.input.iter().chain(names.aliases).chain(self.outer.last().into_iter().flatten())
         };
@@ -170,7 +224,7 @@ impl Resolver<'_> {
         )
     }
 
-    fn unknown_qualifier(
+    pub(super) fn unknown_qualifier(
         &self,
         at: Location,
         name: &str,
@@ -179,40 +233,6 @@ impl Resolver<'_> {
         let tables: indexmap::IndexSet<&str> =
             known.filter_map(|column| column.qualifier.as_deref()).collect();
         self.error(at, format!("no table here is called `{name}`{}", suggest(name, tables)))
-    }
-
-    /// The columns of `*`, `table.*` or `struct.*`.
-    pub(super) fn star(
-        &self,
-        prefix: Option<&ObjectName>,
-        input: &[Column],
-    ) -> Result<Vec<Column>> {
-        let Some(prefix) = prefix else {
-            return Ok(input.iter().filter(|column| !column.hidden).cloned().collect());
-        };
-        let parts: Vec<Ident> =
-            prefix.0.iter().filter_map(|part| part.as_ident().cloned()).collect();
-        let (at, name) = (parts[0].span.start, &parts[0].value);
-        if parts.len() == 1 && input.iter().any(|column| is_in(column, name)) {
-            let (hidden, visible): (Vec<_>, Vec<_>) =
-                input.iter().filter(|column| is_in(column, name)).partition(|column| column.hidden);
-            return Ok(hidden
-                .into_iter()
-                .chain(visible)
-                .map(|column| Column { hidden: false, ..column.clone() })
-                .collect());
-        }
-        let Some((value, fields)) = self.among(&parts, input)? else {
-            return Err(self.unknown_qualifier(at, name, &mut input.iter()));
-        };
-        let value = self.fields(value, fields)?;
-        let DataType::Struct(fields) = &value.data_type else {
-            return Err(self.error(at, format!("`{prefix}` is neither a table nor a struct")));
-        };
-        let fields = fields.iter().map(|field| {
-            Ok(Column::new(field.name(), functions::field(value.clone(), field.name())?))
-        });
-        fields.collect::<Result<_, String>>().map_err(|message| self.error(at, message))
     }
 
     /// Refuses aggregates and windows in a clause that works on single rows.

@@ -13,6 +13,8 @@ use datafusion::logical_expr::{
 };
 use lacrime_types::as_written;
 
+use crate::depth;
+
 pub fn one_row() -> Result<LogicalPlan> {
     LogicalPlanBuilder::empty(true).build()
 }
@@ -25,6 +27,7 @@ pub fn project(plan: LogicalPlan, exprs: Vec<Expr>) -> Result<LogicalPlan> {
     if exprs == columns(&plan) {
         return Ok(plan);
     }
+    let (plan, exprs) = depth::shallow(plan, exprs)?;
     Projection::try_new(exprs, Arc::new(plan)).map(LogicalPlan::Projection)
 }
 
@@ -35,17 +38,19 @@ pub fn extend(plan: LogicalPlan, exprs: Vec<Expr>) -> Result<LogicalPlan> {
 }
 
 pub fn filter(plan: LogicalPlan, conditions: Vec<Expr>) -> Result<LogicalPlan> {
-    match balanced(conditions, Expr::and) {
-        Some(condition) => Filter::try_new(condition, Arc::new(plan)).map(LogicalPlan::Filter),
-        None => Ok(plan),
-    }
+    let Some(condition) = balanced(conditions, Expr::and) else { return Ok(plan) };
+    let kept = columns(&plan);
+    let (plan, mut condition) = depth::shallow(plan, vec![condition])?;
+    project(LogicalPlan::Filter(Filter::try_new(condition.remove(0), Arc::new(plan))?), kept)
 }
 
 pub fn aggregate(plan: LogicalPlan, keys: Vec<Expr>, aggregates: Vec<Expr>) -> Result<LogicalPlan> {
+    let (plan, aggregates) = depth::shallow(plan, aggregates)?;
     Aggregate::try_new(Arc::new(plan), keys, aggregates).map(LogicalPlan::Aggregate)
 }
 
 pub fn window(plan: LogicalPlan, exprs: Vec<Expr>) -> Result<LogicalPlan> {
+    let (plan, exprs) = depth::shallow(plan, exprs)?;
     Window::try_new(exprs, Arc::new(plan)).map(LogicalPlan::Window)
 }
 
@@ -70,6 +75,7 @@ pub fn join(
 ) -> Result<LogicalPlan> {
     let condition =
         balanced(conditions, Expr::and).or((kind != JoinType::Inner).then(|| lit(true)));
+    condition.iter().try_for_each(depth::check)?;
     LogicalPlanBuilder::from(left).join_on(right, kind, condition)?.build()
 }
 
@@ -150,7 +156,12 @@ pub fn replace(expr: Expr, replacement: &mut dyn FnMut(&Expr) -> Option<Expr>) -
 /// Replaces each `old` with its `new`. A literal is replaced only where it is the whole expression,
 /// since functions take their settings as literals.
 pub fn substitute(expr: &mut Expr, pairs: &[(Expr, Expr)]) -> Result<()> {
-    let new = |part: &Expr| pairs.iter().find(|(old, _)| old == part).map(|(_, new)| new.clone());
+    let new = |part: &Expr| {
+        pairs
+            .iter()
+            .find(|(old, _)| super::equivalence::equivalent(old, part))
+            .map(|(_, new)| new.clone())
+    };
     *expr = match new(expr) {
         Some(whole) => whole,
         None => replace(std::mem::take(expr), &mut |part| {

@@ -169,7 +169,11 @@ impl Resolver<'_> {
             _ => self.expr(expr, names),
         };
         let value = operand(tested)?;
-        let list = list.iter().map(operand).collect::<Result<_>>()?;
+        let (stars, plain): (Vec<_>, Vec<_>) = list.iter().partition(|item| {
+            matches!(item, ast::Expr::Wildcard(_) | ast::Expr::QualifiedWildcard(..))
+        });
+        let mut list = plain.into_iter().map(operand).collect::<Result<Vec<_>>>()?;
+        list.extend(self.arguments(&stars, names)?);
         let test = types::in_list(value, list, self.zone)
             .map_err(|message| self.error(start(tested), message))?;
         Ok(negated_if(negated, test))

@@ -65,19 +65,17 @@ impl<'a> Resolver<'a> {
         names: Names,
         selection: &mut Selection<'a>,
     ) -> Result<()> {
-        match &order_by.kind {
-            OrderByKind::Expressions(keys) => self.order(keys, names, selection)?,
-            OrderByKind::All(options) => {
-                let keys = selection.items.iter().enumerate();
-                selection.order = keys
-                    .map(|(at, item)| Ordering {
-                        placed: item.placed.clone(),
-                        item: Some(at),
-                        options: *options,
-                    })
-                    .collect();
-            }
-        }
+        let options = match &order_by.kind {
+            OrderByKind::Expressions(keys) => match &keys[..] {
+                [only] if names.means_all(&only.expr) => only.options,
+                _ => return self.order(keys, names, selection),
+            },
+            OrderByKind::All(options) => *options,
+        };
+        let keys = selection.items.iter().enumerate();
+        selection.order = keys
+            .map(|(at, item)| Ordering { placed: item.placed.clone(), item: Some(at), options })
+            .collect();
         Ok(())
     }
 
@@ -129,7 +127,10 @@ impl<'a> Resolver<'a> {
         }
         let mut plan = rows.plan.clone();
         // A sort evaluates its keys again when it merges.
-        for (number, key) in keys.iter_mut().enumerate().filter(|(_, key)| key.expr.is_volatile()) {
+        let is_computed_first = |key: &Expr| key.is_volatile() || crate::depth::is_deep(key);
+        for (number, key) in
+            keys.iter_mut().enumerate().filter(|(_, key)| is_computed_first(&key.expr))
+        {
             let name = format!("sort_key_{number}");
             plan = nodes::extend(
                 plan,

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::common::DFSchema;
-use datafusion::logical_expr::{LogicalPlan, Values, ident};
+use datafusion::logical_expr::{Expr, LogicalPlan, Values, ident};
 use datafusion::sql::sqlparser::ast::{self, LimitClause, Query, SetExpr};
 use datafusion::sql::sqlparser::tokenizer::Location;
 use lacrime_types::{self as types, Typed};
@@ -11,30 +11,36 @@ use lacrime_types::{self as types, Typed};
 use super::names::Names;
 use super::select::Selection;
 use super::{Column, ResolvedPlan, Resolver, nodes, same_name};
+use crate::depth;
 use crate::syntax::{query_start, start};
 
 impl Resolver<'_> {
     pub(super) fn query(&mut self, query: &Query) -> Result<ResolvedPlan> {
         let enclosing = self.definitions.len();
-        let rows = self.define_all(query).and_then(|()| self.ordered_body(query));
+        let rows = self.define_all(query).and_then(|()| self.after_definitions(query));
         self.definitions.truncate(enclosing);
-        let mut rows = rows?;
-        match &query.limit_clause {
-            None => {}
-            Some(LimitClause::LimitOffset { limit, offset, .. }) => {
-                let fetch =
-                    limit.as_ref().map(|limit| self.row_count(limit, "LIMIT")).transpose()?;
-                let skip = offset
-                    .as_ref()
-                    .map(|offset| self.row_count(&offset.value, "OFFSET"))
-                    .transpose()?;
-                rows.plan = nodes::limit(rows.plan, skip.unwrap_or(0), fetch)?;
-            }
-            Some(other) => return Err(self.unsupported(query_start(&query.body), other)),
+        rows
+    }
+
+    fn after_definitions(&mut self, query: &Query) -> Result<ResolvedPlan> {
+        let mut rows = self.ordered_body(query)?;
+        if let Some(LimitClause::LimitOffset { limit, offset, .. }) = &query.limit_clause {
+            rows =
+                self.limited(rows, limit.as_ref(), offset.as_ref().map(|offset| &offset.value))?;
         }
-        if query.for_clause.is_some() || !query.locks.is_empty() {
-            return Err(self.unsupported(query_start(&query.body), "FOR"));
-        }
+        let place = self.place(query_start(&query.body));
+        query.pipe_operators.iter().try_fold(rows, |rows, next| self.pipe(rows, next, place))
+    }
+
+    pub(super) fn limited(
+        &mut self,
+        mut rows: ResolvedPlan,
+        limit: Option<&ast::Expr>,
+        offset: Option<&ast::Expr>,
+    ) -> Result<ResolvedPlan> {
+        let fetch = limit.map(|limit| self.row_count(limit, "LIMIT")).transpose()?;
+        let skip = offset.map(|offset| self.row_count(offset, "OFFSET")).transpose()?;
+        rows.plan = nodes::limit(rows.plan, skip.unwrap_or(0), fetch)?;
         Ok(rows)
     }
 
@@ -59,7 +65,10 @@ impl Resolver<'_> {
                     self.error(name.span.start, format!("`{}` is defined twice", name.value))
                 );
             }
+            // A definition adds to the plan only where it is mentioned.
+            let before = self.operators;
             let rows = self.query(&cte.query)?;
+            self.operators = before;
             let rows = self.aliased(rows, Some(&cte.alias))?;
             let relation = self.relation(rows)?;
             self.definitions.push((name.value.clone(), relation));
@@ -106,10 +115,7 @@ impl Resolver<'_> {
             }
             for cell in &cells {
                 self.check_plain(cell, at, "VALUES")?;
-                if nodes::holds(&cell.expr, |part| {
-                    nodes::is_subquery(part) || nodes::is_outer(part)
-                }) || cell.expr.is_volatile()
-                {
+                if nodes::holds(&cell.expr, nodes::is_subquery) || cell.expr.is_volatile() {
                     return Err(
                         self.error(at, "VALUES can hold only constants; use SELECT and UNION ALL")
                     );
@@ -134,11 +140,23 @@ impl Resolver<'_> {
                 .map(|(cell, field)| Ok(types::cast(cell, field.data_type(), self.zone)?.expr))
                 .collect()
         };
-        let values = table
+        let values: Vec<Vec<Expr>> = table
             .into_iter()
             .map(cast_row)
             .collect::<Result<_, _>>()
             .map_err(|message| self.error(at, message))?;
+        let is_computed = |cell: &Expr| nodes::holds(cell, nodes::is_outer) || depth::is_deep(cell);
+        if values.iter().flatten().any(is_computed) {
+            self.count_operators(values.len(), at)?;
+            let row = |cells: Vec<Expr>| {
+                let named =
+                    cells.into_iter().zip(&fields).map(|(cell, field)| cell.alias(field.name()));
+                nodes::project(nodes::one_row()?, named.collect())
+            };
+            let mut rows = values.into_iter().map(row).collect::<Result<Vec<_>, _>>()?;
+            let plan = if rows.len() == 1 { rows.remove(0) } else { nodes::union(rows)? };
+            return Ok(ResolvedPlan { plan, columns });
+        }
         let schema = DFSchema::from_unqualified_fields(fields.into(), Default::default())?.into();
         Ok(ResolvedPlan { plan: LogicalPlan::Values(Values { schema, values }), columns })
     }

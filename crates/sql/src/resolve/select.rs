@@ -14,7 +14,7 @@ use super::expr::without_parentheses;
 use super::group::Grouping;
 use super::names::Names;
 use super::order::Ordering;
-use super::{Column, Place, Placed, ResolvedPlan, Resolver, nodes, stem};
+use super::{Column, Place, Placed, ResolvedPlan, Resolver, nodes, stem, time_window};
 use crate::syntax::{self, start};
 
 /// A column of the result.
@@ -101,6 +101,8 @@ impl<'a> Resolver<'a> {
             rows = self.filter(rows, condition, "WHERE")?;
         }
         let input = Names { windows: &select.named_window, ..Names::of(&rows.columns) };
+        let time_window = self.grouped_window(&select.group_by, input);
+        let input = Names { time_window: time_window.as_slice(), ..input };
         let mut selection = Selection::default();
         let mut listed = Vec::new();
         for item in &select.projection {
@@ -108,6 +110,9 @@ impl<'a> Resolver<'a> {
                 listed.push((expr, selection.items.len()));
             }
             self.item(item, input, &mut selection)?;
+        }
+        if selection.items.is_empty() && self.outer.is_empty() {
+            return Err(self.error(at, "`*` stands for no columns here"));
         }
         let aliases = selection.columns();
         let names = Names { aliases: &aliases, ..input };
@@ -160,7 +165,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// GROUP BY and HAVING see the aliases of generators, whose columns are made only later.
-    fn check_unexploded(&self, selection: &Selection<'a>) -> Result<()> {
+    pub(super) fn check_unexploded(&self, selection: &Selection<'a>) -> Result<()> {
         let keys = selection.grouping.iter().flat_map(|grouping| &grouping.keys);
         for placed in keys.chain(&selection.having) {
             let columns = placed.value.expr.column_refs();
@@ -230,7 +235,8 @@ impl<'a> Resolver<'a> {
                 let source =
                     input.input.iter().find(|column| column.value == placed.value && is_name(expr));
                 Item {
-                    name: syntax::label(expr),
+                    name: time_window::name_of(&placed.value.expr)
+                        .map_or_else(|| syntax::label(expr), str::to_owned),
                     qualifier: source.and_then(|column| column.qualifier.clone()),
                     placed,
                     aliased: false,
@@ -255,18 +261,7 @@ impl<'a> Resolver<'a> {
         selection: &mut Selection<'a>,
     ) -> Result<()> {
         let place = self.place(options.wildcard_token.0.span.start);
-        let mut columns = self.star(prefix, input.input)?;
-        for name in options.opt_except.iter().flat_map(|except| {
-            [&except.first_element].into_iter().chain(&except.additional_elements)
-        }) {
-            let value = self.name(std::slice::from_ref(name), Names::of(&columns))?;
-            columns.retain(|column| {
-                column.value != value || !super::same_name(&column.name, &name.value)
-            });
-        }
-        if columns.is_empty() {
-            return Err(self.error_at(place, "`*` stands for no columns here"));
-        }
+        let columns = self.excepted(self.star(prefix, input.input)?, options)?;
         selection.items.extend(columns.iter().map(|column| Item::of(column, place)));
         Ok(())
     }
@@ -326,13 +321,18 @@ impl<'a> Resolver<'a> {
         mut selection: Selection<'a>,
     ) -> Result<ResolvedPlan> {
         let sorted = selection.order.len();
+        let mut grouping = selection.grouping.take();
+        let keys = grouping.as_mut().map_or(&mut [][..], |grouping| &mut grouping.keys);
+        let later = sorted + selection.having.iter().chain(&selection.qualify).count();
+        plan = self.time_windows(plan, keys, &mut selection.values(), later)?;
         let aggregates = selection
             .values()
             .iter()
             .rev()
             .skip(sorted)
             .any(|each| nodes::holds(&each.value.expr, nodes::is_aggregate));
-        if let Some(grouping) = selection.grouping.take().or(aggregates.then(Grouping::default)) {
+        let is_grouped = aggregates || grouping.is_some();
+        if let Some(grouping) = grouping.or(aggregates.then(Grouping::default)) {
             plan = self.aggregate(plan, grouping, &mut selection.values())?;
         }
         for key in &selection.order {
@@ -346,6 +346,15 @@ impl<'a> Resolver<'a> {
         }
         if let Some(having) = selection.having.take() {
             plan = self.keep(plan, having)?;
+        }
+        if is_grouped && !selection.explosions.is_empty() {
+            // After a grouping, Spark computes windows over the groups, and only then explodes them.
+            let schema = plan.schema().clone();
+            let mut ready = selection.values();
+            ready.retain(|each| {
+                each.value.expr.column_refs().iter().all(|column| schema.has_column(column))
+            });
+            plan = self.subqueries_and_windows(plan, &mut ready)?;
         }
         for mut explosion in std::mem::take(&mut selection.explosions) {
             plan = self.subqueries_and_windows(plan, &mut [&mut explosion.list])?;

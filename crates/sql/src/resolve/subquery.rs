@@ -57,7 +57,9 @@ impl<'a> Resolver<'a> {
         self.outer.push(names.input.to_vec());
         let rows = self.query(query);
         self.outer.pop();
-        rows
+        let mut rows = rows?;
+        rows.columns.retain(|column| !column.hidden);
+        Ok(rows)
     }
 
     pub(super) fn scalar_subquery(&mut self, query: &Query, names: Names) -> Result<Typed> {
@@ -154,7 +156,12 @@ impl<'a> Resolver<'a> {
     }
 
     /// Keeps the rows where the condition is true.
-    pub(super) fn keep(&mut self, plan: LogicalPlan, condition: Placed<'a>) -> Result<LogicalPlan> {
+    pub(super) fn keep(
+        &mut self,
+        plan: LogicalPlan,
+        mut condition: Placed<'a>,
+    ) -> Result<LogicalPlan> {
+        let plan = self.time_windows(plan, &mut [], &mut [&mut condition], 0)?;
         let (place, parts) = (condition.place, split_conjunction_owned(condition.value.expr));
         // The plain parts go first, next to the joins whose conditions they may be.
         let (nested, plain): (Vec<_>, Vec<_>) =

@@ -1,4 +1,4 @@
-//! Spark's grammar, where sqlparser's own Spark dialect falls short: precedence, aliases, operators.
+//! Spark's grammar of expressions, where sqlparser's own Spark dialect falls short: precedence, aliases, operators.
 
 use std::cell::Cell;
 
@@ -8,6 +8,7 @@ use datafusion::sql::sqlparser::keywords::Keyword::{self, *};
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
 
+use super::query::{is_query_at, parenthesized_query};
 use super::terms::{self, Parsed};
 use super::tokens::is_keyword;
 
@@ -39,6 +40,16 @@ const FOLLOWS_TABLE: &[Keyword] = &[
     WITH,
 ];
 
+/// Whether a word after an expression, with no AS before it, is the expression's alias.
+pub fn is_column_alias(keyword: Keyword, next: &Token) -> bool {
+    !STARTS_CLAUSE.contains(&keyword)
+        || keyword != FROM && (*next == Token::Comma || is_keyword(next, &[FROM]))
+}
+
+pub fn is_table_alias(keyword: Keyword) -> bool {
+    !STARTS_CLAUSE.contains(&keyword) && !FOLLOWS_TABLE.contains(&keyword)
+}
+
 #[derive(Debug)]
 pub struct Spark {
     /// Operands left to read. sqlparser backtracks, and on bad input could do so without end.
@@ -55,18 +66,10 @@ macro_rules! supports {
 
 impl Dialect for Spark {
     supports!(
-        supports_group_by_expr,
-        supports_group_by_with_modifier,
         supports_lambda_functions,
         supports_select_wildcard_except,
-        supports_values_as_table_factor,
         supports_select_item_multi_column_alias,
-        supports_cte_without_as,
-        supports_comment_optimizer_hint,
-        supports_cross_join_constraint,
-        supports_order_by_all,
         supports_bitwise_shift_operators,
-        supports_table_sample_before_alias,
         supports_window_clause_named_window_reference
     );
 
@@ -79,13 +82,7 @@ impl Dialect for Spark {
     }
 
     fn is_column_alias(&self, keyword: &Keyword, parser: &mut Parser) -> bool {
-        let next = &parser.peek_token_ref().token;
-        !STARTS_CLAUSE.contains(keyword)
-            || *keyword != FROM && (*next == Token::Comma || is_keyword(next, &[FROM]))
-    }
-
-    fn is_table_alias(&self, keyword: &Keyword, _: &mut Parser) -> bool {
-        !STARTS_CLAUSE.contains(keyword) && !FOLLOWS_TABLE.contains(keyword)
+        is_column_alias(*keyword, &parser.peek_token_ref().token)
     }
 
     fn prec_value(&self, precedence: Precedence) -> u8 {
@@ -156,37 +153,30 @@ impl Dialect for Spark {
                 .parse_subexpr(precedence)
                 .map(|right| Expr::IsDistinctFrom(Box::new(left.clone()), Box::new(right)))
         } else {
-            list_of_subqueries(parser, left).or_else(|| quantified_like(parser, left))?
+            membership(parser, left).or_else(|| quantified_like(parser, left))?
         };
         // sqlparser only lends the left operand, so each of these copies it.
-        self.fuel.set(self.fuel.get().saturating_sub(100));
+        if !matches!(left, Expr::Identifier(_) | Expr::CompoundIdentifier(_)) {
+            self.fuel.set(self.fuel.get().saturating_sub(100));
+        }
         Some(parsed)
     }
 }
 
-/// `x [NOT] IN ((SELECT ...), ...)`, whose first item sqlparser takes for the whole subquery.
-fn list_of_subqueries(parser: &mut Parser, left: &Expr) -> Option<Parsed> {
-    let negated = parser.peek_keyword(NOT);
-    let [test, outer, inner, word] =
-        [0, 1, 2, 3].map(|at| &parser.peek_nth_token_ref(at + usize::from(negated)).token);
-    if !is_keyword(test, &[IN])
-        || !matches!((outer, inner), (Token::LParen, Token::LParen))
-        || !is_keyword(word, &[SELECT, WITH])
-    {
+/// `x [NOT] IN (...)`, with a query or a list.
+fn membership(parser: &mut Parser, left: &Expr) -> Option<Parsed> {
+    let negated = parser.parse_keywords(&[NOT, IN]);
+    if !negated && !parser.parse_keyword(IN) {
         return None;
     }
-    let first = parser.maybe_parse(|parser| {
-        (0..2 + usize::from(negated)).for_each(|_| parser.advance_token());
-        let first = parser.parse_expr()?;
-        parser.expect_token(&Token::Comma)?;
-        Ok(first)
-    });
-    Some(first.transpose()?.and_then(|first| {
-        let mut list = parser.parse_comma_separated(Parser::parse_expr)?;
-        parser.expect_token(&Token::RParen)?;
-        list.insert(0, first);
-        Ok(Expr::InList { expr: Box::new(left.clone()), list, negated })
-    }))
+    let expr = Box::new(left.clone());
+    Some(if parser.peek_token_ref().token == Token::LParen && is_query_at(parser, 1) {
+        parenthesized_query(parser).map(|subquery| Expr::InSubquery { expr, subquery, negated })
+    } else {
+        parser
+            .parse_parenthesized(|parser| parser.parse_comma_separated(Parser::parse_wildcard_expr))
+            .map(|list| Expr::InList { expr, list, negated })
+    })
 }
 
 /// `x [NOT] LIKE ANY (a, b)`, as `x LIKE a OR x LIKE b`.

@@ -4,9 +4,9 @@ use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::{ObjectName, Query, TableFactor, Visit, Visitor};
 
-pub fn mentions(query: &Query) -> Vec<String> {
+pub fn mentions(tree: &impl Visit) -> Vec<String> {
     let mut finder = Finder::default();
-    let _ = query.visit(&mut finder);
+    let _ = tree.visit(&mut finder);
     finder.tables
 }
 
@@ -20,7 +20,7 @@ struct Definition {
     name: String,
     /// Tells the definition's query from an equal one.
     query: *const Query,
-    /// A definition cannot name itself or a later one.
+    /// Whether its name is in sight. Without RECURSIVE, that is so only after its own query.
     complete: bool,
 }
 
@@ -36,7 +36,6 @@ impl Visitor for Finder {
     fn pre_visit_query(&mut self, query: &Query) -> ControlFlow<()> {
         for cte in query.with.iter().flat_map(|with| &with.cte_tables) {
             let name = cte.alias.name.value.to_lowercase();
-            // A recursive one is refused later, by its own message.
             let complete = query.with.as_ref().is_some_and(|with| with.recursive);
             self.definitions.push(Definition { name, query: &*cte.query, complete });
         }

@@ -3,26 +3,33 @@
 mod dialect;
 mod labels;
 mod mentions;
+mod pipe;
+mod query;
+mod relation;
+mod select;
 mod terms;
 mod tokens;
 
 use std::cell::Cell;
 
 use datafusion::sql::sqlparser::ast::{
-    Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, Query, SetExpr, Spanned,
+    Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, Query, SetExpr, Spanned,
 };
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
-use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan};
+use datafusion::sql::sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan};
 pub use labels::label;
 pub use mentions::{mentions, table_name};
+pub use pipe::is_pipe_input;
+pub use query::parse_query;
+pub use select::select_item;
 pub use terms::{INTERVAL_UNITS, NO_QUANTIFIERS, Parsed};
 use tokens::is_keyword;
 
 const MAX_QUERY_BYTES: usize = 1 << 20;
 const MAX_TOKENS: usize = 100_000;
-const DEEPEST: usize = 100;
-const LONGEST_CHAIN: usize = 2000;
+const MAX_NESTING: usize = 1000;
+const MAX_CHAIN: usize = 2000;
 
 /// What is wrong with a text, and where.
 #[derive(Debug)]
@@ -39,15 +46,36 @@ pub fn query(text: &str) -> Result<Box<Query>, Mistake> {
             let message = format!("{first} is not supported; use {instead}{}", first.span.start);
             return Err(ParserError::ParserError(message));
         }
-        if first.token != Token::LParen
-            && !is_keyword(&first.token, &[Keyword::SELECT, Keyword::WITH, Keyword::VALUES])
-        {
-            return parser.expected("a query, which starts with SELECT, WITH or VALUES", first);
-        }
-        let query = parser.parse_query()?;
+        let query = parse_query(parser)?;
         while parser.consume_token(&Token::SemiColon) {}
         Ok(query)
     })
+}
+
+/// An expression, or a query that stands for its one value, as after a function's RETURN.
+pub fn value(text: &str) -> Result<Expr, Mistake> {
+    parse(text, &|parser| {
+        let value = if query::is_query_at(parser, 0) {
+            Expr::Subquery(parse_query(parser)?)
+        } else {
+            parser.parse_expr()?
+        };
+        while parser.consume_token(&Token::SemiColon) {}
+        Ok(value)
+    })
+}
+
+/// The parts of a name that is given as text, as to IDENTIFIER. Each is placed at `span`.
+pub fn name_parts(text: &str, span: Span) -> Result<Vec<Ident>, String> {
+    let name = parse(text, &relation::dotted_name)
+        .map_err(|mistake| format!("'{text}' is not a name: {}", mistake.message))?;
+    let parts = name.0.iter().filter_map(|part| part.as_ident());
+    Ok(parts.map(|part| Ident { span, ..part.clone() }).collect())
+}
+
+/// An error that points at the next token.
+fn refusal<T>(message: &str, parser: &Parser) -> Parsed<T> {
+    Err(ParserError::ParserError(format!("{message}{}", parser.peek_token_ref().span.start)))
 }
 
 /// Reads the whole of `text` by one rule of the grammar.
@@ -75,7 +103,7 @@ pub fn parse<T>(text: &str, rule: &dyn Fn(&mut Parser) -> Parsed<T>) -> Result<T
             }
         }
     });
-    whole.map_err(|mistake| with_spaced_name(&tokens, furthest(&tokens, mistake)))
+    whole.map_err(|mistake| with_spaced_name(&tokens, mistake))
 }
 
 /// The parser stops at the second word of a name that lacks its backticks.
@@ -91,29 +119,57 @@ fn with_spaced_name(tokens: &[TokenWithSpan], mut mistake: Mistake) -> Mistake {
     mistake
 }
 
-/// sqlparser reads `a + b + c` in a loop, which its recursion limit does not see, into a tree that deep.
+fn too_deep(at: Location) -> Mistake {
+    let message = format!(
+        "the query is too intricate (at most {MAX_NESTING} levels of nesting); split it into views"
+    );
+    Mistake { at, message }
+}
+
+/// The operators of one list item so far, which bound the depth of its tree.
+#[derive(Clone, Copy, Default)]
+struct Chain {
+    /// AND and OR.
+    logical: usize,
+    /// The other operators since the last AND or OR.
+    others: usize,
+}
+
+/// Bounds the depth of the tree before it is built. sqlparser's own limit sees neither queries in
+/// parentheses nor `a + b + c`, which it reads in a loop.
 fn check_chains(tokens: &[TokenWithSpan]) -> Result<(), Mistake> {
     use Keyword::*;
-    // The operators so far in the current list item, here and in each enclosing parenthesis.
-    let (mut chain, mut enclosing, mut set_operators) = (0, Vec::new(), 0);
+    let (mut chain, mut enclosing, mut set_operators) = (Chain::default(), Vec::new(), 0);
     for TokenWithSpan { token, span } in tokens {
+        let inherited: Chain = enclosing.last().copied().unwrap_or_default();
         match token {
             Token::LParen => enclosing.push(chain),
-            Token::RParen => chain = enclosing.pop().unwrap_or(0),
-            Token::Comma => chain = enclosing.last().copied().unwrap_or(0),
-            _ if is_keyword(token, &[WHEN]) => chain = enclosing.last().copied().unwrap_or(0),
-            _ if is_keyword(token, &[UNION, EXCEPT, MINUS, INTERSECT, PIVOT, UNPIVOT]) => {
+            Token::RParen => chain = enclosing.pop().unwrap_or_default(),
+            Token::Comma => chain = inherited,
+            _ if is_keyword(token, &[WHEN, SELECT]) => chain = inherited,
+            _ if *token == pipe::PIPE
+                || is_keyword(token, &[UNION, EXCEPT, MINUS, INTERSECT, PIVOT, UNPIVOT]) =>
+            {
                 set_operators += 1
             }
-            _ if is_keyword(token, &[AND, OR, DIV, IS, IN, LIKE, ILIKE, RLIKE, REGEXP]) => {
-                chain += 1
+            _ if is_keyword(token, &[AND, OR]) => {
+                chain = Chain { logical: chain.logical + 1, ..inherited }
             }
-            Token::Word(_) | Token::Number(..) | Token::SingleQuotedString(_) | Token::Period => {}
-            _ => chain += 1,
+            _ if is_keyword(token, &[DIV, IS, IN, LIKE, ILIKE, RLIKE, REGEXP]) => chain.others += 1,
+            Token::Word(_)
+            | Token::Number(..)
+            | Token::SingleQuotedString(_)
+            | Token::Placeholder(_)
+            | Token::Period
+            | Token::EOF => {}
+            _ => chain.others += 1,
         }
-        if chain.max(set_operators) > LONGEST_CHAIN {
+        if enclosing.len() > MAX_NESTING {
+            return Err(too_deep(span.start));
+        }
+        if chain.logical.max(chain.others).max(set_operators) > MAX_CHAIN {
             let message = format!(
-                "at most {LONGEST_CHAIN} operators can follow each other; use IN, or join a table"
+                "at most {MAX_CHAIN} operators can follow each other; use IN, or join a table"
             );
             return Err(Mistake { at: span.start, message });
         }
@@ -124,7 +180,7 @@ fn check_chains(tokens: &[TokenWithSpan]) -> Result<(), Mistake> {
 fn run<T>(tokens: &[TokenWithSpan], rule: &dyn Fn(&mut Parser) -> Parsed<T>) -> Result<T, Mistake> {
     let dialect = dialect::Spark { fuel: Cell::new(4 * MAX_TOKENS) };
     let mut parser = Parser::new(&dialect)
-        .with_recursion_limit(DEEPEST)
+        .with_recursion_limit(2 * MAX_NESTING)
         .with_tokens_with_locations(tokens.to_vec());
     rule(&mut parser).map_err(|error| {
         let end = tokens.last().map_or(Location::new(1, 1), |end| end.span.start);
@@ -134,13 +190,7 @@ fn run<T>(tokens: &[TokenWithSpan], rule: &dyn Fn(&mut Parser) -> Parsed<T>) -> 
             ParserError::ParserError(message) | ParserError::TokenizerError(message) => {
                 reword(&message, here)
             }
-            ParserError::RecursionLimitExceeded => Mistake {
-                at: here,
-                message: format!(
-                    "the query is too intricate (at most {DEEPEST} levels of nesting); \
-                     split it into views"
-                ),
-            },
+            ParserError::RecursionLimitExceeded => too_deep(here),
         }
     })
 }
@@ -161,27 +211,6 @@ fn reword(message: &str, otherwise: Location) -> Mistake {
             None => message.to_owned(),
         };
     Mistake { at, message }
-}
-
-/// When a subquery is wrong, sqlparser tries to read it as something else and reports that failure.
-fn furthest(tokens: &[TokenWithSpan], mut mistake: Mistake) -> Mistake {
-    let opens_query = |pair: &[TokenWithSpan]| {
-        pair[0].token == Token::LParen
-            && is_keyword(&pair[1].token, &[Keyword::SELECT, Keyword::WITH])
-    };
-    for _ in 0..DEEPEST {
-        let Some(open) = tokens
-            .windows(2)
-            .rposition(|pair| pair[1].span.start <= mistake.at && opens_query(pair))
-        else {
-            break;
-        };
-        match run(&tokens[open..], &|parser| parser.parse_parenthesized(Parser::parse_query)) {
-            Err(inner) if inner.at > mistake.at => mistake = inner,
-            _ => break,
-        }
-    }
-    mistake
 }
 
 /// The plain arguments of a call, which are all that the dialect makes.

@@ -6,6 +6,7 @@ use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Span, Token};
 
 use super::dialect::{COMPARISON, NEGATION, SIGN, unary};
+use super::query::{is_query_at, parenthesized_query};
 use super::tokens::is_keyword;
 
 pub type Parsed<T = Expr> = Result<T, ParserError>;
@@ -21,7 +22,7 @@ pub fn is_word(token: &Token, words: &[&str]) -> bool {
     matches!(token, Token::Word(word) if word.quote_style.is_none() && words.iter().any(|each| word.value.eq_ignore_ascii_case(each)))
 }
 
-fn skip_words(parser: &mut Parser, words: &[&str]) -> bool {
+pub fn skip_words(parser: &mut Parser, words: &[&str]) -> bool {
     let found = words
         .iter()
         .enumerate()
@@ -56,6 +57,7 @@ pub fn term(parser: &mut Parser) -> Option<Parsed> {
         (Token::Plus, _) => return Some(unary(parser, UnaryOperator::Plus, SIGN)),
         (Token::Tilde, _) => return Some(unary(parser, UnaryOperator::BitwiseNot, SIGN)),
         (Token::ExclamationMark, _) => return Some(unary(parser, UnaryOperator::Not, NEGATION)),
+        (Token::LParen, _) => return (!is_at_lambda(parser)).then(|| parenthesized(parser)),
         (Token::Word(word), _) => word,
         _ => return None,
     };
@@ -81,7 +83,9 @@ pub fn term(parser: &mut Parser) -> Option<Parsed> {
         _ if word.keyword == CASE && next != Token::Comma && !is_keyword(&next, &[FROM]) => {
             parser.parse_case_expr()
         }
-        Token::LParen if is(&["exists"]) && opens_query(parser) => parser.parse_exists_expr(false),
+        Token::LParen if is(&["exists"]) && is_query_at(parser, 1) => {
+            parenthesized_query(parser).map(|subquery| Expr::Exists { subquery, negated: false })
+        }
         Token::LParen if is(&["cast"]) => cast(parser, CastKind::Cast),
         Token::LParen if is(&["try_cast"]) => cast(parser, CastKind::TryCast),
         Token::LParen
@@ -106,14 +110,20 @@ pub fn term(parser: &mut Parser) -> Option<Parsed> {
     })
 }
 
-fn opens_query(parser: &Parser) -> bool {
-    let mut inside = (0..)
-        .map(|at| &parser.peek_nth_token_ref(at).token)
-        .take(16)
-        .skip_while(|token| **token == Token::LParen);
-    inside
-        .next()
-        .is_some_and(|token| is_keyword(token, &[Keyword::SELECT, Keyword::WITH, Keyword::VALUES]))
+/// Whether `(a, b) ->` comes next.
+fn is_at_lambda(parser: &Parser) -> bool {
+    let token = |at: usize| &parser.token_at(parser.index() + at).token;
+    let end = (1..).find(|at| !matches!(token(*at), Token::Word(_) | Token::Comma)).unwrap_or(1);
+    *token(end) == Token::RParen && *token(end + 1) == Token::Arrow
+}
+
+/// A subquery, an expression in parentheses, or a row such as `(a, b AS c)`.
+fn parenthesized(parser: &mut Parser) -> Parsed {
+    if is_query_at(parser, 1) {
+        return parenthesized_query(parser).map(Expr::Subquery);
+    }
+    let mut items = parser.parse_parenthesized(|parser| parser.parse_comma_separated(argument))?;
+    Ok(if items.len() == 1 { Expr::Nested(Box::new(items.remove(0))) } else { Expr::Tuple(items) })
 }
 
 fn typed_string(name: &Ident, value: ValueWithSpan) -> Expr {
@@ -262,10 +272,7 @@ fn call(parser: &mut Parser, mut name: Ident) -> Parsed {
     if !matches!(parser.peek_nth_token_ref(1).token, Token::RParen | Token::Comma) {
         let _ = parser.parse_keyword(Keyword::ALL);
     }
-    let args = arguments(parser, &mut name)?
-        .into_iter()
-        .map(|arg| FunctionArg::Unnamed(FunctionArgExpr::Expr(arg)))
-        .collect();
+    let args = call_arguments(parser, &mut name)?;
     let mut nulls = null_treatment(parser);
     parser.expect_token(&Token::RParen)?;
 
@@ -305,6 +312,26 @@ fn call(parser: &mut Parser, mut name: Ident) -> Parsed {
         over,
         within_group,
     }))
+}
+
+fn call_arguments(parser: &mut Parser, name: &mut Ident) -> Parsed<Vec<FunctionArg>> {
+    let has_words = ["extract", "trim", "position", "substring", "substr", "overlay"];
+    if !has_words.iter().any(|function| name.value.eq_ignore_ascii_case(function)) {
+        return parser.parse_comma_separated0(call_argument, Token::RParen);
+    }
+    let plain = |arg| FunctionArg::Unnamed(FunctionArgExpr::Expr(arg));
+    Ok(arguments(parser, name)?.into_iter().map(plain).collect())
+}
+
+/// An expression, or `name => expression`.
+pub fn call_argument(parser: &mut Parser) -> Parsed<FunctionArg> {
+    if parser.peek_nth_token_ref(1).token == Token::RArrow {
+        let name = parser.parse_identifier()?;
+        parser.advance_token();
+        let arg = FunctionArgExpr::Expr(parser.parse_expr()?);
+        return Ok(FunctionArg::Named { name, arg, operator: FunctionArgOperator::RightArrow });
+    }
+    Ok(FunctionArg::Unnamed(FunctionArgExpr::Expr(argument(parser)?)))
 }
 
 /// Arguments that are set apart by words, as in `substring(s FROM 2 FOR 3)`, become plain ones.

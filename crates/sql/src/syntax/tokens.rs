@@ -4,9 +4,7 @@
 //! knows a thousand keywords that are plain names in Spark.
 
 use datafusion::sql::sqlparser::keywords::Keyword;
-use datafusion::sql::sqlparser::tokenizer::{
-    Location, Span, Token, TokenWithSpan, Whitespace, Word,
-};
+use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan, Whitespace, Word};
 
 use super::Mistake;
 
@@ -33,7 +31,8 @@ pub fn tokenize(text: &str) -> Result<Vec<TokenWithSpan>, Mistake> {
         reader.take(reader.rest.len() - reader.rest.trim_start().len());
         if reader.rest.is_empty() {
             tokens.push(TokenWithSpan::at(Token::EOF, end, end));
-            return Ok(close_lateral_views(parenthesize_values(tokens)));
+            super::pipe::mark_short_pipes(&mut tokens);
+            return Ok(tokens);
         }
         let start = reader.at;
         let previous = tokens.last_mut().map(|previous| &mut previous.token);
@@ -52,61 +51,6 @@ pub fn tokenize(text: &str) -> Result<Vec<TokenWithSpan>, Mistake> {
 
 pub fn is_keyword(token: &Token, keywords: &[Keyword]) -> bool {
     matches!(token, Token::Word(word) if keywords.contains(&word.keyword))
-}
-
-/// Turns `VALUES 1, 2` into `VALUES (1), (2)`, the only form that sqlparser reads.
-fn parenthesize_values(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
-    let literal_length = |tokens: &[TokenWithSpan]| match [tokens.first()?, tokens.get(1)?]
-        .map(|each| &each.token)
-    {
-        [Token::Minus, Token::Number(..)] => Some(2),
-        [Token::Number(..) | Token::SingleQuotedString(_), _] => Some(1),
-        [word, _] => is_keyword(word, &[Keyword::NULL, Keyword::TRUE, Keyword::FALSE]).then_some(1),
-    };
-    let mut result = Vec::with_capacity(tokens.len());
-    let (mut rest, mut in_values) = (tokens.as_slice(), false);
-    while let Some((first, after)) = rest.split_first() {
-        result.push(first.clone());
-        rest = after;
-        let starts_row = is_keyword(&first.token, &[Keyword::VALUES])
-            || in_values && first.token == Token::Comma;
-        let length = literal_length(rest).filter(|_| starts_row);
-        in_values = length.is_some();
-        if let Some(length) = length {
-            let span: Span = rest[0].span;
-            result.push(TokenWithSpan::new(Token::LParen, span));
-            result.extend_from_slice(&rest[..length]);
-            result.push(TokenWithSpan::new(Token::RParen, span));
-            rest = &rest[length..];
-        }
-    }
-    result
-}
-
-/// Gives a LATERAL VIEW that names no columns one empty name, or sqlparser would take ORDER for it.
-fn close_lateral_views(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
-    use Keyword::*;
-    const CLAUSES: &[Keyword] =
-        &[ORDER, LIMIT, OFFSET, UNION, EXCEPT, MINUS, INTERSECT, WINDOW, QUALIFY, SORT, DISTRIBUTE];
-    let mut result: Vec<TokenWithSpan> = Vec::with_capacity(tokens.len());
-    // For each open parenthesis, whether it is that of a lateral view's generator.
-    let (mut open, mut after_table) = (Vec::new(), None);
-    for token in tokens {
-        if token.token == Token::LParen {
-            let mut before = result.iter().rev().skip(1).map(|before| &before.token);
-            open.push(
-                before
-                    .find(|word| !is_keyword(word, &[OUTER]))
-                    .is_some_and(|word| is_keyword(word, &[VIEW])),
-            );
-        } else if token.token == Token::RParen && open.pop() == Some(true) {
-            after_table = Some(result.len() + 2);
-        } else if after_table == Some(result.len()) && is_keyword(&token.token, CLAUSES) {
-            result.push(TokenWithSpan::new(Token::make_word("", Some('`')), token.span));
-        }
-        result.push(token);
-    }
-    result
 }
 
 struct Reader<'a> {
@@ -295,9 +239,8 @@ impl<'a> Reader<'a> {
             [b'<', b'<', ..] => (Token::ShiftLeft, 2),
             [b'>', b'>', ..] => (Token::ShiftRight, 2),
             [b'|', b'|', ..] => (Token::StringConcat, 2),
-            [b'|', b'>', ..] => {
-                return Err("the pipe syntax is not supported; nest the queries".to_owned());
-            }
+            [b'|', b'>', ..] => (super::pipe::PIPE, 2),
+            [b'=', b'>', ..] => (Token::RArrow, 2),
             [b':', b':', ..] => (Token::DoubleColon, 2),
             [b'-', b'>', ..] => (Token::Arrow, 2),
             _ => (single_symbol(self.rest.chars().next().unwrap_or_default())?, 1),

@@ -1,4 +1,4 @@
-//! Logical rules that run after DataFusion's own, in the same passes.
+//! Lets Parquet statistics see the comparisons of floats.
 
 use std::sync::Arc;
 
@@ -8,14 +8,10 @@ use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 use lacrime_types::before_normalizing;
 
-pub fn optimizer_rules() -> Vec<Arc<dyn OptimizerRule + Send + Sync>> {
-    vec![Arc::new(CompareStoredFloats)]
-}
-
 /// Compares a file's floats as they are, so that Parquet statistics can skip row groups.
 /// DataFusion's comparisons take -0.0 for 0.0, and only arithmetic makes a NaN with its sign set.
 #[derive(Debug)]
-struct CompareStoredFloats;
+pub struct CompareStoredFloats;
 
 impl OptimizerRule for CompareStoredFloats {
     fn name(&self) -> &str {

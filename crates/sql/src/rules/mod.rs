@@ -1,0 +1,33 @@
+//! The logical optimizer: DataFusion's rules, kept from changing answers and from growing plans
+//! without bound, and then our own.
+
+mod filters;
+mod projections;
+mod stored_floats;
+
+use std::sync::Arc;
+
+use datafusion::optimizer::OptimizerRule;
+
+type Rule = Arc<dyn OptimizerRule + Send + Sync>;
+
+/// With `LACRIME_OPTIMIZER=off`, only the rule stays that a plan cannot run without. Comparing the
+/// two answers shows whether a rule has changed one.
+pub fn optimizer_rules(mut defaults: Vec<Rule>) -> Vec<Rule> {
+    if std::env::var_os("LACRIME_OPTIMIZER").is_some_and(|setting| setting == "off") {
+        defaults.retain(|rule| rule.name() == "simplify_expressions");
+        return defaults;
+    }
+    let mut rules: Vec<Rule> = Vec::new();
+    for rule in defaults {
+        match rule.name() {
+            "push_down_filter" => rules.push(Arc::new(filters::PushDownSafeFilters(rule))),
+            "optimize_projections" => {
+                rules.extend([Arc::new(projections::LimitMerging) as _, rule])
+            }
+            _ => rules.push(rule),
+        }
+    }
+    rules.push(Arc::new(stored_floats::CompareStoredFloats));
+    rules
+}
