@@ -24,6 +24,7 @@ pub use lacrime_operator::Relation;
 use lacrime_spec::dataframe::Dataframe;
 use lacrime_spec::text::Text;
 use resolve::Resolver;
+pub use resolve::frame;
 pub use routine::{Parameter, Returns, SqlFunction};
 pub use rules::optimizer_rules;
 

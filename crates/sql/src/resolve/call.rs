@@ -272,7 +272,7 @@ impl<'a> Resolver<'a> {
         )
     }
 
-    fn own_function(&self, udf: &ScalarUDF, args: Vec<Typed>) -> Result<Typed, String> {
+    pub(super) fn own_function(&self, udf: &ScalarUDF, args: Vec<Typed>) -> Result<Typed, String> {
         let args = self.coerced(udf.name(), fields_with_udf(&fields_of(&args), udf), args)?;
         let literals: Vec<_> = args.iter().map(|arg| arg.expr.as_literal()).collect();
         let field = udf.return_field_from_args(ReturnFieldArgs {

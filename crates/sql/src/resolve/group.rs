@@ -19,7 +19,7 @@ use super::select::Item;
 use super::{Place, Placed, ResolvedPlan, Resolver, nodes, stem};
 use crate::syntax::start;
 
-const MAX_SETS: usize = 4096;
+pub const MAX_SETS: usize = 4096;
 
 /// Each set lists positions among the keys.
 type Sets = Vec<Vec<usize>>;
@@ -31,7 +31,7 @@ pub struct Grouping<'a> {
     pub sets: Option<Sets>,
 }
 
-fn rollup(parts: &[Vec<usize>]) -> Sets {
+pub fn rollup(parts: &[Vec<usize>]) -> Sets {
     (0..=parts.len().min(MAX_SETS)).rev().map(|length| parts[..length].concat()).collect()
 }
 
@@ -44,7 +44,7 @@ fn product(first: &Sets, second: &Sets) -> Sets {
         .collect()
 }
 
-fn cube(parts: &[Vec<usize>]) -> Sets {
+pub fn cube(parts: &[Vec<usize>]) -> Sets {
     parts
         .iter()
         .fold(vec![Vec::new()], |sets, part| product(&sets, &vec![part.clone(), Vec::new()]))

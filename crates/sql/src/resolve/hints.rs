@@ -25,7 +25,8 @@ pub const SPELLINGS: [(&str, JoinStrategy); 8] = [
 ];
 
 /// Accepted without effect: the engine chooses how rows are partitioned.
-const PARTITIONING: [&str; 4] = ["repartition", "repartition_by_range", "coalesce", "rebalance"];
+pub const PARTITIONING: [&str; 4] =
+    ["repartition", "repartition_by_range", "coalesce", "rebalance"];
 
 pub struct Request {
     strategy: JoinStrategy,

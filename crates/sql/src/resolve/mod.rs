@@ -8,6 +8,7 @@ mod dataframe;
 mod decorrelate;
 mod equivalence;
 mod expr;
+pub mod frame;
 mod from;
 mod group;
 mod hints;
@@ -115,7 +116,9 @@ pub struct Resolver<'a> {
 }
 
 pub fn error_in(text: &Text, at: Location, message: &dyn Display) -> anyhow::Error {
-    if at.line == 0 {
+    if text.is_empty() {
+        lacrime_base::invalid!("{message}")
+    } else if at.line == 0 {
         text.error(message)
     } else {
         text.error_at(at.line as usize, at.column as usize, message)

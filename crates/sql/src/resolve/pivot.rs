@@ -3,7 +3,7 @@
 use anyhow::Result;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
-use datafusion::logical_expr::{Expr, Operator, ident, lit, when};
+use datafusion::logical_expr::{Expr, LogicalPlan, Operator, ident, lit, when};
 use datafusion::sql::sqlparser::ast::{
     self, ExprWithAlias, Ident, NullInclusion, PivotValueSource, TableFactor,
 };
@@ -85,13 +85,29 @@ impl<'a> Resolver<'a> {
             self.exprs(aggregates.iter().map(|each| &each.expr), names)?,
             self.exprs(columns, names)?,
         );
-        if !calls.iter().all(|call| nodes::holds(&call.expr, nodes::is_aggregate)) {
+        let keys = Self::unused(&rows, &[calls.as_slice(), &pivots].concat(), place);
+        let cells = values.iter().map(|value| self.pivot_value(value, &pivots));
+        let cells = cells.collect::<Result<Vec<_>>>()?;
+        let suffixes = aggregates.iter().map(|written| {
+            written.alias.as_ref().map_or_else(|| label(&written.expr), |alias| alias.value.clone())
+        });
+        let calls: Vec<_> = calls.into_iter().zip(suffixes).collect();
+        self.pivoted(rows.plan, keys, &calls, &cells, place)
+    }
+
+    /// Groups by the keys, and computes each named aggregate for each heading and its test.
+    pub(super) fn pivoted(
+        &mut self,
+        plan: LogicalPlan,
+        keys: Vec<Item<'a>>,
+        calls: &[(Typed, String)],
+        cells: &[(String, Expr)],
+        place: Place<'a>,
+    ) -> Result<ResolvedPlan> {
+        if !calls.iter().all(|(call, _)| nodes::holds(&call.expr, nodes::is_aggregate)) {
             return Err(self.error_at(place, "PIVOT needs aggregates, such as sum(amount)"));
         }
-        let mut selection = Selection {
-            items: Self::unused(&rows, &[calls.as_slice(), &pivots].concat(), place),
-            ..Selection::default()
-        };
+        let mut selection = Selection { items: keys, ..Selection::default() };
         let mut grouping = Grouping::default();
         for item in &selection.items {
             self.add_key(&mut grouping, item.placed.clone())?;
@@ -100,19 +116,14 @@ impl<'a> Resolver<'a> {
         // Where all results are numbers, Spark leaves a cell without rows null, even a count.
         let sparse = calls
             .iter()
-            .all(|call| call.data_type.is_numeric() || call.data_type == DataType::Boolean);
-        for value in values {
-            let (heading, condition) = self.pivot_value(value, &pivots)?;
-            for (call, written) in calls.iter().zip(aggregates) {
-                let mut expr = restricted(call.expr.clone(), &condition)?;
+            .all(|(call, _)| call.data_type.is_numeric() || call.data_type == DataType::Boolean);
+        for (heading, condition) in cells {
+            for (call, suffix) in calls {
+                let mut expr = restricted(call.expr.clone(), condition)?;
                 if sparse {
-                    expr = when(restricted(nodes::count_rows(), &condition)?.gt(lit(0_i64)), expr)
+                    expr = when(restricted(nodes::count_rows(), condition)?.gt(lit(0_i64)), expr)
                         .end()?;
                 }
-                let suffix = written
-                    .alias
-                    .as_ref()
-                    .map_or_else(|| label(&written.expr), |alias| alias.value.clone());
                 let name =
                     if calls.len() == 1 { heading.clone() } else { format!("{heading}_{suffix}") };
                 selection.items.push(Item::named(
@@ -121,7 +132,7 @@ impl<'a> Resolver<'a> {
                 ));
             }
         }
-        self.apply(rows.plan, selection)
+        self.apply(plan, selection)
     }
 
     /// The column's heading, and the test for its rows.
@@ -158,7 +169,7 @@ impl<'a> Resolver<'a> {
         Ok((heading, nodes::balanced(tests, Expr::and).unwrap_or(lit(true))))
     }
 
-    fn unpivot(
+    pub(super) fn unpivot(
         &mut self,
         rows: ResolvedPlan,
         targets: &[ast::Expr],

@@ -121,7 +121,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// Counts how often each row is on each side. Unlike a join, a grouping takes nulls as equal.
-    fn compare_sets(
+    pub(super) fn compare_sets(
         &mut self,
         left: ResolvedPlan,
         right: ResolvedPlan,
