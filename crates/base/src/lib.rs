@@ -13,4 +13,6 @@ pub trait Progress: Send + Sync {
     fn warn(&self, message: &str);
     /// What is going on now, and how far it is (0 to 1). Shown on a terminal only.
     fn status(&self, doing: &str, done: Option<f32>);
+    /// The work is over, so its status is no longer shown.
+    fn clear_status(&self) {}
 }

@@ -1,26 +1,42 @@
-//! One run of a job, from the request to its rows. The same code serves the client when
-//! embedded and the master on YARN.
+//! Runs users' work: a [`Session`] for scripts, the shell and programs, and a [`Prepared`] job,
+//! which is given all its steps at once. Both plan with the same resolver and run on one runner.
+//!
+//! This crate alone names every extension and hands them to the engine. It prints nothing, and
+//! knows neither YARN nor how a statement reached it.
 
+mod background;
+pub mod catalog;
 pub mod cluster;
 mod embedded;
 mod execute;
 mod extensions;
 mod plan;
+mod planning;
 mod prepared;
 mod request;
 mod resolve;
+mod runner;
+mod session;
+mod settings;
 mod spool;
 #[cfg(test)]
 mod tests;
 mod tracker;
 
+pub use lacrime_output::SaveMode;
+pub use lacrime_sql::statement::{ExplainMode, is_finished, split};
 use serde::{Deserialize, Serialize};
 
+pub use self::catalog::{ColumnInfo, DatabaseInfo, TableInfo, TableKind};
 pub use self::embedded::run_embedded;
 pub use self::extensions::EXTENSIONS;
 pub use self::prepared::Prepared;
 pub use self::request::{Input, Request};
 pub use self::resolve::{Choices, JobFile};
+pub use self::session::{
+    Action, ReadOptions, Reply, Rows, Session, SessionOptions, Stored, WriteOptions, is_plain_query,
+};
+pub use self::settings::Settings;
 pub use self::tracker::{StageSummary, Tracker};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

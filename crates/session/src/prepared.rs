@@ -2,48 +2,31 @@
 
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use indexmap::IndexMap;
-use lacrime_engine::{self as engine, Ids, JoinPolicy, Planner, Query, StoredViews};
-use lacrime_formats::{self as formats, ScanOptions, Table};
+use lacrime_engine::Query;
+use lacrime_formats::{self as formats, Table};
 use lacrime_python::Environment;
 use lacrime_storage::{Entry, Location, Storage};
 
-use super::{EXTENSIONS, Request};
-use crate::plan::{self, Plans, Setting, Step};
-
-/// Input for each shuffle partition, unless the user gives their number.
-const PARTITION_INPUT_BYTES: u64 = 512 << 20;
-const MAX_DEFAULT_PARTITIONS: usize = 200;
+use super::Request;
+use crate::background::on_deep_stack;
+use crate::plan::{self, Plans, Setting};
+use crate::planning::Planning;
+use crate::settings::scan_options;
 
 pub struct Prepared {
     pub(super) request: Request,
     pub(super) storage: Storage,
-    pub(super) planner: Planner,
+    pub(super) planning: Planning,
     pub(super) plans: Plans,
-    pub(super) whole_files: bool,
     tables: IndexMap<String, Table>,
 }
 
 impl Prepared {
     /// Most mistakes in a request show here, before any executor is asked for.
     pub async fn new(request: &Request, storage: &Storage) -> Result<Prepared> {
-        Prepared::open(request, storage, false).await
-    }
-
-    pub(super) async fn open(
-        request: &Request,
-        storage: &Storage,
-        whole_files: bool,
-    ) -> Result<Prepared> {
-        let Request { conf, resources, .. } = request;
-        let (time_zone, cores) = (conf.time_zone.as_str(), resources.total_cores());
-        let options = ScanOptions {
-            split_bytes: conf.split_bytes,
-            cores,
-            time_zone: time_zone.to_owned(),
-            ..ScanOptions::default()
-        };
+        let options = scan_options(&request.conf, request.resources);
         let opening = request.inputs.iter().map(|(name, input)| {
             formats::open(name, &input.dataset, &input.location, storage, &options)
         });
@@ -51,16 +34,15 @@ impl Prepared {
             .await
             .into_iter()
             .collect::<Result<Vec<_>>>()?;
-        let tables: IndexMap<String, Table> = request.inputs.keys().cloned().zip(opened).collect();
+        let tables = request.inputs.keys().cloned().zip(opened).collect();
+        let (request, storage) = (request.clone(), storage.clone());
+        on_deep_stack(async move { Prepared::plan(request, storage, tables) }).await
+    }
 
-        let input_bytes: u64 =
-            tables.values().flat_map(|table| &table.files).map(|file| file.size).sum();
-        let by_size =
-            (input_bytes.div_ceil(PARTITION_INPUT_BYTES) as usize).min(MAX_DEFAULT_PARTITIONS);
-        let partitions =
-            conf.shuffle_partitions.unwrap_or_else(|| by_size.max(1).next_multiple_of(cores));
-        let planner = Planner::new(time_zone, partitions, storage, EXTENSIONS)?;
-        let planner = if whole_files { planner.with_whole_files() } else { planner };
+    fn plan(request: Request, storage: Storage, tables: IndexMap<String, Table>) -> Result<Prepared> {
+        let Request { conf, resources, hint, python, files, .. } = &request;
+        let input_bytes = tables.values().flat_map(|table| &table.files).map(|file| file.size).sum();
+        let planning = Planning::new(conf, *resources, *hint, input_bytes, &storage)?;
         let setting = Setting {
             datasets: tables
                 .iter()
@@ -69,19 +51,12 @@ impl Prepared {
             declared: &request.declared,
             columns: &request.columns,
             params: &request.params,
-            python: &Environment::new(&request.python, &request.files)?.in_time_zone(time_zone),
-            time_zone,
-            planner: &planner,
+            python: &Environment::new(python, files)?.in_time_zone(&conf.time_zone),
+            conf,
+            planner: &planning.planner,
         };
         let plans = plan::plan(&request.steps, &setting)?;
-        Ok(Prepared {
-            request: request.clone(),
-            storage: storage.clone(),
-            planner,
-            plans,
-            whole_files,
-            tables,
-        })
+        Ok(Prepared { request, storage, planning, plans, tables })
     }
 
     pub fn input_files(&self, dataset: &str) -> &[Entry] {
@@ -114,58 +89,8 @@ impl Prepared {
         output.check(&results, &inputs, &self.storage).await
     }
 
-    /// Every step's stages, in the order that they would run. A run knows the true size of each
-    /// stored view, where this has an estimate, so it may join such a view differently.
+    /// Every step's stages, in the order that they would run.
     pub async fn explain(&self) -> Result<Vec<Query>> {
-        let (mut ids, mut queries) = (Ids::default(), Vec::new());
-        let (policy, mut stored) = (self.join_policy(), StoredViews::default());
-        let mut is_stored = vec![false; self.plans.views.len()];
-        for result in &self.plans.results {
-            while let Some(position) = self.next_view(result, &|view| is_stored[view]) {
-                let view = &self.plans.views[position];
-                let query = self.query(&view.step, policy, &stored, &mut ids).await?;
-                stored.insert(&view.table, &query, &view.columns, query.estimated_rows)?;
-                is_stored[position] = true;
-                queries.push(query);
-            }
-            queries.push(self.query(result, policy, &stored, &mut ids).await?);
-        }
-        Ok(queries)
-    }
-
-    /// A view that `step` waits for, directly or not, and that itself waits for none.
-    pub(super) fn next_view(
-        &self,
-        step: &Step,
-        is_stored: &(dyn Fn(usize) -> bool + Sync),
-    ) -> Option<usize> {
-        let missing = step.reads.iter().copied().find(|view| !is_stored(*view))?;
-        Some(self.next_view(&self.plans.views[missing].step, is_stored).unwrap_or(missing))
-    }
-
-    pub(super) async fn query(
-        &self,
-        step: &Step,
-        policy: JoinPolicy,
-        stored: &StoredViews,
-        ids: &mut Ids,
-    ) -> Result<Query> {
-        let query = self
-            .planner
-            .query(&step.name, &step.source, &step.rows.plan, policy, stored, ids)
-            .await;
-        query.with_context(|| format!("cannot run `{}`", step.name))
-    }
-
-    pub(super) fn join_policy(&self) -> JoinPolicy {
-        let Request { resources, conf, hint, .. } = &self.request;
-        // A hash table takes about twice its rows' size, and a task holds more than one join.
-        let hash_bytes = engine::task_bytes(resources.memory.0, resources.cores) / 4;
-        // Turning broadcast off gives sort-merge joins, as in Spark.
-        JoinPolicy {
-            forced: *hint,
-            broadcast_bytes: conf.broadcast_bytes,
-            hash_bytes: conf.broadcast_bytes.and(Some(hash_bytes)),
-        }
+        self.planning.explain(&self.plans.results).await
     }
 }

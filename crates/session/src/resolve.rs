@@ -15,12 +15,12 @@ use lacrime_spec::dataset::{Dataset, Datasets};
 use lacrime_spec::job::{Api, DatasetsKey, Job, JoinStrategy, Step};
 use lacrime_spec::param::Param;
 use lacrime_spec::profile::{Master, Profile};
-use lacrime_spec::resources::{ResourceWishes, Resources, Size};
+use lacrime_spec::resources::ResourceWishes;
 use lacrime_spec::text::Text;
 use lacrime_spec::yaml;
 use lacrime_storage::{Location, Storage};
 
-use super::{Input, Request};
+use super::{Input, Request, Settings};
 use crate::plan::{self, COLUMNS_TABLE, ColumnEntry, Steps};
 
 /// A job with its datasets read in.
@@ -43,6 +43,7 @@ pub struct Choices {
     pub api: Option<Api>,
     pub hint: Option<JoinStrategy>,
     pub params: Vec<(String, String)>,
+    /// Later ones override earlier ones.
     pub conf: Vec<(String, String)>,
     pub output: Option<Output>,
     pub print_limit: Option<u64>,
@@ -116,7 +117,8 @@ impl JobFile {
         progress: &dyn Progress,
     ) -> Result<Request> {
         let steps = Steps::choose(&self.job, choices.api)?;
-        let (conf, wishes) = self.settings(&choices, profile)?;
+        let settings = Settings::layered(master, profile, Some(&self.job), &choices)?;
+        let (conf, resources) = settings.for_job(choices.output.is_some(), progress)?;
         let params = self.params(&choices)?;
         let mentions = steps.mentions()?;
         let lists_columns = mentions.contains_key(COLUMNS_TABLE);
@@ -139,10 +141,10 @@ impl JobFile {
             .filter(|view| !is_read(&view.name))
             .map(|view| view.name.to_string());
         Ok(Request {
-            resources: resources(wishes, master),
+            resources,
             declared: self.datasets.datasets.keys().cloned().chain(unused_views).collect(),
             files: self.shipped_files()?,
-            name: self.name,
+            name: conf.app_name.clone().unwrap_or(self.name),
             description: self.job.description.map(|text| text.trim().to_owned()),
             python: self.job.python,
             api: choices.api,
@@ -157,20 +159,15 @@ impl JobFile {
         })
     }
 
-    fn settings(&self, choices: &Choices, profile: &Profile) -> Result<(Conf, ResourceWishes)> {
-        let (mut conf, mut wishes) = (Conf::default(), ResourceWishes::default());
-        for (settings, resources) in
-            [(&profile.conf, profile.resources), (&self.job.conf, self.job.resources)]
-        {
-            for (key, value) in settings {
-                conf.set(key, value, &mut wishes).map_err(|problem| value.error(problem))?;
-            }
-            wishes = resources.or(wishes);
-        }
-        for (key, value) in &choices.conf {
-            conf.set(key, value, &mut wishes).map_err(|problem| invalid!("--conf: {problem}"))?;
-        }
-        Ok((conf, choices.resources.or(wishes)))
+    /// What a script or the shell starts with: every dataset, and the parameters.
+    pub fn for_session(
+        &self,
+        choices: &Choices,
+        profile: &Profile,
+        storage: &Storage,
+        progress: &dyn Progress,
+    ) -> Result<(IndexMap<String, Input>, IndexMap<String, Param>)> {
+        Ok((self.inputs(choices, profile, storage, |_| true, progress)?, self.params(choices)?))
     }
 
     fn params(&self, choices: &Choices) -> Result<IndexMap<String, Param>> {
@@ -280,32 +277,6 @@ async fn list_columns(
         Some(plan::column_entries(name, &table.provider.schema()))
     });
     futures::future::join_all(tables).await.into_iter().flatten().flatten().collect()
-}
-
-/// Embedded executors share out the machine's cores and half of its memory.
-fn resources(wishes: ResourceWishes, master: Master) -> Resources {
-    if master == Master::Yarn {
-        return wishes.or_defaults(Resources::ON_YARN);
-    }
-    let executors = wishes.executors.unwrap_or(1);
-    let cores = std::thread::available_parallelism().map_or(1, |cores| cores.get() as u32);
-    let memory = (machine_memory() / 2 / u64::from(executors)).max(256 << 20);
-    wishes.or_defaults(Resources {
-        executors,
-        cores: (cores / executors).max(1),
-        memory: Size(memory >> 20 << 20),
-    })
-}
-
-fn machine_memory() -> u64 {
-    // SAFETY: `sysconf` only reads a system constant; the standard library has no call for it.
-    let [pages, page_size] =
-        [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(|name| unsafe { libc::sysconf(name) });
-    let installed = (pages.max(0) as u64).saturating_mul(page_size.max(0) as u64);
-    let limit = std::fs::read_to_string("/sys/fs/cgroup/memory.max")
-        .ok()
-        .and_then(|limit| limit.trim().parse().ok());
-    installed.min(limit.unwrap_or(u64::MAX))
 }
 
 fn read_datasets(path: &Path) -> Result<(Datasets, PathBuf)> {

@@ -43,6 +43,11 @@ impl Tracker {
         Tracker(Arc::new(Mutex::new(State { results, ..State::default() })))
     }
 
+    /// Forgets all that it has seen, and follows one step.
+    pub fn follow(&self, step: &str) {
+        *self.state() = State { results: vec![step.to_owned()], ..State::default() };
+    }
+
     fn state(&self) -> MutexGuard<'_, State> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }

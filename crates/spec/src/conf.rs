@@ -1,5 +1,7 @@
 //! The settings given by `--conf` or under `conf:`, under Spark's names.
 
+mod keys;
+
 use lacrime_base::error::suggest;
 use serde::{Deserialize, Serialize};
 
@@ -13,8 +15,20 @@ const ANSI: &str = "spark.sql.ansi.enabled";
 pub const EXECUTORS: &str = "spark.executor.instances";
 pub const CORES: &str = "spark.executor.cores";
 pub const MEMORY: &str = "spark.executor.memory";
-const KEYS: [&str; 8] = [
+pub const TIME_PARSER_POLICY: &str = "spark.sql.legacy.timeParserPolicy";
+pub const APP_NAME: &str = "spark.app.name";
+pub const MASTER: &str = "spark.master";
+pub const DEPLOY_MODE: &str = "spark.submit.deployMode";
+pub const QUEUE: &str = "spark.yarn.queue";
+pub const DEFAULT_FORMAT: &str = "spark.sql.sources.default";
+pub const DEFAULT_FILE_SYSTEM: &str = "spark.hadoop.fs.defaultFS";
+pub const PARTITION_OVERWRITE: &str = "spark.sql.sources.partitionOverwriteMode";
+pub const STORE_ASSIGNMENT: &str = "spark.sql.storeAssignmentPolicy";
+pub const SUBSTITUTE: &str = "spark.sql.variable.substitute";
+pub const WAREHOUSE: &str = "spark.sql.warehouse.dir";
+const KEYS: [&str; 9] = [
     TIME_ZONE,
+    TIME_PARSER_POLICY,
     SPLIT_BYTES,
     SHUFFLE_PARTITIONS,
     BROADCAST_THRESHOLD,
@@ -36,6 +50,20 @@ pub struct Conf {
     pub shuffle_partitions: Option<usize>,
     /// The largest side of a join that is broadcast unasked; `None` is never.
     pub broadcast_bytes: Option<u64>,
+    /// `CORRECTED`, `LEGACY` or `EXCEPTION`.
+    pub time_parser_policy: String,
+    pub app_name: Option<String>,
+    pub queue: Option<String>,
+}
+
+/// What became of a setting that was not refused.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Effect {
+    Applied,
+    /// Only a script, the shell or a program reads it, so the caller must keep its value.
+    ForSessions,
+    /// It only tunes Spark or the JVM. The caller warns of it with [`passed_over`].
+    PassedOver,
 }
 
 impl Default for Conf {
@@ -45,18 +73,21 @@ impl Default for Conf {
             split_bytes: None,
             shuffle_partitions: None,
             broadcast_bytes: Some(10 << 20),
+            time_parser_policy: "CORRECTED".to_owned(),
+            app_name: None,
+            queue: None,
         }
     }
 }
 
 impl Conf {
-    /// An unknown key is refused, because Spark's answer might depend on it.
+    /// A key is refused if Spark's answer might depend on it and we do not honour it.
     pub fn set(
         &mut self,
         key: &str,
         value: &str,
         wishes: &mut ResourceWishes,
-    ) -> Result<(), String> {
+    ) -> Result<Effect, String> {
         let in_key = |problem: String| format!("{key}: {problem}");
         match key {
             TIME_ZONE => self.time_zone = parse_time_zone(value).map_err(in_key)?,
@@ -69,37 +100,116 @@ impl Conf {
                     resources::parse_count(value, "partitions", MAX_SHUFFLE_PARTITIONS as u32);
                 self.shuffle_partitions = Some(count.map_err(in_key)? as usize);
             }
-            BROADCAST_THRESHOLD if value.trim() == "-1" => self.broadcast_bytes = None,
+            BROADCAST_THRESHOLD if is_negative_size(value) => self.broadcast_bytes = None,
             BROADCAST_THRESHOLD => {
                 self.broadcast_bytes = Some(value.parse::<Size>().map_err(in_key)?.0)
             }
-            ANSI if value.eq_ignore_ascii_case("false") => {}
-            ANSI => return Err(in_key("only `false` is supported; remove the setting".into())),
+            TIME_PARSER_POLICY => {
+                self.time_parser_policy =
+                    one_of(value, &["CORRECTED", "LEGACY", "EXCEPTION"]).map_err(in_key)?
+            }
             EXECUTORS => {
                 wishes.executors = Some(resources::parse_executors(value).map_err(in_key)?)
             }
             CORES => wishes.cores = Some(resources::parse_cores(value).map_err(in_key)?),
             MEMORY => wishes.memory = Some(resources::parse_memory(value).map_err(in_key)?),
-            "spark.driver.memory" => return Err(in_key("give --driver-memory instead".into())),
-            "spark.yarn.queue" => return Err(in_key("give --queue instead".into())),
-            _ => return Err(unknown_key(key)),
+            APP_NAME => self.app_name = Some(value.to_owned()),
+            QUEUE => self.queue = Some(value.to_owned()),
+            _ => return effect_of_other(key, value),
         }
-        Ok(())
+        Ok(Effect::Applied)
     }
+
+    pub fn has_legacy_time_parser(&self) -> bool {
+        self.time_parser_policy == "LEGACY"
+    }
+}
+
+fn effect_of_other(key: &str, value: &str) -> Result<Effect, String> {
+    let choices: &[&str] = match key {
+        PARTITION_OVERWRITE => &["STATIC", "DYNAMIC"],
+        STORE_ASSIGNMENT => &["ANSI", "LEGACY"],
+        SUBSTITUTE => &["TRUE", "FALSE"],
+        _ => &[],
+    };
+    if !choices.is_empty() {
+        one_of(value, choices).map_err(|problem| format!("{key}: {problem}"))?;
+    }
+    if keys::FOR_SESSIONS.iter().any(|(known, _)| keys::matches(known, key)) {
+        return Ok(Effect::ForSessions);
+    }
+    match keys::FIXED.iter().find(|(known, _)| keys::matches(known, key)) {
+        Some((_, only)) if value.trim().eq_ignore_ascii_case(only) => Ok(Effect::Applied),
+        Some((_, only)) => Err(format!("{key}: only `{only}` is supported; remove the setting")),
+        None if keys::only_tunes(key) && likely_meant(key, 1).is_empty() => Ok(Effect::PassedOver),
+        None if key.starts_with("spark.hadoop.") => Err(format!(
+            "{key} cannot be set here; put it, without `spark.hadoop.`, under `hadoop: \
+             properties:` in the profile"
+        )),
+        None => Err(unknown_key(key)),
+    }
+}
+
+/// The one warning about these settings, whose effect was [`Effect::PassedOver`].
+pub fn passed_over(keys: &[&str]) -> Option<String> {
+    let advice = match keys.contains(&"spark.driver.memory") {
+        true => "; to size the master's container on YARN, give --driver-memory",
+        false => "",
+    };
+    match keys {
+        [] => None,
+        [key] => Some(format!("{key} is passed over, as it has no effect here{advice}")),
+        _ => Some(format!("{} are passed over, as they have no effect here{advice}", keys.join(", "))),
+    }
+}
+
+/// Spark's defaults for the settings that we know.
+pub fn defaults() -> impl Iterator<Item = (&'static str, &'static str)> {
+    let own = [
+        (TIME_ZONE, "UTC"),
+        (TIME_PARSER_POLICY, "CORRECTED"),
+        (SPLIT_BYTES, "134217728b"),
+        (SHUFFLE_PARTITIONS, "200"),
+        (BROADCAST_THRESHOLD, "10485760b"),
+        (ANSI, "false"),
+        ("spark.sql.adaptive.enabled", "true"),
+    ];
+    let for_sessions = keys::FOR_SESSIONS.into_iter().filter_map(|(key, value)| Some((key, value?)));
+    own.into_iter().chain(for_sessions).chain(keys::FIXED).filter(|(key, _)| !key.ends_with('*'))
+}
+
+/// The settings that we honour whose names are within so many edits of `key`.
+fn likely_meant(key: &str, edits: usize) -> Vec<&'static str> {
+    let is_close = |known: &&str| {
+        strsim::damerau_levenshtein(&key.to_lowercase(), &known.to_lowercase()) <= edits
+            || known.ends_with(key)
+    };
+    KEYS.into_iter().filter(is_close).collect()
 }
 
 fn unknown_key(key: &str) -> String {
     // All keys start alike, so likeness as a whole would always find one.
-    let close = KEYS.into_iter().filter(|known| {
-        strsim::damerau_levenshtein(&key.to_lowercase(), &known.to_lowercase()) <= 4
-            || known.ends_with(key)
-    });
-    match suggest(key, close) {
-        none if none.is_empty() => {
-            format!("unknown setting `{key}`; remove it, or use one of:\n  {}", KEYS.join("\n  "))
-        }
+    match suggest(key, likely_meant(key, 4)) {
+        none if none.is_empty() => format!(
+            "unknown setting `{key}`, which might change Spark's answer; remove it, or use one \
+             of:\n  {}",
+            KEYS.join("\n  ")
+        ),
         suggestion => format!("unknown setting `{key}`{suggestion}"),
     }
+}
+
+/// Gives the value in upper case.
+fn one_of(value: &str, choices: &[&str]) -> Result<String, String> {
+    let upper = value.trim().to_uppercase();
+    match choices.contains(&upper.as_str()) {
+        true => Ok(upper),
+        false => Err(format!("`{value}` is not supported; use {}", choices.join(" or "))),
+    }
+}
+
+fn is_negative_size(value: &str) -> bool {
+    value.trim().strip_prefix('-').is_some_and(|size| size.parse::<Size>().is_ok())
 }
 
 fn parse_time_zone(text: &str) -> Result<String, String> {

@@ -7,6 +7,8 @@ use std::str::FromStr;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::profile::Master;
+
 const MAX_EXECUTORS: u32 = 1000;
 const MAX_CORES: u32 = 256;
 const MIN_MEMORY: Size = Size(64 << 20);
@@ -120,6 +122,49 @@ impl Resources {
 
     pub fn total_cores(self) -> usize {
         self.executors as usize * self.cores as usize
+    }
+}
+
+/// What `--master` or `spark.master` says.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum MasterUrl {
+    Plain(Master),
+    /// `local[4]`: one executor here with so many cores. `local[*]` gives it all of them.
+    Threads(Option<u32>),
+}
+
+impl MasterUrl {
+    pub fn master(self) -> Master {
+        match self {
+            MasterUrl::Plain(master) => master,
+            MasterUrl::Threads(_) => Master::Local,
+        }
+    }
+}
+
+impl FromStr for MasterUrl {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<MasterUrl, String> {
+        let threads = text.strip_prefix("local[").and_then(|rest| rest.strip_suffix(']'));
+        match (text, threads.map(str::trim)) {
+            ("local", _) => Ok(MasterUrl::Plain(Master::Local)),
+            ("yarn", _) => Ok(MasterUrl::Plain(Master::Yarn)),
+            (_, Some("*")) => Ok(MasterUrl::Threads(None)),
+            (_, Some(cores)) => parse_cores(cores).map(|cores| MasterUrl::Threads(Some(cores))),
+            _ => Err("the masters are local, local[N], local[*] and yarn".to_owned()),
+        }
+    }
+}
+
+impl fmt::Display for MasterUrl {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            MasterUrl::Plain(Master::Local) => f.write_str("local"),
+            MasterUrl::Plain(Master::Yarn) => f.write_str("yarn"),
+            MasterUrl::Threads(None) => f.write_str("local[*]"),
+            MasterUrl::Threads(Some(cores)) => write!(f, "local[{cores}]"),
+        }
     }
 }
 

@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::hash::{Hash, Hasher};
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 use std::sync::Arc;
 
+use lacrime_base::error::{ErrorKind, PortableError};
 use lacrime_base::invalid;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, ser};
@@ -49,7 +50,7 @@ struct Written {
     line: usize,
     column: usize,
     /// The file's lines from `line` on, as far as the value reaches.
-    lines: Vec<String>,
+    lines: Vec<Arc<str>>,
 }
 
 impl Text {
@@ -60,7 +61,7 @@ impl Text {
             file: name.to_owned(),
             line: 1,
             column: 1,
-            lines: value.lines().map(str::to_owned).collect(),
+            lines: value.lines().map(Arc::from).collect(),
         }))
     }
 
@@ -74,8 +75,56 @@ impl Text {
             file: source.name.clone(),
             line,
             column,
-            lines: rest().take(last + 1).map(str::to_owned).collect(),
+            lines: rest().take(last + 1).map(Arc::from).collect(),
         }))
+    }
+
+    /// Some bytes of a standalone text, such as the query of a statement.
+    pub fn slice(&self, range: Range<usize>) -> Text {
+        self.slices(vec![range]).remove(0)
+    }
+
+    /// Parts of a standalone text, such as the statements of a script. The ranges are in order.
+    pub fn slices(&self, ranges: Vec<Range<usize>>) -> Vec<Text> {
+        let Written { value, file, line, lines, .. } = &*self.0;
+        let (mut passed, mut index, mut column) = (0, 0, self.0.column);
+        let slice = |range: Range<usize>| {
+            for c in value[passed..range.start].chars() {
+                (index, column) = if c == '\n' { (index + 1, 1) } else { (index, column + 1) };
+            }
+            passed = range.start;
+            let value = value[range].to_owned();
+            let count = value.matches('\n').count() + 1;
+            let lines = lines.get(index..).unwrap_or_default().iter().take(count).cloned().collect();
+            Text(Arc::new(Written { value, file: file.clone(), line: line + index, column, lines }))
+        };
+        ranges.into_iter().map(slice).collect()
+    }
+
+    /// The same text with spaces for some of its bytes, so that the rest keeps its place.
+    pub fn blanked(&self, range: Range<usize>) -> Text {
+        let Written { value, file, line, column, lines } = &*self.0;
+        let blank = value[range.clone()].replace(|c| c != '\n', " ");
+        let value = [&value[..range.start], &blank, &value[range.end..]].concat();
+        let (file, lines) = (file.clone(), lines.clone());
+        Text(Arc::new(Written { value, file, line: *line, column: *column, lines }))
+    }
+
+    /// Another text that starts at the same place. Errors quote the new text.
+    pub fn rewritten(&self, value: String) -> Text {
+        let Written { file, line, column, .. } = &*self.0;
+        let lines = (" ".repeat(column - 1) + &value).lines().map(Arc::from).collect();
+        Text(Arc::new(Written { value, file: file.clone(), line: *line, column: *column, lines }))
+    }
+
+    /// Points an error at the start of the text, unless it shows a place in this file already.
+    /// The error keeps its kind.
+    pub fn blame(&self, error: anyhow::Error) -> anyhow::Error {
+        let PortableError { kind, message } = PortableError::new(&error);
+        if kind == ErrorKind::Interrupted || message.contains(&format!("--> {}:", self.0.file)) {
+            return error;
+        }
+        PortableError { kind, message: self.error(message).to_string() }.into_error()
     }
 
     pub fn as_str(&self) -> &str {
@@ -106,7 +155,7 @@ impl Text {
         message: impl fmt::Display,
     ) -> anyhow::Error {
         let (index, column) = self.in_source(line, column);
-        let quoted = self.0.lines.get(index).map_or("", String::as_str);
+        let quoted = self.0.lines.get(index).map_or("", |line| line);
         let advice = if self.is_cut_by_comma() { COMMA_ADVICE } else { "" };
         let message = format!("{message}{advice}");
         pointing_error(&self.0.file, self.0.line + index, column, quoted, &message)
@@ -129,7 +178,7 @@ impl Text {
             None => value.len(),
         };
         let start = self.0.column;
-        align(&value[..end], lines.iter().map(String::as_str), start).unwrap_or((0, start))
+        align(&value[..end], lines.iter().map(|line| &**line), start).unwrap_or((0, start))
     }
 }
 

@@ -11,6 +11,7 @@ mod depth;
 mod resolve;
 mod routine;
 mod rules;
+pub mod statement;
 mod syntax;
 
 use std::sync::{Arc, Mutex};

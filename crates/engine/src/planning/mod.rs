@@ -64,7 +64,7 @@ impl Query {
 }
 
 /// The next ids of queries, stages and plan nodes, which are unique in a run.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Ids {
     query: u32,
     stage: u32,

@@ -14,16 +14,18 @@ use datafusion::datasource::{provider_as_source, source_as_provider};
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
 use indexmap::IndexMap;
 use lacrime_engine::{Planner, StoredTable};
-use lacrime_geo as geo;
 use lacrime_operator::Relation;
 use lacrime_operator::error::from_datafusion;
 use lacrime_python as python;
+use lacrime_spec::conf::Conf;
 use lacrime_spec::job::Form;
 use lacrime_spec::param::Param;
 use lacrime_sql::{self as sql, Scope};
 
-pub use self::catalog::{COLUMNS_TABLE, ColumnEntry, column_entries};
+pub use self::catalog::{COLUMNS_TABLE, ColumnEntry, column_entries, table as columns_table};
 pub use self::form::{NamedForm, Steps};
+use crate::planning::{Step, StoredView};
+use crate::settings::empty_scope;
 
 /// What the steps are planned against.
 pub struct Setting<'a> {
@@ -33,30 +35,12 @@ pub struct Setting<'a> {
     pub columns: &'a [ColumnEntry],
     pub params: &'a IndexMap<String, Param>,
     pub python: &'a python::Environment,
-    pub time_zone: &'a str,
+    pub conf: &'a Conf,
     pub planner: &'a Planner,
 }
 
-pub struct Step {
-    pub name: String,
-    /// As the user wrote it.
-    pub source: String,
-    pub rows: Relation,
-    /// Positions among [`Plans::views`] of the stored views that it reads.
-    pub reads: Vec<usize>,
-}
-
-/// A view that is read more than once, and so is computed once and kept.
-pub struct StoredView {
-    pub step: Step,
-    pub table: Arc<StoredTable>,
-    /// The columns that its readers use, which are all that `step` gives.
-    pub columns: Vec<usize>,
-}
-
 pub struct Plans {
-    pub views: Vec<StoredView>,
-    pub results: Vec<Step>,
+    pub results: Vec<Arc<Step>>,
     pub warnings: Vec<String>,
 }
 
@@ -64,9 +48,7 @@ pub fn plan(steps: &Steps, setting: &Setting) -> Result<Plans> {
     let mut scope = Scope {
         declared: setting.declared.to_vec(),
         params: setting.params.iter().map(|(name, value)| (name.clone(), scalar(value))).collect(),
-        extra: geo::functions(),
-        time_zone: setting.time_zone.to_owned(),
-        ..Scope::default()
+        ..empty_scope(setting.conf)?
     };
     for (name, provider) in &setting.datasets {
         scope.tables.insert(name.clone(), scan(name, Arc::clone(provider), None)?);
@@ -86,7 +68,7 @@ pub fn plan(steps: &Steps, setting: &Setting) -> Result<Plans> {
             let step = optimize(view, rows, setting)?;
             let table = Arc::new(StoredTable::new(&view.name, step.rows.plan.schema().as_arrow()));
             rows = scan(&view.name, Arc::clone(&table) as _, Some(&step.rows.names))?;
-            views.push(StoredView { step, table, columns: Vec::new() });
+            views.push((step, table));
         }
         scope.tables.insert(view.name.to_string(), rows);
         scope.declared.push(view.name.to_string());
@@ -95,9 +77,8 @@ pub fn plan(steps: &Steps, setting: &Setting) -> Result<Plans> {
         .results
         .iter()
         .map(|result| optimize(result, plan_form(result, &scope, setting)?, setting));
-    let mut results = results.collect::<Result<Vec<_>>>()?;
-    connect(&mut views, &mut results, setting.planner)?;
-    Ok(Plans { views, results, warnings: scope.warnings.into_inner().unwrap_or_default() })
+    let results = connect(views, results.collect::<Result<_>>()?, setting.planner)?;
+    Ok(Plans { results, warnings: scope.warnings.into_inner().unwrap_or_default() })
 }
 
 /// A table as a relation. Its columns go by the provider's names, unless others are given.
@@ -128,35 +109,49 @@ fn optimize(step: &NamedForm, rows: Relation, setting: &Setting) -> Result<Step>
     Ok(Step { name: step.name.to_string(), source: step.source(), rows, reads: Vec::new() })
 }
 
-/// Finds which steps read which stored views, and cuts each view down to the columns that are
+/// Gives each step the stored views that it reads, and cuts each view down to the columns that are
 /// read. A view's readers come after it, so going backwards settles each before it is cut.
-fn connect(views: &mut [StoredView], results: &mut [Step], planner: &Planner) -> Result<()> {
-    let tables: Vec<_> = views.iter().map(|view| Arc::clone(&view.table)).collect();
+fn connect(
+    views: Vec<(Step, Arc<StoredTable>)>,
+    results: Vec<Step>,
+    planner: &Planner,
+) -> Result<Vec<Arc<Step>>> {
+    let (mut views, tables): (Vec<_>, Vec<_>) = views.into_iter().unzip();
     let mut used = vec![BTreeSet::new(); views.len()];
-    for result in results {
-        note_reads(result, &tables, &mut used)?;
-    }
+    let result_reads = results.iter().map(|result| note_reads(result, &tables, &mut used));
+    let result_reads = result_reads.collect::<Result<Vec<_>>>()?;
+    let mut view_reads = vec![BTreeSet::new(); views.len()];
     for (position, view) in views.iter_mut().enumerate().rev() {
-        view.columns = used[position].iter().copied().collect();
-        let plan = &view.step.rows.plan;
-        let all = plan.schema().columns();
-        if view.columns.len() < all.len() {
-            let kept = view.columns.iter().map(|column| Expr::Column(all[*column].clone()));
-            let narrowed = LogicalPlanBuilder::from(plan.clone())
+        let all = view.rows.plan.schema().columns();
+        if used[position].len() < all.len() {
+            let kept = used[position].iter().map(|column| Expr::Column(all[*column].clone()));
+            let narrowed = LogicalPlanBuilder::from(view.rows.plan.clone())
                 .project(kept)
                 .and_then(LogicalPlanBuilder::build);
-            view.step.rows.plan = planner.optimize(narrowed.map_err(from_datafusion)?)?;
+            view.rows.plan = planner.optimize(narrowed.map_err(from_datafusion)?)?;
         }
-        note_reads(&mut view.step, &tables, &mut used)?;
+        view_reads[position] = note_reads(view, &tables, &mut used)?;
     }
-    Ok(())
+
+    let linked = |step: Step, reads: BTreeSet<usize>, stored: &[Arc<StoredView>]| {
+        let reads = reads.into_iter().map(|view| Arc::clone(&stored[view])).collect();
+        Arc::new(Step { reads, ..step })
+    };
+    let mut stored = Vec::new();
+    for (((view, reads), table), used) in views.into_iter().zip(view_reads).zip(tables).zip(used) {
+        let step = linked(view, reads, &stored);
+        stored.push(Arc::new(StoredView { step, table, columns: used.into_iter().collect() }));
+    }
+    let results = results.into_iter().zip(result_reads);
+    Ok(results.map(|(result, reads)| linked(result, reads, &stored)).collect())
 }
 
+/// Gives the positions of the tables that `step` reads, and adds the columns that it reads to `used`.
 fn note_reads(
-    step: &mut Step,
+    step: &Step,
     tables: &[Arc<StoredTable>],
     used: &mut [BTreeSet<usize>],
-) -> Result<()> {
+) -> Result<BTreeSet<usize>> {
     let mut reads = BTreeSet::new();
     step.rows.plan.apply_with_subqueries(|node| {
         // Not by name, since a view can be called as the table of `range(n)` is.
@@ -172,11 +167,10 @@ fn note_reads(
         }
         Ok(TreeNodeRecursion::Continue)
     })?;
-    step.reads = reads.into_iter().collect();
-    Ok(())
+    Ok(reads)
 }
 
-fn scalar(param: &Param) -> ScalarValue {
+pub fn scalar(param: &Param) -> ScalarValue {
     match param {
         Param::Boolean(value) => (*value).into(),
         Param::Integer(value) => {

@@ -1,0 +1,204 @@
+//! A session: the views, functions, settings and cached rows that outlive one query, and the one
+//! application on which its queries run.
+
+mod actions;
+mod assignment;
+mod binder;
+mod cache;
+mod configure;
+mod databases;
+mod describe;
+mod explain;
+mod files;
+mod insert;
+mod listings;
+mod names;
+mod pin;
+mod routines;
+mod rows;
+mod statements;
+mod tables;
+#[cfg(test)]
+mod tests;
+mod views;
+mod write;
+
+use std::collections::{HashMap, HashSet};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+
+use datafusion::common::ScalarValue;
+use datafusion::logical_expr::ScalarUDF;
+use indexmap::IndexMap;
+use lacrime_base::Progress;
+use lacrime_history::Ending;
+use lacrime_spec::job::JoinStrategy;
+use lacrime_spec::param::Param;
+use lacrime_spec::profile::Master;
+use lacrime_spec::resources::Resources;
+use lacrime_sql::SqlFunction;
+use lacrime_storage::Storage;
+use tokio_util::sync::CancellationToken;
+
+use self::actions::Running;
+pub use self::cache::Stored;
+use self::cache::{CachedTable, StoredRows};
+use self::files::FileTable;
+pub use self::files::ReadOptions;
+use self::routines::Variable;
+pub use self::rows::Rows;
+pub use self::statements::{Reply, is_plain_query};
+pub use self::write::WriteOptions;
+use crate::catalog::{Body, Catalog, DEFAULT_DATABASE, Definition, TableKey};
+use crate::cluster::Cluster;
+use crate::{Input, Settings};
+
+/// What a session starts with, and goes back to when it is reset.
+pub struct SessionOptions {
+    /// The application's name, unless `spark.app.name` is set.
+    pub name: String,
+    pub settings: Settings,
+    /// Each is a temporary view, which is opened when it is first read.
+    pub datasets: IndexMap<String, Input>,
+    /// The values of `:name` in every statement.
+    pub params: IndexMap<String, Param>,
+    pub hint: Option<JoinStrategy>,
+    pub cluster: Arc<dyn Cluster>,
+    pub catalog: Arc<dyn Catalog>,
+    pub storage: Storage,
+    pub progress: Arc<dyn Progress>,
+    /// When the user's command began, in milliseconds since the epoch.
+    pub submitted: u64,
+}
+
+/// Share it by `Arc`. Its actions run one at a time, and one that fails leaves it usable.
+pub struct Session {
+    options: SessionOptions,
+    state: Mutex<State>,
+    /// None until the first action. An action holds the lock while it runs.
+    running: tokio::sync::Mutex<Option<Running>>,
+}
+
+/// One statement or call that may run tasks.
+#[derive(Debug, Clone)]
+pub struct Action {
+    /// The name of its job in the history.
+    pub name: String,
+    /// What the user wrote, for the history.
+    pub source: String,
+    /// Cancelling it makes the action clean up and fail with `Interrupted`.
+    pub stop: CancellationToken,
+}
+
+impl Action {
+    pub fn new(name: &str, stop: &CancellationToken) -> Action {
+        Action { name: name.to_owned(), source: name.to_owned(), stop: stop.clone() }
+    }
+}
+
+/// Every map here is by names in lower case.
+struct State {
+    settings: Settings,
+    /// Set by the first action, after which the settings no longer size the application.
+    resources: Option<Resources>,
+    database: String,
+    temporary: IndexMap<String, Arc<Definition>>,
+    /// The listing of each table of files that has been named.
+    listed: HashMap<TableKey, Arc<FileTable>>,
+    cached: HashMap<TableKey, CachedTable>,
+    stored: Vec<Weak<StoredRows>>,
+    functions: IndexMap<String, Arc<ScalarUDF>>,
+    /// Each with the tables that its body reads.
+    sql_functions: IndexMap<String, (SqlFunction, Vec<String>)>,
+    variables: IndexMap<String, Variable>,
+    /// Stands for the folder of the tables that were given no location.
+    warehouse: Option<Arc<tempfile::TempDir>>,
+    warned: HashSet<String>,
+}
+
+impl State {
+    fn new(options: &SessionOptions) -> State {
+        let view = |(name, input): (&String, &Input)| {
+            let body = Body::Dataset(Box::new(input.clone()));
+            (name.to_lowercase(), Arc::new(Definition::new(name, Vec::new(), body)))
+        };
+        State {
+            settings: options.settings.clone(),
+            resources: None,
+            database: DEFAULT_DATABASE.to_owned(),
+            temporary: options.datasets.iter().map(view).collect(),
+            listed: HashMap::new(),
+            cached: HashMap::new(),
+            stored: Vec::new(),
+            functions: IndexMap::new(),
+            sql_functions: IndexMap::new(),
+            variables: IndexMap::new(),
+            warehouse: None,
+            warned: HashSet::new(),
+        }
+    }
+}
+
+impl Session {
+    /// Starts nothing: the application starts with the first action.
+    pub fn new(options: SessionOptions) -> Arc<Session> {
+        let state = Mutex::new(State::new(&options));
+        let session = Session { options, state, running: tokio::sync::Mutex::default() };
+        session.warn_of_initial_settings();
+        Arc::new(session)
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn storage(&self) -> &Storage {
+        &self.options.storage
+    }
+
+    pub fn cluster(&self) -> &Arc<dyn Cluster> {
+        &self.options.cluster
+    }
+
+    pub fn master(&self) -> Master {
+        self.options.settings.master()
+    }
+
+    /// Shows a warning, unless this session has shown the same one before.
+    pub fn warn(&self, message: &str) {
+        if self.state().warned.insert(message.to_owned()) {
+            self.options.progress.warn(message);
+        }
+    }
+
+    fn params(&self) -> IndexMap<String, ScalarValue> {
+        let params = self.options.params.iter();
+        params.map(|(name, value)| (name.clone(), crate::plan::scalar(value))).collect()
+    }
+
+    /// Forgets views, tables, functions and settings, as `spark.stop()` does. The application goes
+    /// on, unless the next action asks for other resources.
+    pub async fn reset(&self) {
+        let mut running = self.running.lock().await;
+        self.clear_cache();
+        self.options.catalog.end_session();
+        let warned = std::mem::take(&mut self.state().warned);
+        *self.state() = State { warned, ..State::new(&self.options) };
+        if let Some(running) = &mut *running {
+            running.runner.discard_unusable_views();
+        }
+    }
+
+    /// Waits for any action, and ends the application.
+    pub async fn close(&self, ending: Ending) {
+        let running = self.running.lock().await.take();
+        if let Some(Running { application, .. }) = running {
+            application.finish(ending).await;
+        }
+        self.state().warehouse = None;
+        self.options.cluster.close().await;
+    }
+}
+
+fn same_name(one: &str, other: &str) -> bool {
+    one.to_lowercase() == other.to_lowercase()
+}
