@@ -1,6 +1,7 @@
 //! What every command gets.
 
 use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::Result;
 use lacrime_base::Progress;
@@ -22,7 +23,11 @@ pub struct Context {
     pub stop: CancellationToken,
     /// When the command began, in milliseconds since the epoch.
     pub started: u64,
+    diverted: Diverted,
 }
+
+/// What Ctrl-C cancels in place of [`Context::stop`].
+type Diverted = Arc<Mutex<Option<CancellationToken>>>;
 
 impl Context {
     pub fn new(profile: Option<&Path>, terminal: &Terminal) -> Result<Context> {
@@ -31,13 +36,23 @@ impl Context {
         let storage = Storage::new(Site::load(&profile)?);
         let notices = terminal.clone();
         storage.on_notice(move |notice| notices.warn(notice));
+        let diverted = Diverted::default();
         Ok(Context {
             profile,
             storage,
             terminal: terminal.clone(),
-            stop: stop_on_signal(terminal)?,
+            stop: stop_on_signal(terminal, Arc::clone(&diverted))?,
             started,
+            diverted,
         })
+    }
+
+    /// From now on Ctrl-C cancels the token that was last given here, and the command goes on.
+    /// SIGTERM still cancels `stop`, and with it this token.
+    pub fn divert_interrupts(&self) -> CancellationToken {
+        let token = self.stop.child_token();
+        *self.diverted.lock().unwrap_or_else(PoisonError::into_inner) = Some(token.clone());
+        token
     }
 
     /// For work that leaves nothing to clean up.
@@ -47,22 +62,22 @@ impl Context {
 }
 
 /// A second signal ends the process at once.
-fn stop_on_signal(terminal: &Terminal) -> Result<CancellationToken> {
+fn stop_on_signal(terminal: &Terminal, diverted: Diverted) -> Result<CancellationToken> {
     let (mut interrupt, mut terminate) =
         (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
     let stop = CancellationToken::new();
     let (stopping, terminal) = (stop.clone(), terminal.clone());
     tokio::spawn(async move {
         loop {
-            tokio::select! {
-                _ = interrupt.recv() => {}
-                _ = terminate.recv() => {}
-            }
+            let token = tokio::select! {
+                _ = interrupt.recv() => diverted.lock().unwrap_or_else(PoisonError::into_inner).clone(),
+                _ = terminate.recv() => None,
+            };
             if stopping.is_cancelled() {
                 terminal.clear();
                 std::process::exit(130);
             }
-            stopping.cancel();
+            token.as_ref().unwrap_or(&stopping).cancel();
         }
     });
     Ok(stop)

@@ -12,8 +12,8 @@ use lacrime_session::{JobFile, Prepared};
 
 use super::context::Context;
 use super::print::{self, Format};
-use super::sql::TableFlags;
-use super::submit::RunFlags;
+use super::sql::{TableFlags, text_of};
+use super::submit::{RunFlags, is_script};
 use super::terminal::printable;
 
 /// Show a job's or a query's plans, without running it
@@ -42,6 +42,11 @@ pub struct Args {
 pub async fn run(Args { subject, graph, tables, flags }: Args, context: &Context) -> Result<()> {
     let is_file =
         Path::new(&subject).is_file() || subject.ends_with(".yaml") || subject.ends_with(".yml");
+    if is_file && is_script(Path::new(&subject)) {
+        return Err(invalid!(
+            "a script is not explained whole; put EXPLAIN before a statement in it"
+        ));
+    }
     if is_file && tables.is_given() {
         return Err(invalid!(
             "--datasets and --table are for a query; a job file names its own datasets"
@@ -59,7 +64,7 @@ pub async fn run(Args { subject, graph, tables, flags }: Args, context: &Context
     let job = if is_file {
         JobFile::read(Path::new(&subject))?
     } else {
-        tables.job(&subject, context).await?
+        tables.job(&text_of(&subject, context).await?, context)?
     };
     let planning = async {
         let request = flags.job.request(job, flags.job.choices(), context).await?;

@@ -2,11 +2,21 @@
 
 use anyhow::Result;
 use lacrime_session::{Choices, JobFile, Request};
+use lacrime_spec::conf;
 use lacrime_spec::job::{Api, JoinStrategy, word};
 use lacrime_spec::profile::Master;
-use lacrime_spec::resources::{ResourceWishes, Size, parse_cores, parse_executors, parse_memory};
+use lacrime_spec::resources::{
+    MasterUrl, ResourceWishes, Size, parse_cores, parse_executors, parse_memory,
+};
 
 use super::context::Context;
+use super::properties::PropertiesFile;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum DeployMode {
+    Client,
+    Cluster,
+}
 
 #[derive(Debug, Clone, Default, clap::Args)]
 #[group(skip)]
@@ -29,9 +39,18 @@ pub struct JobFlags {
     /// Change a setting, such as spark.sql.shuffle.partitions
     #[arg(long, value_name = "KEY=VALUE", value_parser = assignment)]
     pub conf: Vec<(String, String)>,
-    /// Where the executors run [default: the profile's, else local]
+    /// Settings as in spark-defaults.conf, which --conf overrides
+    #[arg(long, value_name = "FILE", value_parser = PropertiesFile::read)]
+    pub properties_file: Option<PropertiesFile>,
+    /// The application's name, in YARN and in the history
+    #[arg(long)]
+    pub name: Option<String>,
+    /// Where the executors run: local, local[N], local[*] or yarn [default: the profile's, else local]
     #[arg(long, help_heading = "Cluster")]
-    pub master: Option<Master>,
+    pub master: Option<MasterUrl>,
+    /// Where the driver of a script or a program runs [default: client]
+    #[arg(long, value_name = "MODE", help_heading = "Cluster")]
+    pub deploy_mode: Option<DeployMode>,
     /// The number of executors [default: 1 here, 2 on YARN]
     #[arg(long, value_name = "N", value_parser = parse_executors, help_heading = "Cluster")]
     #[arg(alias = "executors")]
@@ -46,7 +65,25 @@ pub struct JobFlags {
 
 impl JobFlags {
     pub fn master(&self, context: &Context) -> Master {
-        self.master.or(context.profile.master).unwrap_or(Master::Local)
+        let url = self.master.or_else(|| self.setting(conf::MASTER, context)?.parse().ok());
+        url.map(MasterUrl::master).or(context.profile.master).unwrap_or(Master::Local)
+    }
+
+    pub fn deploy_mode(&self, context: &Context) -> DeployMode {
+        self.deploy_mode.unwrap_or(match self.setting(conf::DEPLOY_MODE, context) {
+            Some("cluster") => DeployMode::Cluster,
+            _ => DeployMode::Client,
+        })
+    }
+
+    /// A setting that is needed before the others are read.
+    fn setting<'a>(&'a self, key: &str, context: &'a Context) -> Option<&'a str> {
+        let of_profile = context.profile.conf.iter().map(|(key, value)| (key, value.as_str()));
+        let of_file = self.properties_file.iter().flat_map(|file| &file.settings);
+        let of_file = of_file.map(|(key, value, _)| (key, value.as_str()));
+        let of_flags = self.conf.iter().map(|(key, value)| (key, value.as_str()));
+        let (_, value) = of_profile.chain(of_file).chain(of_flags).rfind(|(own, _)| *own == key)?;
+        Some(value)
     }
 
     pub fn resources(&self) -> ResourceWishes {
@@ -58,6 +95,12 @@ impl JobFlags {
     }
 
     pub fn choices(&self) -> Choices {
+        let named = [
+            (conf::MASTER, self.master.map(|url| url.to_string())),
+            (conf::APP_NAME, self.name.clone()),
+        ];
+        let named = named.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?)));
+        let properties = self.properties_file.iter().flat_map(|file| file.settings.clone());
         Choices {
             data: self.data.clone(),
             inputs: self.inputs.clone(),
@@ -65,7 +108,8 @@ impl JobFlags {
             api: self.api,
             hint: self.hint,
             params: self.params.clone(),
-            conf: self.conf.clone(),
+            properties: properties.collect(),
+            conf: self.conf.iter().cloned().chain(named).collect(),
             ..Choices::default()
         }
     }
@@ -92,7 +136,10 @@ impl JobFlags {
             ("data", self.data.clone()),
             ("api", self.api.as_ref().map(word)),
             ("hint", self.hint.as_ref().map(word)),
-            ("master", self.master.as_ref().map(word)),
+            ("master", self.master.map(|url| url.to_string())),
+            ("name", self.name.clone()),
+            ("properties-file", self.properties_file.as_ref().map(|file| file.path.clone())),
+            ("deploy-mode", self.deploy_mode.map(|mode| format!("{mode:?}").to_lowercase())),
             ("num-executors", self.num_executors.map(|count| count.to_string())),
             ("executor-cores", self.executor_cores.map(|count| count.to_string())),
             ("executor-memory", self.executor_memory.map(|size| size.to_string())),

@@ -16,7 +16,11 @@ mod man;
 mod output_flags;
 mod print;
 mod process;
+mod properties;
 mod results;
+mod script;
+mod session;
+mod shell;
 mod sql;
 mod submit;
 mod table;
@@ -49,6 +53,7 @@ const EXAMPLES: &str = "Examples:
   lacrime init course
   lacrime submit job.yaml
   lacrime submit job.yaml --master yarn --num-executors 4
+  lacrime submit script.sql
   lacrime sql 'SELECT count(*) FROM t' --table t=sales.csv
 
 Exit status: 0 done, 1 the job failed, 2 the request was wrong, 130 interrupted.";

@@ -13,13 +13,14 @@ use lacrime_base::{Progress, units};
 use lacrime_history::event::Volume;
 use lacrime_output::Csv;
 use lacrime_output::text::{Cells, Style};
-use lacrime_session::{Finished, ResultRows, StageSummary};
+use lacrime_session::{Finished, StageSummary};
 use serde_json::json;
 use tokio_util::sync::CancellationToken;
 
 use super::context::Context;
 use super::print::Format;
 use super::table::Table;
+use super::terminal::Terminal;
 
 /// A table is for reading; the other formats print every row.
 pub const MAX_TABLE_ROWS: u64 = 1000;
@@ -34,6 +35,7 @@ pub async fn print(
 ) -> Result<()> {
     let Context { terminal, stop, .. } = context;
     terminal.clear();
+    let printer = Printer { format, guards_formulas, terminal };
     let results = &run.outcome.results;
     for (position, result) in results.iter().enumerate() {
         let file =
@@ -43,18 +45,7 @@ pub async fn print(
         if position > 0 && format != Format::Json {
             writeln!(stdout())?;
         }
-        let printed = match format {
-            Format::Table => print_table(result, batches)?,
-            Format::Csv => print_csv(result, batches, guards_formulas, stop).await?,
-            Format::Json => print_json(result, batches, stop).await?,
-        };
-        stdout().flush()?;
-        if printed < result.rows {
-            let (printed, all) = (units::count(printed), units::count(result.rows));
-            terminal.note(&format!(
-                "These are the first {printed} of {all} rows; --format csv prints them all."
-            ));
-        }
+        printer.print(&result.name, &result.columns, result.rows, batches, stop).await?;
     }
     terminal.note(&format!("\n{}", stages(&run.outcome.stages).render(&Term::stderr()).trim_end()));
     for result in results {
@@ -66,16 +57,47 @@ pub async fn print(
     Ok(())
 }
 
+pub struct Printer<'a> {
+    pub format: Format,
+    pub guards_formulas: bool,
+    pub terminal: &'a Terminal,
+}
+
+impl Printer<'_> {
+    /// Prints one result of `count` rows, of which `batches` may hold only the first.
+    pub async fn print(
+        &self,
+        name: &str,
+        columns: &[String],
+        count: u64,
+        batches: impl Iterator<Item = Result<RecordBatch>>,
+        stop: &CancellationToken,
+    ) -> Result<()> {
+        let printed = match self.format {
+            Format::Table => print_table(name, columns, count, batches)?,
+            Format::Csv => print_csv(columns, batches, self.guards_formulas, stop).await?,
+            Format::Json => print_json(name, columns, batches, stop).await?,
+        };
+        stdout().flush()?;
+        if printed < count {
+            let (printed, all) = (units::count(printed), units::count(count));
+            self.terminal.note(&format!(
+                "These are the first {printed} of {all} rows; --format csv prints them all."
+            ));
+        }
+        Ok(())
+    }
+}
+
 /// Like the other two formats, gives the number of rows printed.
 fn print_table(
-    result: &ResultRows,
+    name: &str,
+    names: &[String],
+    count: u64,
     batches: impl Iterator<Item = Result<RecordBatch>>,
 ) -> Result<u64> {
-    let mut table = Table {
-        columns: result.columns.clone(),
-        is_numeric: vec![false; result.columns.len()],
-        rows: Vec::new(),
-    };
+    let mut table =
+        Table { columns: names.to_vec(), is_numeric: vec![false; names.len()], rows: Vec::new() };
     for batch in batches {
         let (batch, room) = (batch?, MAX_TABLE_ROWS as usize - table.rows.len());
         let columns = Cells::of_batch(&batch, Style::Shown)?;
@@ -88,7 +110,7 @@ fn print_table(
             break;
         }
     }
-    let (name, rows) = (style(&result.name).bold(), units::plural(result.rows, "row"));
+    let (name, rows) = (style(name).bold(), units::plural(count, "row"));
     write!(stdout(), "{name} ({rows})\n{}", table.render(&Term::stdout()))?;
     Ok(table.rows.len() as u64)
 }
@@ -100,25 +122,26 @@ fn cell(column: &Cells, row: usize) -> String {
 }
 
 async fn print_csv(
-    result: &ResultRows,
+    columns: &[String],
     batches: impl Iterator<Item = Result<RecordBatch>>,
     guards_formulas: bool,
     stop: &CancellationToken,
 ) -> Result<u64> {
     let csv = if guards_formulas { Csv::Guarded } else { Csv::Printed };
     let mut header = String::new();
-    csv.write_row(result.columns.iter().map(Some), &mut header);
+    csv.write_row(columns.iter().map(Some), &mut header);
     stdout().write_all(header.as_bytes())?;
     print_batches(batches, move |batch| csv.lines(batch, String::new()), "", stop).await
 }
 
 async fn print_json(
-    result: &ResultRows,
+    name: &str,
+    columns: &[String],
     batches: impl Iterator<Item = Result<RecordBatch>>,
     stop: &CancellationToken,
 ) -> Result<u64> {
-    let names: Vec<String> = result.columns.iter().map(|name| json!(name).to_string()).collect();
-    let (name, names) = (json!(result.name), names.join(", "));
+    let names: Vec<String> = columns.iter().map(|name| json!(name).to_string()).collect();
+    let (name, names) = (json!(name), names.join(", "));
     write!(stdout(), r#"{{"name": {name}, "columns": [{names}], "rows": ["#)?;
     let count = print_batches(batches, json_rows, ", ", stop).await?;
     writeln!(stdout(), "]}}")?;

@@ -1,40 +1,42 @@
 //! `lacrime sql`.
 
-use std::io::Read;
+use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use lacrime_base::invalid;
-use lacrime_session::JobFile;
+use lacrime_session::{JobFile, is_plain_query};
 use lacrime_spec::text::Text;
 
 use super::context::Context;
 use super::job_flags::assignment;
 use super::submit::{RunFlags, run_job};
+use super::{script, shell};
 
-/// More than any query may be, so that the planner's own limit is the one that users meet.
-const MAX_READ_BYTES: u64 = 16 << 20;
-
-/// Run one Spark SQL query
+/// Run Spark SQL statements, or open a shell for them
 #[derive(Debug, clap::Args)]
 #[command(
     args_override_self = true,
     after_help = "Examples:
   lacrime sql 'SELECT shop, count(*) FROM t GROUP BY shop' --table t=sales.csv
-  lacrime sql - --datasets datasets.yaml --master yarn < query.sql"
+  lacrime sql - --datasets datasets.yaml --master yarn < query.sql
+  lacrime sql -f load.sql
+  lacrime sql --table t=sales.csv"
 )]
 pub struct Args {
-    /// The query, or - to read it from standard input
-    query: String,
+    /// Statements, or - for standard input [default: the shell, on a terminal]
+    statements: Option<String>,
+    /// Run the statements in this file
+    #[arg(short, long, value_name = "FILE", conflicts_with = "statements")]
+    file: Option<PathBuf>,
     #[command(flatten)]
     tables: TableFlags,
     #[command(flatten)]
     flags: RunFlags,
 }
 
-#[derive(Debug, clap::Args)]
+#[derive(Debug, Default, clap::Args)]
 pub struct TableFlags {
-    /// A file that declares the query's tables
+    /// A file that declares the tables of a query or a script
     #[arg(long, value_name = "FILE")]
     datasets: Option<PathBuf>,
     /// A file or folder to read as a table, with its types inferred
@@ -47,27 +49,33 @@ impl TableFlags {
         self.datasets.is_some() || !self.tables.is_empty()
     }
 
-    pub async fn job(&self, query: &str, context: &Context) -> Result<JobFile> {
-        let query = match query {
-            "-" => {
-                context
-                    .until_stopped(async { tokio::task::spawn_blocking(read_input).await? })
-                    .await?
-            }
-            _ => query.to_owned(),
-        };
-        let query = Text::standalone("query", query.trim_start_matches('\u{feff}'));
+    pub fn job(&self, query: &str, context: &Context) -> Result<JobFile> {
+        let query = Text::standalone("query", query);
         JobFile::of_query(query, self.datasets.as_deref(), &self.tables, &context.storage)
     }
 }
 
-pub async fn run(args: Args, context: &Context) -> Result<()> {
-    run_job(args.tables.job(&args.query, context).await?, args.flags, context).await
+pub async fn run(Args { statements, file, tables, flags }: Args, context: &Context) -> Result<()> {
+    let text = match (statements, file) {
+        (_, Some(file)) => return script::run_file(&file, &flags, &tables, context).await,
+        (None, None) if std::io::stdin().is_terminal() => {
+            return shell::run(&flags, &tables, context).await;
+        }
+        (statements, None) => text_of(statements.as_deref().unwrap_or("-"), context).await?,
+    };
+    if is_plain_query(&text) {
+        run_job(tables.job(&text, context)?, flags, context).await
+    } else {
+        script::run("sql", &text, &flags, &tables, context).await
+    }
 }
 
-fn read_input() -> Result<String> {
-    let mut query = String::new();
-    let read = std::io::stdin().take(MAX_READ_BYTES).read_to_string(&mut query);
-    read.map_err(|error| invalid!("cannot read the query from standard input: {error}"))?;
-    Ok(query)
+/// The argument itself, or for `-`, standard input.
+pub async fn text_of(argument: &str, context: &Context) -> Result<Text> {
+    if argument != "-" {
+        return Ok(Text::standalone("query", argument.trim_start_matches('\u{feff}')));
+    }
+    let reading = tokio::task::spawn_blocking(|| script::read("standard input", std::io::stdin()));
+    let text = context.until_stopped(async { reading.await? }).await?;
+    Ok(Text::standalone("query", &text))
 }

@@ -1,37 +1,43 @@
 //! `lacrime submit`, and the running that `lacrime sql` shares with it.
 
 use std::io::{Write, stdout};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::Result;
 use lacrime_base::{Progress, invalid, units};
 use lacrime_session::{Choices, JobFile, Prepared, run_embedded};
+use lacrime_spec::conf::Conf;
 use lacrime_spec::profile::Master;
 use lacrime_yarn::{self as yarn, SubmitOptions, Submitted};
 
 use super::context::Context;
-use super::job_flags::JobFlags;
+use super::job_flags::{DeployMode, JobFlags};
 use super::output_flags::OutputFlags;
 use super::print::Format;
-use super::results::{self, MAX_TABLE_ROWS};
+use super::results::{self, MAX_TABLE_ROWS, Printer};
+use super::script;
+use super::sql::TableFlags;
 
 /// Rows shown in a table of a result that is also written.
 const PREVIEW_ROWS: u64 = 20;
 
-/// Run a job file, here or on YARN
+/// Run a job file or a SQL script, here or on YARN
 #[derive(Debug, clap::Args)]
 #[command(
     args_override_self = true,
     after_help = "Examples:
   lacrime submit job.yaml
   lacrime submit job.yaml --master yarn --num-executors 4 --data hdfs:///data
-  lacrime submit job.yaml --output out --output-format parquet"
+  lacrime submit job.yaml --output out --output-format parquet
+  lacrime submit script.sql --table t=sales.csv"
 )]
 pub struct Args {
-    /// The job file
-    #[arg(value_name = "JOB.yaml")]
+    /// The job file or the script
+    #[arg(value_name = "JOB.yaml|SCRIPT.sql")]
     job: PathBuf,
+    #[command(flatten)]
+    tables: TableFlags,
     #[command(flatten)]
     flags: RunFlags,
 }
@@ -46,22 +52,30 @@ pub struct RunFlags {
     #[command(flatten)]
     output: OutputFlags,
     #[command(flatten, next_help_heading = "YARN")]
-    yarn: SubmitOptions,
+    pub yarn: SubmitOptions,
 }
 
 pub async fn run(args: Args, context: &Context) -> Result<()> {
+    if is_script(&args.job) {
+        return script::run_file(&args.job, &args.flags, &args.tables, context).await;
+    }
+    if args.tables.is_given() {
+        return Err(invalid!(
+            "--datasets and --table are for a script; a job file names its own datasets"
+        ));
+    }
     run_job(JobFile::read(&args.job)?, args.flags, context).await
+}
+
+pub fn is_script(file: &Path) -> bool {
+    let endings = ["sql", "hql"];
+    file.extension()
+        .is_some_and(|own| endings.iter().any(|ending| own.eq_ignore_ascii_case(ending)))
 }
 
 pub async fn run_job(job: JobFile, flags: RunFlags, context: &Context) -> Result<()> {
     let Context { profile, storage, terminal, stop, started } = context;
-    let master = flags.job.master(context);
-    if master == Master::Local && flags.yarn.detach {
-        return Err(invalid!("--detach needs a cluster to leave the job on; add --master yarn"));
-    }
-    if master == Master::Local && flags.yarn.is_given() {
-        terminal.warn("flags for YARN do nothing without --master yarn");
-    }
+    let master = flags.checked_master(context)?;
     terminal.status("planning", None);
     let planning = async {
         let request = flags.job.request(job, flags.choices(context)?, context).await?;
@@ -78,7 +92,8 @@ pub async fn run_job(job: JobFile, flags: RunFlags, context: &Context) -> Result
             run_embedded(&prepared, *started, profile, Arc::new(terminal.clone()), stop).await?
         }
         Master::Yarn => {
-            match yarn::submit(&request, &prepared, &flags.yarn, profile, storage, terminal, stop)
+            let options = flags.yarn_options(&request.conf);
+            match yarn::submit(&request, &prepared, &options, profile, storage, terminal, stop)
                 .await?
             {
                 Submitted::Finished(finished) => finished,
@@ -96,7 +111,48 @@ pub async fn run_job(job: JobFile, flags: RunFlags, context: &Context) -> Result
 }
 
 impl RunFlags {
-    fn choices(&self, context: &Context) -> Result<Choices> {
+    /// Also refuses the flags that contradict it.
+    pub fn checked_master(&self, context: &Context) -> Result<Master> {
+        let master = self.job.master(context);
+        if master == Master::Local && self.yarn.detach {
+            return Err(invalid!(
+                "--detach needs a cluster to leave the job on; add --master yarn"
+            ));
+        }
+        if master == Master::Local && self.runs_in_cluster(context) {
+            return Err(invalid!("--deploy-mode cluster needs a cluster; add --master yarn"));
+        }
+        if master == Master::Local && self.yarn.is_given() {
+            context.terminal.warn("flags for YARN do nothing without --master yarn");
+        }
+        Ok(master)
+    }
+
+    /// Whether the driver is to run in the master's container, and not in this process.
+    pub fn runs_in_cluster(&self, context: &Context) -> bool {
+        self.yarn.detach || self.job.deploy_mode(context) == DeployMode::Cluster
+    }
+
+    pub fn require_client(&self, what: &str, context: &Context) -> Result<()> {
+        match self.runs_in_cluster(context) {
+            true => {
+                Err(invalid!("{what} is run from here; remove --detach and --deploy-mode cluster"))
+            }
+            false => Ok(()),
+        }
+    }
+
+    pub fn yarn_options(&self, conf: &Conf) -> SubmitOptions {
+        let queue = self.yarn.queue.clone().or_else(|| conf.queue.clone());
+        SubmitOptions { queue, ..self.yarn.clone() }
+    }
+
+    pub fn printer<'a>(&self, context: &'a Context) -> Printer<'a> {
+        let guards_formulas = self.output.guard_formulas;
+        Printer { format: self.format, guards_formulas, terminal: &context.terminal }
+    }
+
+    pub fn choices(&self, context: &Context) -> Result<Choices> {
         let output = self.output.output(self.format == Format::Csv, &context.storage)?;
         let table_rows = if output.is_some() { PREVIEW_ROWS } else { MAX_TABLE_ROWS };
         // A detached run's results may be fetched in any format.

@@ -16,7 +16,8 @@ const BAR_STEPS: f32 = 1000.0;
 #[derive(Clone)]
 pub struct Terminal {
     line: Arc<Mutex<Line>>,
-    started: Instant,
+    /// The progress line shows the time since then.
+    started: Arc<Mutex<Instant>>,
 }
 
 #[derive(Default)]
@@ -27,7 +28,8 @@ struct Line {
 
 impl Terminal {
     pub fn new() -> Terminal {
-        let terminal = Terminal { line: Arc::default(), started: Instant::now() };
+        let terminal =
+            Terminal { line: Arc::default(), started: Arc::new(Mutex::new(Instant::now())) };
         if console::user_attended_stderr() {
             let ticking = terminal.clone();
             std::thread::spawn(move || {
@@ -47,6 +49,15 @@ impl Terminal {
         }
     }
 
+    /// Makes the progress line count its time from now.
+    pub fn restart_clock(&self) {
+        *self.started() = Instant::now();
+    }
+
+    fn started(&self) -> MutexGuard<'_, Instant> {
+        self.started.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     pub fn error(&self, error: &anyhow::Error) {
         self.clear();
         self.print(&format!(
@@ -62,15 +73,16 @@ impl Terminal {
 
     fn draw(&self) {
         let line = &mut *self.line();
-        let Some((doing, done)) = &line.status else { return };
+        let elapsed = self.started().elapsed();
+        let Some((doing, done)) = line.status.as_ref().filter(|_| elapsed >= QUIET) else { return };
         let template = if done.is_some() {
             "{elapsed:>4} {bar:24} {wide_msg}"
         } else {
             "{elapsed:>4} {spinner} {wide_msg}"
         };
-        let bar = line.bar.get_or_insert_with(|| {
-            ProgressBar::new(BAR_STEPS as u64).with_elapsed(self.started.elapsed())
-        });
+        let bar = line
+            .bar
+            .get_or_insert_with(|| ProgressBar::new(BAR_STEPS as u64).with_elapsed(elapsed));
         bar.set_style(ProgressStyle::with_template(template).expect("the template is valid"));
         bar.set_position((done.unwrap_or(0.0) * BAR_STEPS) as u64);
         bar.set_message(printable(doing).replace('\n', " "));
@@ -105,6 +117,10 @@ impl Progress for Terminal {
 
     fn status(&self, doing: &str, done: Option<f32>) {
         self.line().status = Some((doing.to_owned(), done));
+    }
+
+    fn clear_status(&self) {
+        self.clear();
     }
 }
 

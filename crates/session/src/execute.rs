@@ -42,7 +42,11 @@ impl Prepared {
             Some(staging) => staging.abandon().await,
             None => {}
         }
-        Ok(Outcome { results: results?, stages: tracker.stages(), warnings: runner.take_warnings() })
+        Ok(Outcome {
+            results: results?,
+            stages: tracker.stages(),
+            warnings: runner.take_warnings(),
+        })
     }
 
     async fn results(

@@ -50,6 +50,7 @@ pub struct Planning {
     pub planner: Planner,
     pub policy: JoinPolicy,
     pub reads_whole_files: bool,
+    pub max_task_failures: Option<u32>,
 }
 
 impl Planning {
@@ -75,6 +76,7 @@ impl Planning {
                 hash_bytes: conf.broadcast_bytes.and(Some(hash_bytes)),
             },
             reads_whole_files: false,
+            max_task_failures: conf.max_task_failures,
         })
     }
 

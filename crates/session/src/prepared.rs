@@ -39,9 +39,14 @@ impl Prepared {
         on_deep_stack(async move { Prepared::plan(request, storage, tables) }).await
     }
 
-    fn plan(request: Request, storage: Storage, tables: IndexMap<String, Table>) -> Result<Prepared> {
+    fn plan(
+        request: Request,
+        storage: Storage,
+        tables: IndexMap<String, Table>,
+    ) -> Result<Prepared> {
         let Request { conf, resources, hint, python, files, .. } = &request;
-        let input_bytes = tables.values().flat_map(|table| &table.files).map(|file| file.size).sum();
+        let input_bytes =
+            tables.values().flat_map(|table| &table.files).map(|file| file.size).sum();
         let planning = Planning::new(conf, *resources, *hint, input_bytes, &storage)?;
         let setting = Setting {
             datasets: tables

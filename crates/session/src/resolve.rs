@@ -43,6 +43,8 @@ pub struct Choices {
     pub api: Option<Api>,
     pub hint: Option<JoinStrategy>,
     pub params: Vec<(String, String)>,
+    /// The settings of a properties file, each with its line. `conf` overrides them.
+    pub properties: Vec<(String, String, Text)>,
     /// Later ones override earlier ones.
     pub conf: Vec<(String, String)>,
     pub output: Option<Output>,

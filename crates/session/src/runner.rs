@@ -75,6 +75,9 @@ impl Runner {
         planning: &mut Planning,
         mut delivery: Delivery<'_, W>,
     ) -> Result<Delivered<W>> {
+        if let Some(tries) = planning.max_task_failures {
+            self.driver.set_max_task_failures(tries);
+        }
         let mut restarts = 0;
         loop {
             match self.attempt(step, planning, &mut delivery).await {

@@ -43,6 +43,14 @@ impl Settings {
             }
             settings.wish_for(resources)?;
         }
+        for (key, value, line) in &choices.properties {
+            // Spark takes only its own keys from such a file.
+            if key.starts_with("spark.") {
+                settings.set(key, value).map_err(|problem| line.error(problem))?;
+            } else {
+                settings.keep(key, value, Effect::PassedOver);
+            }
+        }
         for (key, value) in &choices.conf {
             settings.set(key, value).map_err(|problem| invalid!("--conf: {problem}"))?;
         }
@@ -50,7 +58,10 @@ impl Settings {
         Ok(settings)
     }
 
-    fn wish_for(&mut self, ResourceWishes { executors, cores, memory }: ResourceWishes) -> Result<()> {
+    fn wish_for(
+        &mut self,
+        ResourceWishes { executors, cores, memory }: ResourceWishes,
+    ) -> Result<()> {
         let wishes = [
             (conf::EXECUTORS, executors.map(|count| count.to_string())),
             (conf::CORES, cores.map(|count| count.to_string())),

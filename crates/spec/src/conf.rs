@@ -2,9 +2,12 @@
 
 mod keys;
 
+use std::time::Duration;
+
 use lacrime_base::error::suggest;
 use serde::{Deserialize, Serialize};
 
+use super::profile::parse_timeout;
 use super::resources::{self, ResourceWishes, Size};
 
 pub const TIME_ZONE: &str = "spark.sql.session.timeZone";
@@ -20,6 +23,8 @@ pub const APP_NAME: &str = "spark.app.name";
 pub const MASTER: &str = "spark.master";
 pub const DEPLOY_MODE: &str = "spark.submit.deployMode";
 pub const QUEUE: &str = "spark.yarn.queue";
+const MAX_TASK_FAILURES: &str = "spark.task.maxFailures";
+const IDLE_TIMEOUT: &str = "spark.dynamicAllocation.executorIdleTimeout";
 pub const DEFAULT_FORMAT: &str = "spark.sql.sources.default";
 pub const DEFAULT_FILE_SYSTEM: &str = "spark.hadoop.fs.defaultFS";
 pub const PARTITION_OVERWRITE: &str = "spark.sql.sources.partitionOverwriteMode";
@@ -54,6 +59,10 @@ pub struct Conf {
     pub time_parser_policy: String,
     pub app_name: Option<String>,
     pub queue: Option<String>,
+    /// How often a task may be tried. `None` leaves it to the engine.
+    pub max_task_failures: Option<u32>,
+    /// How long a session on YARN keeps executors that do nothing.
+    pub idle_timeout: Option<Duration>,
 }
 
 /// What became of a setting that was not refused.
@@ -76,6 +85,8 @@ impl Default for Conf {
             time_parser_policy: "CORRECTED".to_owned(),
             app_name: None,
             queue: None,
+            max_task_failures: None,
+            idle_timeout: None,
         }
     }
 }
@@ -114,6 +125,11 @@ impl Conf {
             CORES => wishes.cores = Some(resources::parse_cores(value).map_err(in_key)?),
             MEMORY => wishes.memory = Some(resources::parse_memory(value).map_err(in_key)?),
             APP_NAME => self.app_name = Some(value.to_owned()),
+            MAX_TASK_FAILURES => {
+                let tries = resources::parse_count(value, "tries", 1000);
+                self.max_task_failures = Some(tries.map_err(in_key)?);
+            }
+            IDLE_TIMEOUT => self.idle_timeout = Some(parse_timeout(value).map_err(in_key)?),
             QUEUE => self.queue = Some(value.to_owned()),
             _ => return effect_of_other(key, value),
         }
@@ -159,7 +175,10 @@ pub fn passed_over(keys: &[&str]) -> Option<String> {
     match keys {
         [] => None,
         [key] => Some(format!("{key} is passed over, as it has no effect here{advice}")),
-        _ => Some(format!("{} are passed over, as they have no effect here{advice}", keys.join(", "))),
+        _ => Some(format!(
+            "{} are passed over, as they have no effect here{advice}",
+            keys.join(", ")
+        )),
     }
 }
 
@@ -174,7 +193,8 @@ pub fn defaults() -> impl Iterator<Item = (&'static str, &'static str)> {
         (ANSI, "false"),
         ("spark.sql.adaptive.enabled", "true"),
     ];
-    let for_sessions = keys::FOR_SESSIONS.into_iter().filter_map(|(key, value)| Some((key, value?)));
+    let for_sessions =
+        keys::FOR_SESSIONS.into_iter().filter_map(|(key, value)| Some((key, value?)));
     own.into_iter().chain(for_sessions).chain(keys::FIXED).filter(|(key, _)| !key.ends_with('*'))
 }
 

@@ -95,7 +95,8 @@ impl Text {
             passed = range.start;
             let value = value[range].to_owned();
             let count = value.matches('\n').count() + 1;
-            let lines = lines.get(index..).unwrap_or_default().iter().take(count).cloned().collect();
+            let lines =
+                lines.get(index..).unwrap_or_default().iter().take(count).cloned().collect();
             Text(Arc::new(Written { value, file: file.clone(), line: line + index, column, lines }))
         };
         ranges.into_iter().map(slice).collect()

@@ -99,9 +99,15 @@ pub struct ViewQuery {
 pub enum TableKey {
     /// A global one is `global_temp.NAME`.
     Temporary(String),
-    Table { database: String, name: String },
+    Table {
+        database: String,
+        name: String,
+    },
     /// ``parquet.`path` ``.
-    Path { format: String, path: String },
+    Path {
+        format: String,
+        path: String,
+    },
     /// `information_schema.columns`.
     Columns,
 }

@@ -18,7 +18,7 @@ use super::pin::Pinned;
 use super::write::run_id;
 use super::{Action, Rows, Session};
 use crate::Tracker;
-use crate::cluster::{Application, Launch};
+use crate::cluster::{Application, IDLE_TIMEOUT, Launch};
 use crate::runner::{Delivery, Runner};
 
 /// A larger result waits in a temporary file.
@@ -86,7 +86,8 @@ impl Session {
         let mut warnings = Vec::new();
         let running = async {
             progress.status("planning", None);
-            let (step, mut planning) = until_stopped(stop, self.step(&pinned, name, source)).await?;
+            let (step, mut planning) =
+                until_stopped(stop, self.step(&pinned, name, source)).await?;
             let mut running = self.started(stop).await?;
             let _busy = running.application.busy(stop).await?;
             running.tracker.follow(name);
@@ -149,9 +150,11 @@ impl Session {
             (conf::TIME_ZONE, Some(self.conf().time_zone)),
             ("lacrime.hint", self.options.hint.as_ref().map(lacrime_spec::job::word)),
         ];
-        properties.extend(decided.into_iter().filter_map(|(key, value)| Some((key.into(), value?))));
+        properties
+            .extend(decided.into_iter().filter_map(|(key, value)| Some((key.into(), value?))));
         let properties = properties.into_iter().collect();
-        let launch = Launch { name, resources, properties, submitted };
+        let idle_timeout = self.conf().idle_timeout.unwrap_or(IDLE_TIMEOUT);
+        let launch = Launch { name, resources, properties, submitted, idle_timeout };
         let application = self.options.cluster.start(launch, stop).await?;
 
         let (record, tracker) = (application.listener(), Tracker::default());

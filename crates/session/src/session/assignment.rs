@@ -52,8 +52,14 @@ impl Assignment<'_> {
             column.max_length.is_some_and(|length| text.chars().count() > length as usize)
         };
         match text {
-            Some(text) if value.literal().is_none_or(|value| value.is_null()) || is_too_long(text) => {
-                Err(invalid!("'{text}' does not fit `{}`, which is {}", column.name, column.type_name()))
+            Some(text)
+                if value.literal().is_none_or(|value| value.is_null()) || is_too_long(text) =>
+            {
+                Err(invalid!(
+                    "'{text}' does not fit `{}`, which is {}",
+                    column.name,
+                    column.type_name()
+                ))
             }
             _ => Ok(value),
         }

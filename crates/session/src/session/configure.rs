@@ -50,7 +50,9 @@ impl Session {
     /// Each key is named in one warning at most.
     fn warn_passed_over(&self, keys: &[&str]) {
         let is_new = |key: &&str| self.state().warned.insert((*key).to_owned());
-        if let Some(warning) = conf::passed_over(&Vec::from_iter(keys.iter().copied().filter(is_new))) {
+        if let Some(warning) =
+            conf::passed_over(&Vec::from_iter(keys.iter().copied().filter(is_new)))
+        {
             self.warn(&warning);
         }
     }

@@ -64,7 +64,12 @@ impl Session {
         }
     }
 
-    pub(super) async fn drop_database(&self, name: &str, if_exists: bool, cascade: bool) -> Result<()> {
+    pub(super) async fn drop_database(
+        &self,
+        name: &str,
+        if_exists: bool,
+        cascade: bool,
+    ) -> Result<()> {
         let name = database_key(name);
         if if_exists && !self.has_database(&name).await? {
             return Ok(());

@@ -23,7 +23,11 @@ fn text(cells: [&str; 3]) -> Line {
 }
 
 impl Session {
-    pub(super) async fn run_describe(&self, statement: Describe, params: &Params) -> Result<Relation> {
+    pub(super) async fn run_describe(
+        &self,
+        statement: Describe,
+        params: &Params,
+    ) -> Result<Relation> {
         let (name, is_extended, column) = match statement {
             Describe::Query(query) => {
                 let rows = Binder::new(self).query(&query, params).await?;
@@ -72,7 +76,8 @@ fn describe_column(Name { value: name, place }: &Name, columns: &[ColumnInfo]) -
         return Err(place.error(format!("unknown column `{name}`{suggestion}")));
     };
     let values = line(column).map(|value| value.unwrap_or_else(|| "NULL".to_owned()));
-    let facts = COLUMNS.into_iter().zip(values).map(|(fact, value)| [Some(fact.into()), Some(value)]);
+    let facts =
+        COLUMNS.into_iter().zip(values).map(|(fact, value)| [Some(fact.into()), Some(value)]);
     rows::of_text(["info_name", "info_value"], facts)
 }
 
@@ -81,7 +86,8 @@ fn details(key: &TableKey, table: &Definition) -> Vec<Line> {
         let shown = |(key, value): &(String, String)| {
             format!("{key}={}", lacrime_history::redacted(key, value))
         };
-        (!pairs.is_empty()).then(|| format!("[{}]", Vec::from_iter(pairs.iter().map(shown)).join(", ")))
+        (!pairs.is_empty())
+            .then(|| format!("[{}]", Vec::from_iter(pairs.iter().map(shown)).join(", ")))
     };
     let info = info(key, table);
     let kind = match info.kind {

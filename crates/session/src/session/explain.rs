@@ -16,7 +16,8 @@ impl Session {
     pub async fn explain(&self, rows: &Relation, mode: ExplainMode) -> Result<String> {
         let pinned = self.pin(rows).await?;
         let (step, planning) = self.step(&pinned, "explain", "").await?;
-        let query = planning.explain(&[step]).await?.pop().context("there is no plan to explain")?;
+        let query =
+            planning.explain(&[step]).await?.pop().context("there is no plan to explain")?;
         query.warnings.iter().for_each(|warning| self.warn(warning));
         let (info, count, rows) = (query.info, query.estimated_rows, pinned.rows);
         on_deep_stack(async move {
@@ -29,8 +30,12 @@ impl Session {
             Ok(match mode {
                 ExplainMode::Simple => physical,
                 ExplainMode::Extended => format!("{}\n{optimized}\n{physical}", resolved(&rows)),
-                ExplainMode::Cost => format!("{optimized}Statistics(rowCount={count})\n\n{physical}"),
-                ExplainMode::Codegen => format!("Found 0 WholeStageCodegen subtrees.\n\n{physical}"),
+                ExplainMode::Cost => {
+                    format!("{optimized}Statistics(rowCount={count})\n\n{physical}")
+                }
+                ExplainMode::Codegen => {
+                    format!("Found 0 WholeStageCodegen subtrees.\n\n{physical}")
+                }
                 ExplainMode::Formatted => {
                     format!("{physical}\n\n{}", details.unwrap_or_default().join("\n"))
                 }
@@ -58,7 +63,8 @@ fn write_tree(
 ) {
     let mut below = String::new();
     for (position, child) in node.children.iter().enumerate() {
-        let marks = if position + 1 == node.children.len() { ["+- ", "   "] } else { [":- ", ":  "] };
+        let marks =
+            if position + 1 == node.children.len() { ["+- ", "   "] } else { [":- ", ":  "] };
         let [own, rest] = marks.map(|mark| format!("{}{mark}", margins[1]));
         write_tree(child, [&own, &rest], &mut below, details);
     }
@@ -66,7 +72,8 @@ fn write_tree(
     let line = match details {
         Some(details) => {
             let number = details.len() + 1;
-            let arguments = if detail.is_empty() { String::new() } else { format!("Arguments: {detail}\n") };
+            let arguments =
+                if detail.is_empty() { String::new() } else { format!("Arguments: {detail}\n") };
             details.push(format!("({number}) {name}\n{arguments}"));
             format!("{name} ({number})")
         }

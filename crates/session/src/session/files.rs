@@ -187,7 +187,8 @@ impl Session {
         let mut options = source.options.clone();
         let path = take_path(&mut options);
         let paths = source.paths.iter().chain(&path).map(|path| self.locate(path));
-        for (_, base) in options.iter_mut().filter(|(key, _)| key.eq_ignore_ascii_case("basePath")) {
+        for (_, base) in options.iter_mut().filter(|(key, _)| key.eq_ignore_ascii_case("basePath"))
+        {
             *base = self.options.cluster.share(&self.locate(base)?).await?.to_string();
         }
         self.read_source(SparkSource {
@@ -207,7 +208,8 @@ impl Session {
     pub(super) async fn open(&self, name: &str, mut source: Source) -> Result<Arc<FileTable>> {
         let listing = self.list(name, &source).await?;
         let schema = listing.table.as_ref().map(|table| table.provider.schema());
-        let schema = schema.ok_or_else(|| invalid!("`{name}` has no files to take columns from"))?;
+        let schema =
+            schema.ok_or_else(|| invalid!("`{name}` has no files to take columns from"))?;
         if let Source::Spark(source) | Source::Table(source) = &mut source {
             source.schema = Some(Arc::clone(&schema));
         }
@@ -235,11 +237,16 @@ impl Session {
 
     async fn list(&self, name: &str, source: &Source) -> Result<Listing> {
         let (storage, cluster) = (self.storage(), &self.options.cluster);
-        let (options, settings) = (scan_options(&self.conf(), self.resources()), self.reader_settings());
+        let (options, settings) =
+            (scan_options(&self.conf(), self.resources()), self.reader_settings());
         let table = match source {
             Source::Dataset(input) => {
-                let location = cluster.share(&input.location).await?;
-                formats::open(name, &input.dataset, &location, storage, &options).await?
+                let Input { dataset, location } = &**input;
+                let table = formats::open(name, dataset, location, storage, &options).await?;
+                match cluster.share_dataset(location, &table.files).await? {
+                    same if same == *location => table,
+                    copy => formats::open(name, dataset, &copy, storage, &options).await?,
+                }
             }
             Source::Table(table) if self.is_missing(&table.paths[0]).await? => {
                 return Ok(Listing { table: None, settings });

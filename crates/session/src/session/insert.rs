@@ -100,7 +100,8 @@ impl Session {
             let Some(position) = unnamed.iter().position(|name| same_name(name, &column.value))
             else {
                 let suggestion = suggest(&column.value, unnamed.iter().map(String::as_str));
-                let problem = format!("`{}` is not a partition column, or is given twice", column.value);
+                let problem =
+                    format!("`{}` is not a partition column, or is given twice", column.value);
                 return Err(column.place.error(problem + &suggestion));
             };
             let name = unnamed.remove(position);
@@ -111,15 +112,22 @@ impl Session {
         if by_name {
             target.matching = Matching::ByName;
         } else if !columns.is_empty() {
-            target.matching = Matching::Listed(columns.into_iter().map(|name| name.value).collect());
+            target.matching =
+                Matching::Listed(columns.into_iter().map(|name| name.value).collect());
         }
         let rows = Binder::new(self).query_until_stopped(&query, params, action).await?;
         self.insert(&rows, target, action).await
     }
 
-    pub(super) async fn insert(&self, rows: &Relation, target: Target, action: &Action) -> Result<()> {
+    pub(super) async fn insert(
+        &self,
+        rows: &Relation,
+        target: Target,
+        action: &Action,
+    ) -> Result<()> {
         let definition = self.definition(&target.table).await?;
-        let Some((table, Body::Files(files))) = definition.as_deref().map(|table| (table, &table.body))
+        let Some((table, Body::Files(files))) =
+            definition.as_deref().map(|table| (table, &table.body))
         else {
             return Err(invalid!("`{}` is not a table, so nothing can be inserted", target.table));
         };
@@ -159,7 +167,8 @@ impl Session {
         if !target.overwrite {
             spec.static_partition.clear();
         }
-        let plan = LogicalPlan::Projection(Projection::try_new(values, Arc::new(rows.plan.clone()))?);
+        let plan =
+            LogicalPlan::Projection(Projection::try_new(values, Arc::new(rows.plan.clone()))?);
         let names = table.columns.iter().map(|column| column.name.clone()).collect();
         self.write_files(&Relation { plan, names }, spec, action).await
     }

@@ -40,7 +40,9 @@ pub fn info(key: &TableKey, table: &Definition) -> TableInfo {
         (TableKey::Table { database, .. }, Body::Files(files)) if files.is_managed => {
             (Some(database.as_str()), TableKind::Managed)
         }
-        (TableKey::Table { database, .. }, Body::Files(_)) => (Some(&**database), TableKind::External),
+        (TableKey::Table { database, .. }, Body::Files(_)) => {
+            (Some(&**database), TableKind::External)
+        }
         (TableKey::Table { database, .. }, _) => (Some(&**database), TableKind::View),
         _ => (key.to_string().contains('.').then_some(GLOBAL_VIEWS), TableKind::Temporary),
     };
@@ -50,7 +52,11 @@ pub fn info(key: &TableKey, table: &Definition) -> TableInfo {
 
 impl Session {
     /// The tables of a database, and then the temporary views, each sorted by name.
-    pub async fn tables(&self, database: Option<&str>, pattern: Option<&str>) -> Result<Vec<TableInfo>> {
+    pub async fn tables(
+        &self,
+        database: Option<&str>,
+        pattern: Option<&str>,
+    ) -> Result<Vec<TableInfo>> {
         let database = match database {
             Some(name) => database_key(&parse_name(name)?.value),
             None => self.current_database(),
@@ -64,7 +70,8 @@ impl Session {
             names = self.options.catalog.table_names(&database).await?;
             names.sort();
         }
-        let keys = names.into_iter().map(|name| TableKey::Table { database: database.clone(), name });
+        let keys =
+            names.into_iter().map(|name| TableKey::Table { database: database.clone(), name });
         let keys: Vec<_> = keys.chain(temporary.into_iter().map(TableKey::Temporary)).collect();
         let mut tables = Vec::new();
         for key in keys {
@@ -117,7 +124,11 @@ impl Session {
                 });
                 let row = |TableInfo { database, name, kind, .. }| {
                     let is_temporary = ScalarValue::from(kind == TableKind::Temporary);
-                    vec![database.unwrap_or_default().into(), name.to_lowercase().into(), is_temporary]
+                    vec![
+                        database.unwrap_or_default().into(),
+                        name.to_lowercase().into(),
+                        is_temporary,
+                    ]
                 };
                 let name = if only_views { "viewName" } else { "tableName" };
                 let columns = [
@@ -145,7 +156,8 @@ impl Session {
     async fn partitions(&self, name: &Name) -> Result<Vec<String>> {
         let table = self.definition(&self.named(name).await?).await?;
         let columns = table.as_ref().map(|table| table.partition_names()).unwrap_or_default();
-        let Some(Body::Files(files)) = table.as_ref().map(|table| &table.body).filter(|_| !columns.is_empty())
+        let Some(Body::Files(files)) =
+            table.as_ref().map(|table| &table.body).filter(|_| !columns.is_empty())
         else {
             return Err(name.place.error(format!("`{}` is not a partitioned table", name.value)));
         };

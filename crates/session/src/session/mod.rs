@@ -110,8 +110,8 @@ struct State {
     /// Each with the tables that its body reads.
     sql_functions: IndexMap<String, (SqlFunction, Vec<String>)>,
     variables: IndexMap<String, Variable>,
-    /// Stands for the folder of the tables that were given no location.
-    warehouse: Option<Arc<tempfile::TempDir>>,
+    /// Within the cluster's scratch folder, that of the tables which were given no location.
+    warehouse: String,
     warned: HashSet<String>,
 }
 
@@ -132,7 +132,7 @@ impl State {
             functions: IndexMap::new(),
             sql_functions: IndexMap::new(),
             variables: IndexMap::new(),
-            warehouse: None,
+            warehouse: format!("tables-{}", write::run_id()),
             warned: HashSet::new(),
         }
     }
@@ -194,7 +194,6 @@ impl Session {
         if let Some(Running { application, .. }) = running {
             application.finish(ending).await;
         }
-        self.state().warehouse = None;
         self.options.cluster.close().await;
     }
 }

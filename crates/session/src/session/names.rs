@@ -29,7 +29,8 @@ impl Session {
     /// Where a table of this name is, or would be, in the catalog.
     pub(super) fn table_key(&self, name: &str) -> (String, String) {
         let name = name.to_lowercase();
-        let name = name.strip_prefix("spark_catalog.").filter(|rest| rest.contains('.')).unwrap_or(&name);
+        let name =
+            name.strip_prefix("spark_catalog.").filter(|rest| rest.contains('.')).unwrap_or(&name);
         match name.split_once('.') {
             Some((database, name)) => (database.to_owned(), name.to_owned()),
             None => (self.current_database(), name.to_owned()),

@@ -59,7 +59,8 @@ enum Leaf {
 impl Leaf {
     fn of(plan: &LogicalPlan) -> Option<Leaf> {
         let LogicalPlan::TableScan(scan) = plan else { return None };
-        let provider: Arc<dyn std::any::Any + Send + Sync> = source_as_provider(&scan.source).ok()?;
+        let provider: Arc<dyn std::any::Any + Send + Sync> =
+            source_as_provider(&scan.source).ok()?;
         match provider.downcast() {
             Ok(files) => Some(Leaf::Files(files)),
             Err(other) => other.downcast().ok().map(Leaf::Stored),
@@ -131,7 +132,8 @@ impl Session {
         let (plan, zone) = (rows.plan.clone(), self.conf().time_zone);
         let replace = move |node: LogicalPlan| {
             let leaf = Leaf::of(&node);
-            let found = replacements.iter().find(|(known, _)| leaf.iter().any(|leaf| leaf.is(known)));
+            let found =
+                replacements.iter().find(|(known, _)| leaf.iter().any(|leaf| leaf.is(known)));
             let (Some((leaf, rows)), LogicalPlan::TableScan(scan)) = (found, &node) else {
                 return Ok(Transformed::no(node));
             };
@@ -139,7 +141,8 @@ impl Session {
             let plan = in_place_of(scan, rows.as_ref(), by_position, &zone);
             plan.map(Transformed::yes).map_err(into_datafusion)
         };
-        let replacing = async move { Ok(plan.transform_up(replace).map_err(from_datafusion)?.data) };
+        let replacing =
+            async move { Ok(plan.transform_up(replace).map_err(from_datafusion)?.data) };
         pinned.rows.plan = on_deep_stack(replacing).await?;
         Ok(pinned)
     }
@@ -181,11 +184,16 @@ fn in_place_of(
             false => names.iter().position(|name| same_name(name, field.name())),
         };
         let found = found.ok_or_else(|| {
-            invalid!("the files of `{}` no longer have a column `{}`", scan.table_name, field.name())
+            invalid!(
+                "the files of `{}` no longer have a column `{}`",
+                scan.table_name,
+                field.name()
+            )
         })?;
         let source = plan.schema().qualified_field(found);
         let value = Typed::new(Expr::Column(Column::from(source)), source.1.data_type().clone());
-        let value = types::cast(value, field.data_type(), zone).map_err(|problem| invalid!("{problem}"))?;
+        let value =
+            types::cast(value, field.data_type(), zone).map_err(|problem| invalid!("{problem}"))?;
         Ok(value.expr.alias_qualified(qualifier.cloned(), field.name()))
     };
     let columns = (0..wanted.fields().len()).map(column).collect::<Result<_>>()?;

@@ -52,7 +52,8 @@ impl Session {
     fn remove_function(&self, key: &str) -> bool {
         let was_there = {
             let mut state = self.state();
-            state.functions.shift_remove(key).is_some() | state.sql_functions.shift_remove(key).is_some()
+            state.functions.shift_remove(key).is_some()
+                | state.sql_functions.shift_remove(key).is_some()
         };
         if was_there {
             self.uncache_views();
@@ -69,8 +70,10 @@ impl Session {
     pub(super) fn add_routines(&self, scope: &mut Scope) {
         let state = self.state();
         scope.functions = state.functions.values().cloned().collect();
-        scope.sql_functions = state.sql_functions.values().map(|(function, _)| function.clone()).collect();
-        let values = state.variables.iter().map(|(name, known)| (name.clone(), known.value.clone()));
+        scope.sql_functions =
+            state.sql_functions.values().map(|(function, _)| function.clone()).collect();
+        let values =
+            state.variables.iter().map(|(name, known)| (name.clone(), known.value.clone()));
         scope.variables = values.collect();
     }
 
@@ -117,8 +120,12 @@ impl Session {
                 Returns::Value(written.map(|written| self.data_type(&written)).transpose()?)
             }
             FunctionResult::Table(columns) => {
-                let columns = columns.into_iter().map(|column| typed(column).map(|it| (it.name, it.data_type)));
-                Returns::Table(Some(columns.collect::<Result<Vec<_>>>()?).filter(|all| !all.is_empty()))
+                let columns = columns
+                    .into_iter()
+                    .map(|column| typed(column).map(|it| (it.name, it.data_type)));
+                Returns::Table(
+                    Some(columns.collect::<Result<Vec<_>>>()?).filter(|all| !all.is_empty()),
+                )
             }
         };
         let function = SqlFunction { name: key.clone(), parameters, returns, body };
@@ -219,7 +226,12 @@ impl Session {
     }
 
     /// No expression gives NULL.
-    async fn evaluate(&self, text: Option<&Text>, params: &Params, action: &Action) -> Result<ScalarValue> {
+    async fn evaluate(
+        &self,
+        text: Option<&Text>,
+        params: &Params,
+        action: &Action,
+    ) -> Result<ScalarValue> {
         let Some(text) = text else { return Ok(ScalarValue::Null) };
         let rows = Binder::new(self).expression(text, params).await?;
         Ok(self.only_row(&rows, action).await?.pop().unwrap_or(ScalarValue::Null))
@@ -233,7 +245,9 @@ impl Session {
         }
         let nulls = vec![ScalarValue::Null; rows.names.len()];
         let batches = rows.collect::<Result<Vec<_>>>()?;
-        let Some(batch) = batches.iter().find(|batch| batch.num_rows() > 0) else { return Ok(nulls) };
+        let Some(batch) = batches.iter().find(|batch| batch.num_rows() > 0) else {
+            return Ok(nulls);
+        };
         batch.columns().iter().map(|column| Ok(ScalarValue::try_from_array(column, 0)?)).collect()
     }
 

@@ -43,7 +43,12 @@ impl Session {
         reply.map_err(|error| text.blame(error))
     }
 
-    async fn statement(&self, statement: Statement, params: &Params, action: &Action) -> Result<Reply> {
+    async fn statement(
+        &self,
+        statement: Statement,
+        params: &Params,
+        action: &Action,
+    ) -> Result<Reply> {
         let stop = &action.stop;
         let done = match statement {
             Statement::Query(query) => {
@@ -63,7 +68,9 @@ impl Session {
                 let plan = until_stopped(stop, self.explain(&rows, mode)).await?;
                 return rows::of_names("plan", [plan]).map(Reply::Rows);
             }
-            Statement::CreateView(view) => until_stopped(stop, self.run_create_view(view, params)).await,
+            Statement::CreateView(view) => {
+                until_stopped(stop, self.run_create_view(view, params)).await
+            }
             Statement::CreateTable(table) => self.run_create_table(table, params, action).await,
             Statement::CreateFunction(function) => {
                 until_stopped(stop, self.run_create_function(function)).await

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use datafusion::arrow::datatypes::{Field, Schema};
 use lacrime_base::error::suggest;
 use lacrime_base::invalid;
@@ -13,8 +13,8 @@ use lacrime_spec::conf;
 use lacrime_sql::statement::{ColumnDefinition, CreateTable, Name, TableClauses, parse_name};
 use lacrime_storage::Location;
 
-use super::files::{FileTable, Source, spark_source, take_path};
 use super::binder::{Binder, Params};
+use super::files::{FileTable, Source, spark_source, take_path};
 use super::{Action, ReadOptions, Session, same_name};
 use crate::catalog::{Body, ColumnInfo, DEFAULT_DATABASE, Definition, TableFiles, TableKey};
 
@@ -39,9 +39,9 @@ pub fn check_distinct(columns: &[ColumnInfo]) -> Result<()> {
 pub fn check_name(name: &str) -> Result<()> {
     match name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
         true => Ok(()),
-        false => Err(invalid!(
-            "`{name}` cannot name a table or a database; use letters, digits and `_`"
-        )),
+        false => {
+            Err(invalid!("`{name}` cannot name a table or a database; use letters, digits and `_`"))
+        }
     }
 }
 
@@ -79,14 +79,19 @@ impl Session {
         Ok((database, table))
     }
 
-    pub(super) fn declared_columns(&self, declared: &[ColumnDefinition]) -> Result<Vec<ColumnInfo>> {
+    pub(super) fn declared_columns(
+        &self,
+        declared: &[ColumnDefinition],
+    ) -> Result<Vec<ColumnInfo>> {
         let typed = declared.iter().filter_map(|column| Some((column, column.data_type.as_ref()?)));
         let column = |(column, written): (&ColumnDefinition, &lacrime_spec::text::Text)| {
             let data_type = self.data_type(written)?;
             let lower = written.to_lowercase().replace(char::is_whitespace, "");
             let length = lower.strip_prefix("varchar(").and_then(|rest| rest.strip_suffix(')'));
             if length.is_none() && (lower.contains("char(") || lower.contains("character(")) {
-                return Err(written.error("CHAR, and VARCHAR inside a type, are not supported; use STRING"));
+                return Err(
+                    written.error("CHAR, and VARCHAR inside a type, are not supported; use STRING")
+                );
             }
             Ok(ColumnInfo {
                 max_length: length.and_then(|length| length.parse().ok()),
@@ -117,7 +122,11 @@ impl Session {
         let partitions: Vec<&str> = folders.map(|(name, _)| name).collect();
         let column = |found: ColumnInfo| ColumnInfo {
             is_partition: partitions.iter().any(|name| same_name(name, &found.name)),
-            ..declared.iter().find(|own| same_name(&own.name, &found.name)).cloned().unwrap_or(found)
+            ..declared
+                .iter()
+                .find(|own| same_name(&own.name, &found.name))
+                .cloned()
+                .unwrap_or(found)
         };
         let columns = ColumnInfo::all_of(&table.relation()?).into_iter().map(column).collect();
         Ok((columns, table))
@@ -133,7 +142,8 @@ impl Session {
         let path = take_path(&mut options);
         let path = path.ok_or_else(|| invalid!("a view of files needs OPTIONS (path '...')"))?;
         let format = self.format_or_default(format.as_ref().map_or("", |format| &format.value));
-        let files = TableFiles { format, options, location: self.locate(&path)?, is_managed: false };
+        let files =
+            TableFiles { format, options, location: self.locate(&path)?, is_managed: false };
         let declared = self.declared_columns(columns)?;
         check_distinct(&declared)?;
         let (columns, table) = self.opened_columns(name, &files, &declared).await?;
@@ -150,13 +160,16 @@ impl Session {
     ) -> Result<NewTable> {
         let path = take_path(&mut options);
         if location.is_some() && path.is_some() {
-            return Err(invalid!("the table's place is given twice; keep either it or the option `path`"));
+            return Err(invalid!(
+                "the table's place is given twice; keep either it or the option `path`"
+            ));
         }
         let (location, is_managed) = match location.or(path) {
             Some(path) => (self.locate(&path)?, false),
             None => (self.managed_folder(&database, &name).await?, true),
         };
-        let files = TableFiles { format: self.format_or_default(format), options, location, is_managed };
+        let files =
+            TableFiles { format: self.format_or_default(format), options, location, is_managed };
         Ok(NewTable { database, name, files, comment: None, properties: Vec::new() })
     }
 
@@ -169,12 +182,8 @@ impl Session {
                      its files, give it one, or set {}",
                     conf::WAREHOUSE
                 ));
-                let known = self.state().warehouse.clone();
-                let new = || tempfile::Builder::new().prefix("lacrime-tables-").tempdir().map(Arc::new);
-                let folder = known.map_or_else(new, Ok);
-                let folder = folder.context("cannot make a temporary folder; set TMPDIR")?;
-                self.state().warehouse = Some(Arc::clone(&folder));
-                self.options.cluster.share(&Location::local(folder.path())?).await?
+                let scratch = self.options.cluster.scratch().await?;
+                scratch.join(&self.state().warehouse)
             }
         };
         Ok(match database {
@@ -221,17 +230,29 @@ impl Session {
     ) -> Result<()> {
         let key = self.new_table_key(&name.value).await.map_err(|error| name.place.blame(error))?;
         if self.options.catalog.table(&key.0, &key.1).await?.is_some() {
-            return if if_not_exists { Ok(()) } else { Err(name.place.blame(table_exists(&key.1))) };
+            return if if_not_exists {
+                Ok(())
+            } else {
+                Err(name.place.blame(table_exists(&key.1)))
+            };
         }
-        let TableClauses { format, options, location, partitioned_by, comment, properties } = clauses;
-        let by: Vec<String> = partitioned_by.iter().map(|column| column.name.value.clone()).collect();
+        let TableClauses { format, options, location, partitioned_by, comment, properties } =
+            clauses;
+        let by: Vec<String> =
+            partitioned_by.iter().map(|column| column.name.value.clone()).collect();
         let declared = self.declared_columns(&[columns, partitioned_by].concat())?;
         let rows = match &query {
-            Some(query) => Some(Binder::new(self).query_until_stopped(query, params, action).await?),
+            Some(query) => {
+                Some(Binder::new(self).query_until_stopped(query, params, action).await?)
+            }
             None => None,
         };
         let format = format.map(|format| format.value).unwrap_or_default();
-        let table = NewTable { comment, properties, ..self.new_table(key, &format, options, location).await? };
+        let table = NewTable {
+            comment,
+            properties,
+            ..self.new_table(key, &format, options, location).await?
+        };
         match rows {
             Some(rows) => {
                 self.require_empty(&table).await?;
@@ -260,16 +281,25 @@ impl Session {
     }
 
     /// Defines a table over the files that are at its location, if any are.
-    async fn define_table(&self, table: NewTable, declared: Vec<ColumnInfo>, by: &[String]) -> Result<()> {
+    async fn define_table(
+        &self,
+        table: NewTable,
+        declared: Vec<ColumnInfo>,
+        by: &[String],
+    ) -> Result<()> {
         let NewTable { name, files, .. } = &table;
         if files.is_managed {
             self.require_empty(&table).await?;
         }
         let has_data = !files.is_managed && self.has_data(&files.location).await?;
         if declared.is_empty() && files.is_managed {
-            return Err(invalid!("the table `{name}` needs columns, AS SELECT, or a LOCATION with files"));
+            return Err(invalid!(
+                "the table `{name}` needs columns, AS SELECT, or a LOCATION with files"
+            ));
         } else if declared.is_empty() && !by.is_empty() {
-            return Err(invalid!("give the table's columns, or leave PARTITIONED BY to be found too"));
+            return Err(invalid!(
+                "give the table's columns, or leave PARTITIONED BY to be found too"
+            ));
         }
         let columns = if declared.is_empty() || (has_data && by.is_empty()) {
             self.opened_columns(name, files, &declared).await?.0

@@ -28,10 +28,19 @@ fn already_exists(name: &str) -> anyhow::Error {
 
 impl Session {
     /// Makes a temporary view of a DataFrame.
-    pub fn create_view(&self, name: &str, rows: Relation, global: bool, replace: bool) -> Result<()> {
+    pub fn create_view(
+        &self,
+        name: &str,
+        rows: Relation,
+        global: bool,
+        replace: bool,
+    ) -> Result<()> {
         let name = parse_name(name)?.value;
         let key = self.free_temporary_key(&name, global, replace)?;
-        self.put_temporary(key, Definition::new(&name, ColumnInfo::all_of(&rows), Body::Rows(rows)));
+        self.put_temporary(
+            key,
+            Definition::new(&name, ColumnInfo::all_of(&rows), Body::Rows(rows)),
+        );
         Ok(())
     }
 
@@ -62,7 +71,11 @@ impl Session {
         self.state().temporary.insert(key, Arc::new(view));
     }
 
-    pub(super) async fn run_create_view(&self, statement: CreateView, params: &Params) -> Result<()> {
+    pub(super) async fn run_create_view(
+        &self,
+        statement: CreateView,
+        params: &Params,
+    ) -> Result<()> {
         let CreateView { name, lifetime, replace, if_not_exists, columns, clauses, query } =
             statement;
         let at_name = |error| name.place.blame(error);
@@ -115,7 +128,9 @@ impl Session {
         let scope = binder.scope(&tables, &conf, params.clone()).await?;
         let rows = binder.resolve(&text, scope, sql::plan_query).await?;
         if binder.reads.contains(key) {
-            return Err(text.error(format!("the view `{key}` would read itself; name it otherwise")));
+            return Err(
+                text.error(format!("the view `{key}` would read itself; name it otherwise"))
+            );
         }
         let mut columns = ColumnInfo::all_of(&rows);
         if !declared.is_empty() && declared.len() != columns.len() {

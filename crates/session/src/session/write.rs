@@ -11,9 +11,9 @@ use lacrime_output::{SaveMode, Write, WriteSpec};
 use lacrime_sql::statement::{InsertDirectory, parse_name};
 use lacrime_storage::Location;
 
+use super::binder::{Binder, Params};
 use super::files::take_path;
 use super::insert::{Matching, Target};
-use super::binder::{Binder, Params};
 use super::tables::table_exists;
 use super::{Action, Session, same_name};
 use crate::catalog::{Body, TableFiles, TableKey};
@@ -59,12 +59,18 @@ impl Session {
 
     /// The files appear only if every task has succeeded. The session's settings give the defaults
     /// of the options.
-    pub async fn write_files(&self, rows: &Relation, spec: WriteSpec, action: &Action) -> Result<()> {
+    pub async fn write_files(
+        &self,
+        rows: &Relation,
+        spec: WriteSpec,
+        action: &Action,
+    ) -> Result<()> {
         let folder = spec.location.clone();
         self.check_writable(&folder)?;
         let spec = spec.with_settings(|key| self.state().settings.get(key).map(str::to_owned));
         let mut pinned = until_stopped(&action.stop, self.pin(rows)).await?;
-        let Some(mut write) = Write::begin(spec, &pinned.inputs(), &run_id(), self.storage()).await?
+        let Some(mut write) =
+            Write::begin(spec, &pinned.inputs(), &run_id(), self.storage()).await?
         else {
             return Ok(());
         };
@@ -101,7 +107,8 @@ impl Session {
             (None, None) => return Err(invalid!("there is no path to write to; give one")),
             _ => return Err(invalid!("the path is given twice; remove the option `path`")),
         };
-        let spec = WriteSpec { options, mode, partition_by, ..WriteSpec::new(location, format.parse()?) };
+        let spec =
+            WriteSpec { options, mode, partition_by, ..WriteSpec::new(location, format.parse()?) };
         self.write_files(rows, spec, action).await
     }
 
@@ -111,9 +118,14 @@ impl Session {
         params: &Params,
         action: &Action,
     ) -> Result<()> {
-        format.value.parse::<lacrime_output::FileFormat>().map_err(|error| format.place.blame(error))?;
+        format
+            .value
+            .parse::<lacrime_output::FileFormat>()
+            .map_err(|error| format.place.blame(error))?;
         let path = match path {
-            Some(path) if is_local => Some(format!("file://{}", self.storage().locate(&path, None)?)),
+            Some(path) if is_local => {
+                Some(format!("file://{}", self.storage().locate(&path, None)?))
+            }
             path => path,
         };
         let rows = Binder::new(self).query_until_stopped(&query, params, action).await?;
@@ -160,7 +172,8 @@ impl Session {
         let table = self.new_table(key, &format, options, None).await?;
         let old_folder = old_files.filter(|(old, _)| old.is_managed).map(|(old, _)| &old.location);
         let (new_folder, is_managed) = (table.files.location.clone(), table.files.is_managed);
-        let replaces = mode == SaveMode::Overwrite && (!is_managed || old_folder == Some(&new_folder));
+        let replaces =
+            mode == SaveMode::Overwrite && (!is_managed || old_folder == Some(&new_folder));
         if !replaces {
             self.require_empty(&table).await?;
         }

@@ -47,12 +47,27 @@ pub enum Statement {
     CreateView(CreateView),
     CreateTable(CreateTable),
     CreateFunction(CreateFunction),
-    CreateDatabase { name: Name, if_not_exists: bool, comment: Option<String> },
-    Drop { object: Object, name: Name, if_exists: bool },
+    CreateDatabase {
+        name: Name,
+        if_not_exists: bool,
+        comment: Option<String>,
+    },
+    Drop {
+        object: Object,
+        name: Name,
+        if_exists: bool,
+    },
     Insert(Insert),
     InsertDirectory(InsertDirectory),
-    Cache { name: Name, is_lazy: bool, query: Option<Text> },
-    Uncache { name: Name, if_exists: bool },
+    Cache {
+        name: Name,
+        is_lazy: bool,
+        query: Option<Text>,
+    },
+    Uncache {
+        name: Name,
+        if_exists: bool,
+    },
     ClearCache,
     /// `REFRESH TABLE`, and the two ways of asking Spark to look for a table's partitions.
     Refresh(Name),
@@ -62,7 +77,10 @@ pub enum Statement {
     SetVariables(SetVariables),
     Show(Show),
     Describe(Describe),
-    Explain { mode: ExplainMode, query: Text },
+    Explain {
+        mode: ExplainMode,
+        query: Text,
+    },
 }
 
 /// Statements of Spark's that are refused by name.

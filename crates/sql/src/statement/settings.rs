@@ -10,10 +10,15 @@ use super::{Name, Statement};
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Setting {
-    Set { key: String, value: String },
+    Set {
+        key: String,
+        value: String,
+    },
     Show(String),
     /// `SET -v` also lists the settings that are at their defaults.
-    ShowAll { with_defaults: bool },
+    ShowAll {
+        with_defaults: bool,
+    },
     /// With no key, every setting.
     Reset(Option<String>),
 }
@@ -90,7 +95,8 @@ fn set_variables(cursor: &mut Cursor) -> Result<SetVariables> {
         let name = cursor.name()?;
         cursor.expect("=")?;
         let value = cursor.text_until(&[","], "a value")?;
-        assignments.push((name, Some(value).filter(|value| !value.eq_ignore_ascii_case("DEFAULT"))));
+        assignments
+            .push((name, Some(value).filter(|value| !value.eq_ignore_ascii_case("DEFAULT"))));
     }
     Ok(SetVariables::Each(assignments))
 }
