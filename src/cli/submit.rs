@@ -74,7 +74,7 @@ pub fn is_script(file: &Path) -> bool {
 }
 
 pub async fn run_job(job: JobFile, flags: RunFlags, context: &Context) -> Result<()> {
-    let Context { profile, storage, terminal, stop, started } = context;
+    let Context { profile, storage, terminal, stop, started, .. } = context;
     let master = flags.checked_master(context)?;
     terminal.status("planning", None);
     let planning = async {

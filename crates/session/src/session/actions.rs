@@ -138,7 +138,7 @@ impl Session {
         submitted: u64,
         stop: &CancellationToken,
     ) -> Result<Running> {
-        let name = self.conf().app_name.unwrap_or_else(|| self.options.name.clone());
+        let name = self.name();
         let mut properties: indexmap::IndexMap<_, _> = self.settings().into_iter().collect();
         // The event log says itself where the application ran.
         properties.shift_remove(conf::MASTER);

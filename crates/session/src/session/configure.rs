@@ -61,7 +61,7 @@ impl Session {
     pub fn get(&self, key: &str) -> Option<String> {
         let (key, state) = (plain_key(key), self.state());
         let default = || conf::defaults().find(|(known, _)| *known == key).map(|(_, value)| value);
-        state.settings.get(key).or_else(|| default()).map(str::to_owned)
+        state.settings.get(key).or_else(default).map(str::to_owned)
     }
 
     /// Goes back to the value with which the session started.

@@ -49,13 +49,13 @@ impl Session {
         Err(invalid!("unknown database `{name}`{suggestion}"))
     }
 
-    pub(super) async fn create_database(
+    pub async fn create_database(
         &self,
         name: &str,
         if_not_exists: bool,
         comment: Option<String>,
     ) -> Result<()> {
-        let name = database_key(name);
+        let name = database_key(&parse_name(name)?.value);
         check_name(&name)?;
         match name == GLOBAL_VIEWS || self.has_database(&name).await? {
             true if if_not_exists => Ok(()),
@@ -64,13 +64,8 @@ impl Session {
         }
     }
 
-    pub(super) async fn drop_database(
-        &self,
-        name: &str,
-        if_exists: bool,
-        cascade: bool,
-    ) -> Result<()> {
-        let name = database_key(name);
+    pub async fn drop_database(&self, name: &str, if_exists: bool, cascade: bool) -> Result<()> {
+        let name = database_key(&parse_name(name)?.value);
         if if_exists && !self.has_database(&name).await? {
             return Ok(());
         }
@@ -82,7 +77,7 @@ impl Session {
             return Err(invalid!("the database `{name}` has tables; add CASCADE to drop them too"));
         }
         for table in tables {
-            self.drop_table(&name, &table).await?;
+            self.remove_table(&name, &table).await?;
         }
         self.options.catalog.drop_database(&name).await
     }

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{Column, ScalarValue};
 use datafusion::logical_expr::{Expr, LogicalPlan, Projection};
-use lacrime_base::error::suggest;
+use lacrime_base::error::{Interrupted, suggest};
 use lacrime_base::{invalid, units};
 use lacrime_operator::Relation;
 use lacrime_output::SaveMode;
@@ -84,6 +84,23 @@ impl Session {
         action: &Action,
     ) -> Result<()> {
         self.insert(rows, Target::all_of(self.existing(table).await?, overwrite), action).await
+    }
+
+    /// Removes all the rows. As in Spark, it refuses a table that was given a location.
+    pub async fn truncate_table(&self, table: &str, action: &Action) -> Result<()> {
+        let key = self.existing(table).await?;
+        let definition = self.definition(&key).await?;
+        match definition.as_ref().map(|table| &table.body) {
+            Some(Body::Files(files)) if files.is_managed => {
+                ensure!(!action.stop.is_cancelled(), Interrupted);
+                self.storage().remove(&files.location).await?;
+                self.refresh_under(&files.location);
+                Ok(())
+            }
+            _ => Err(invalid!(
+                "only a table that was given no LOCATION can be truncated; use INSERT OVERWRITE"
+            )),
+        }
     }
 
     pub(super) async fn run_insert(

@@ -142,7 +142,9 @@ impl Session {
                 let columns = Binder::new(self).columns(&self.named(&table).await?).await?;
                 rows::of_names("col_name", columns.into_iter().map(|column| column.name))
             }
-            Show::Partitions(table) => rows::of_names("partition", self.partitions(&table).await?),
+            Show::Partitions(table) => {
+                rows::of_names("partition", self.partitions_of(&table).await?)
+            }
             Show::Functions { kinds, pattern } => {
                 rows::of_names("function", self.functions_of(kinds, pattern.as_deref()))
             }
@@ -153,7 +155,12 @@ impl Session {
         }
     }
 
-    async fn partitions(&self, name: &Name) -> Result<Vec<String>> {
+    /// Such as `year=2020/month=1`, sorted.
+    pub async fn partitions(&self, table: &str) -> Result<Vec<String>> {
+        self.partitions_of(&parse_name(table)?).await
+    }
+
+    async fn partitions_of(&self, name: &Name) -> Result<Vec<String>> {
         let table = self.definition(&self.named(name).await?).await?;
         let columns = table.as_ref().map(|table| table.partition_names()).unwrap_or_default();
         let Some(Body::Files(files)) =

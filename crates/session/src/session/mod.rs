@@ -26,6 +26,7 @@ mod write;
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
+use anyhow::Result;
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::ScalarUDF;
 use indexmap::IndexMap;
@@ -36,7 +37,7 @@ use lacrime_spec::param::Param;
 use lacrime_spec::profile::Master;
 use lacrime_spec::resources::Resources;
 use lacrime_sql::SqlFunction;
-use lacrime_storage::Storage;
+use lacrime_storage::{Location, Storage};
 use tokio_util::sync::CancellationToken;
 
 use self::actions::Running;
@@ -155,8 +156,19 @@ impl Session {
         &self.options.storage
     }
 
-    pub fn cluster(&self) -> &Arc<dyn Cluster> {
-        &self.options.cluster
+    /// A place at which every executor can read this file or folder. It is copied if need be.
+    pub async fn share(&self, location: &Location) -> Result<Location> {
+        self.options.cluster.share(location).await
+    }
+
+    /// Whether the executors run on this machine, and so see its files.
+    pub fn is_local(&self) -> bool {
+        self.options.cluster.is_local()
+    }
+
+    /// The application's name.
+    pub fn name(&self) -> String {
+        self.conf().app_name.unwrap_or_else(|| self.options.name.clone())
     }
 
     pub fn master(&self) -> Master {

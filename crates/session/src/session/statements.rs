@@ -76,7 +76,7 @@ impl Session {
                 until_stopped(stop, self.run_create_function(function)).await
             }
             Statement::CreateDatabase { name, if_not_exists, comment } => {
-                self.create_database(&name.value, if_not_exists, comment).await
+                self.create_database(&name.place, if_not_exists, comment).await
             }
             Statement::Drop { object, name, if_exists } => match object {
                 Object::Table => self.run_drop(&name, false, if_exists).await,
@@ -84,7 +84,7 @@ impl Session {
                 Object::Function => self.run_drop_function(&name, if_exists),
                 Object::Variable => self.run_drop_variable(&name, if_exists),
                 Object::Database { cascade } => {
-                    self.drop_database(&name.value, if_exists, cascade).await
+                    self.drop_database(&name.place, if_exists, cascade).await
                 }
             },
             Statement::Insert(insert) => self.run_insert(insert, params, action).await,
@@ -102,6 +102,7 @@ impl Session {
                 self.clear_cache();
                 Ok(())
             }
+            Statement::Truncate(name) => self.truncate_table(&name.place, action).await,
             Statement::Refresh(name) => self.refresh(&self.named(&name).await?).await,
             Statement::Use(name) => self.use_database(&name.place).await,
             Statement::Declare(declare) => self.run_declare(declare, params, action).await,

@@ -352,12 +352,16 @@ impl Session {
             Some(Definition { body: Body::Query(_), .. }) if !is_view => {
                 format!("`{table}` is a view; use DROP VIEW")
             }
-            Some(_) => return self.drop_table(&database, &table).await,
+            Some(_) => return self.remove_table(&database, &table).await,
         };
         Err(name.place.error(problem))
     }
 
-    pub(super) async fn drop_table(&self, database: &str, name: &str) -> Result<()> {
+    pub async fn drop_table(&self, name: &str, if_exists: bool) -> Result<()> {
+        self.run_drop(&parse_name(name)?, false, if_exists).await
+    }
+
+    pub(super) async fn remove_table(&self, database: &str, name: &str) -> Result<()> {
         let dropped = self.options.catalog.table(database, name).await?;
         self.options.catalog.drop_table(database, name).await?;
         if let Some(Definition { body: Body::Files(files), .. }) = dropped.as_deref()

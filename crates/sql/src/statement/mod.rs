@@ -71,6 +71,7 @@ pub enum Statement {
     ClearCache,
     /// `REFRESH TABLE`, and the two ways of asking Spark to look for a table's partitions.
     Refresh(Name),
+    Truncate(Name),
     Use(Name),
     Setting(Setting),
     Declare(Declare),
@@ -84,9 +85,9 @@ pub enum Statement {
 }
 
 /// Statements of Spark's that are refused by name.
-const UNSUPPORTED: [&str; 15] = [
+const UNSUPPORTED: [&str; 14] = [
     "ADD", "ALTER", "ANALYZE", "BEGIN", "CALL", "COMMENT", "COMMIT", "DELETE", "EXECUTE", "GRANT",
-    "LIST", "LOAD", "MERGE", "TRUNCATE", "UPDATE",
+    "LIST", "LOAD", "MERGE", "UPDATE",
 ];
 
 /// Reads one statement, which may end with semicolons.
@@ -142,6 +143,8 @@ fn statement_at(cursor: &mut Cursor) -> Result<Statement> {
         Ok(Statement::ClearCache)
     } else if cursor.eat_any(&["REFRESH TABLE", "MSCK REPAIR TABLE", "REPAIR TABLE"]) {
         cursor.name().map(Statement::Refresh)
+    } else if cursor.eat("TRUNCATE TABLE") {
+        cursor.name().map(Statement::Truncate)
     } else if cursor.eat("USE") {
         if !cursor.peek(1).is_empty() {
             cursor.eat_any(&["DATABASE", "SCHEMA", "NAMESPACE"]);
