@@ -4,58 +4,30 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::Result;
-use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use datafusion::arrow::array::{RecordBatch, RecordBatchOptions, UInt32Array};
+use datafusion::arrow::compute::take_record_batch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::ScalarValue;
-use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet, MetricBuilder};
-use lacrime_operator::task::counter;
+use datafusion::physical_plan::metrics::Count;
 
-use super::csv::CsvParser;
-use super::fault::Fault;
-use super::input::Store;
-use super::json;
-use super::lines::Lines;
-use super::plan::{Common, FilePlan, Layout, Origin};
-use super::reader::{Parser, Reader, locate};
-use super::values::{Column, constant};
+use crate::counters::Counters;
+use crate::csv::CsvParser;
+use crate::fault::Fault;
+use crate::input::Store;
+use crate::json;
+use crate::lines::Lines;
+use crate::parser::Builder;
+use crate::plan::{ColumnPlan, Common, FilePlan, Layout, Origin};
+use crate::reader::{Reader, locate, next_line_start, start_is_proved};
+use crate::spark_parsers::{CsvColumns, JsonColumns, TextColumn};
+use crate::spark_settings::TextSettings;
+use crate::values::{Column, constant};
 
 /// Ends a batch of long rows early, to bound its memory.
 const MAX_TEXT_A_BATCH: u64 = 4 << 20;
 
-/// A parser that keeps the rows it takes.
-pub trait Builder: Parser {
-    fn rows(&self) -> usize;
-
-    /// Hands over the rows so far. `warn` gets a warning's words and how often it applied.
-    fn take(&mut self, warn: &mut dyn FnMut(String, usize)) -> Result<Vec<ArrayRef>>;
-}
-
-/// The counters of one partition of an operator.
-pub struct Counters {
-    metrics: ExecutionPlanMetricsSet,
-    partition: usize,
-    warnings: std::sync::Mutex<Vec<(String, Count)>>,
-}
-
-impl Counters {
-    pub fn new(metrics: &ExecutionPlanMetricsSet, partition: usize) -> Counters {
-        Counters { metrics: metrics.clone(), partition, warnings: Default::default() }
-    }
-
-    pub fn counter(&self, name: impl Into<String>) -> Count {
-        MetricBuilder::new(&self.metrics).counter(name.into(), self.partition)
-    }
-
-    pub fn warn(&self, warning: String, count: usize) {
-        let mut known = self.warnings.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-        let index = known.iter().position(|(words, _)| *words == warning).unwrap_or_else(|| {
-            let counter = self.counter(format!("{}{warning}", counter::WARNING_PREFIX));
-            known.push((warning, counter));
-            known.len() - 1
-        });
-        known[index].1.add(count);
-    }
-}
+/// A single record that gives more rows than this, such as a JSON array, is handed on in pieces.
+const MAX_ROWS_A_BATCH: usize = 1 << 17;
 
 /// What the splits of one task share.
 pub struct Scan {
@@ -63,6 +35,8 @@ pub struct Scan {
     pub schema: SchemaRef,
     pub store: Store,
     pub batch_rows: usize,
+    /// Whether the query may stop before a split's end, where the next one's start is checked.
+    pub checks_splits_first: bool,
     pub counters: Counters,
     pub input_bytes: Count,
     pub input_rows: Count,
@@ -76,6 +50,8 @@ pub struct Batches {
     reader: Option<Reader>,
     builder: Box<dyn Builder>,
     constants: Vec<(usize, ScalarValue)>,
+    /// What is left of a batch that is handed on in pieces.
+    oversized: Option<RecordBatch>,
     ended: bool,
 }
 
@@ -83,6 +59,9 @@ impl Batches {
     pub fn new(scan: Arc<Scan>, plan: Arc<FilePlan>, split: Range<u64>) -> Result<Batches> {
         let mut constants = Vec::new();
         for (index, column) in plan.columns.iter().enumerate() {
+            if let Some(caution) = &column.caution {
+                scan.counters.warn(caution.clone(), 1);
+            }
             if let Origin::Constant(text) = &column.origin {
                 let value =
                     constant(text.as_deref(), column, &scan.common, &plan.file.stored.location);
@@ -90,10 +69,37 @@ impl Batches {
             }
         }
         let builder = builder(&plan, &scan.common)?;
-        Ok(Batches { scan, plan, split, reader: None, builder, constants, ended: false })
+        Ok(Batches {
+            scan,
+            plan,
+            split,
+            reader: None,
+            builder,
+            constants,
+            oversized: None,
+            ended: false,
+        })
     }
 
     pub async fn next(&mut self) -> Result<Option<RecordBatch>> {
+        let mut batch = self.oversized.take();
+        let is_piece = batch.is_some();
+        while batch.is_none() && !self.ended {
+            batch = self.build().await?;
+        }
+        let Some(batch) = batch else { return Ok(None) };
+        let rows = batch.num_rows();
+        if batch.num_columns() == 0 || !is_piece && rows <= MAX_ROWS_A_BATCH {
+            return Ok(Some(batch));
+        }
+        // A copy, since a slice would count as the whole batch against the memory limit.
+        let count = rows.min(self.scan.batch_rows);
+        self.oversized = (count < rows).then(|| batch.slice(count, rows - count));
+        Ok(Some(take_record_batch(&batch, &UInt32Array::from_iter_values(0..count as u32))?))
+    }
+
+    /// Gives `None` if the text that was read held no rows.
+    async fn build(&mut self) -> Result<Option<RecordBatch>> {
         if let Err(error) = self.read().await {
             return Err(Box::pin(explain(&self.scan, &self.plan, &self.split, error)).await);
         }
@@ -114,20 +120,58 @@ impl Batches {
     async fn read(&mut self) -> Result<()> {
         let reader = match &mut self.reader {
             Some(reader) => reader,
-            none => none
-                .insert(Reader::open(&self.plan.file, &self.scan.store, self.split.clone()).await?),
+            none => {
+                let opening =
+                    open(&self.scan, &self.plan, self.split.clone(), self.builder.as_mut());
+                none.insert(Box::pin(opening).await?)
+            }
         };
         let enough_text = reader.input.position + MAX_TEXT_A_BATCH;
         while !self.ended {
             self.ended = !reader.step(self.builder.as_mut()).await?;
             let rows = self.builder.rows();
-            if rows >= self.scan.batch_rows || rows > 0 && reader.input.position >= enough_text {
+            if rows >= self.scan.batch_rows || reader.input.position >= enough_text {
                 break;
             }
         }
         self.scan.input_bytes.add(reader.input.take_fetched());
         Ok(())
     }
+}
+
+async fn open(
+    scan: &Scan,
+    plan: &FilePlan,
+    mut split: Range<u64>,
+    parser: &mut dyn Builder,
+) -> Result<Reader> {
+    let (file, store) = (&plan.file, &scan.store);
+    if let Layout::SparkText(TextSettings { line_end: Some(end), splits_like_hadoop: true }) =
+        &file.layout
+    {
+        split = next_line_start(file, store, split.start, end).await?
+            ..next_line_start(file, store, split.end, end).await?;
+    }
+    if scan.checks_splits_first
+        && split.end < file.stored.size
+        && !start_is_proved(file, store, split.end, parser).await?
+    {
+        read_through(scan, &FilePlan { file: file.clone(), columns: Vec::new() }, split.clone())
+            .await?;
+    }
+    Reader::open(file, store, split, parser).await
+}
+
+/// Reads a split only to find its faults.
+async fn read_through(scan: &Scan, plan: &FilePlan, split: Range<u64>) -> Result<()> {
+    let mut builder = builder(plan, &scan.common)?;
+    let mut reader = Reader::open(&plan.file, &scan.store, split, builder.as_mut()).await?;
+    while reader.step(builder.as_mut()).await? {
+        builder.take(&mut |_, _| ())?;
+        // Lets the task be cancelled.
+        tokio::task::coop::consume_budget().await;
+    }
+    Ok(())
 }
 
 /// A split that started in the wrong place sees faults that are not there, and one that started
@@ -140,17 +184,13 @@ async fn explain(
 ) -> anyhow::Error {
     let doubtful = split.start > plan.file.data_start
         && error.downcast_ref::<Fault>().is_some_and(|fault| !fault.is_unsafe_split);
-    let from_the_top = async {
-        let mut builder = builder(plan, &scan.common)?;
-        let mut reader = Reader::open(&plan.file, &scan.store, 0..u64::MAX).await?;
-        while reader.step(builder.as_mut()).await? {
-            builder.take(&mut |_, _| ())?;
-            // Lets the task be cancelled.
-            tokio::task::coop::consume_budget().await;
-        }
-        anyhow::Ok(Fault::unsafe_split().into())
+    let error = match doubtful {
+        true => read_through(scan, plan, 0..u64::MAX)
+            .await
+            .err()
+            .unwrap_or_else(|| Fault::unsafe_split().into()),
+        false => error,
     };
-    let error = if doubtful { from_the_top.await.unwrap_or_else(|first| first) } else { error };
     locate(error, &plan.file, &scan.store).await
 }
 
@@ -158,6 +198,7 @@ async fn explain(
 fn builder(plan: &FilePlan, common: &Arc<Common>) -> Result<Box<dyn Builder>> {
     let read = plan.columns.iter().filter(|column| !matches!(column.origin, Origin::Constant(_)));
     let code_page = plan.file.stored.code_page();
+    let listed: Vec<&ColumnPlan> = read.clone().collect();
     let mut columns = read.clone().map(|column| Column::new(column.clone(), common, code_page));
     Ok(match &plan.file.layout {
         Layout::Csv(dialect) => {
@@ -166,5 +207,10 @@ fn builder(plan: &FilePlan, common: &Arc<Common>) -> Result<Box<dyn Builder>> {
         }
         Layout::Text => Box::new(Lines::new(columns.next().transpose()?)),
         Layout::Json(framing) => json::builder(framing, read, common, code_page)?,
+        Layout::SparkCsv(settings) => Box::new(CsvColumns::new(settings, &listed, common)?),
+        Layout::SparkJson(settings) => Box::new(JsonColumns::new(settings, &listed, common)?),
+        Layout::SparkText(settings) => {
+            Box::new(TextColumn::new(settings.line_end.clone(), !listed.is_empty()))
+        }
     })
 }

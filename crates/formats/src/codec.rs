@@ -10,8 +10,8 @@ use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConve
 use lacrime_operator::error::into_datafusion;
 use serde::{Deserialize, Serialize};
 
-use super::parquet::{Conversions, ConvertExec};
-use super::source::TextScan;
+use crate::parquet::{Conversions, ConvertExec};
+use crate::source::TextScan;
 
 #[derive(Serialize, Deserialize)]
 enum Operator {

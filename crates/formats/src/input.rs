@@ -1,24 +1,29 @@
 //! A range of a file as text, in one reused buffer that fits the processor's cache.
 
 use std::fs::File;
-use std::io::Write;
+use std::io::ErrorKind;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, bail};
 use bytes::{Buf, Bytes};
 use encoding_rs::DecoderResult;
-use flate2::write::MultiGzDecoder;
 use futures::StreamExt;
 use futures::stream::BoxStream;
-use lacrime_storage::store_error;
+use lacrime_base::invalid;
+use lacrime_storage::{Entry, store_error};
 use object_store::{GetOptions, ObjectStore};
 
-use super::plan::Stored;
-use super::values::fast::WINDOW;
+use crate::compression::{Compression, Unpacker};
+use crate::plan::Stored;
+use crate::respelling::Respeller;
+use crate::values::fast::WINDOW;
 
 pub type Store = Arc<dyn ObjectStore>;
+
+/// How many files are looked at together when a table is opened.
+pub const FILES_AT_ONCE: usize = 16;
 
 const CHUNK: usize = 128 << 10;
 
@@ -51,7 +56,7 @@ impl Input {
         let (raw_range, decoder) = if stored.is_seekable() {
             (range.clone(), None)
         } else {
-            (0..stored.size, Some(Box::new(Decoder::new(stored, range.start as usize))))
+            (0..stored.size, Some(Box::new(Decoder::new(stored, range.start as usize)?)))
         };
         let raw = Raw::open(stored, store, raw_range).await?;
         Ok(Input { raw, decoder, buffer: Vec::new(), filled: 0, position: range.start })
@@ -112,6 +117,21 @@ pub async fn read_range(stored: &Stored, store: &Store, range: Range<u64>) -> Re
     while input.fill(length).await? {}
     input.buffer.truncate(input.filled);
     Ok(input.buffer)
+}
+
+/// How a file is compressed, and up to `length` of its first bytes as they are stored.
+pub async fn stored_form(file: &Entry, store: &Store, length: usize) -> Result<(Stored, Vec<u8>)> {
+    let location = file.location.clone();
+    let mut stored =
+        Stored { location, size: file.size, compression: None, encoding: None, respelling: None };
+    let start = read_range(&stored, store, 0..length as u64).await?;
+    stored.compression = Compression::detect(file.location.name(), &start).map_err(|codec| {
+        invalid!(
+            "{} is compressed with {codec}, which cannot be read; unpack it, or use gzip or zstd",
+            file.location
+        )
+    })?;
+    Ok((stored, start))
 }
 
 struct Raw {
@@ -175,34 +195,39 @@ impl Raw {
     }
 }
 
-/// Inflates, turns into UTF-8, or both.
+/// Unpacks, turns into UTF-8 and respells, as far as each is needed.
 struct Decoder {
-    gzip: Option<MultiGzDecoder<Vec<u8>>>,
+    unpacker: Unpacker,
     letters: Option<encoding_rs::Decoder>,
+    respeller: Option<Respeller>,
     ready: Bytes,
     to_skip: usize,
     ended: bool,
 }
 
 impl Decoder {
-    fn new(stored: &Stored, to_skip: usize) -> Decoder {
-        Decoder {
-            gzip: stored.gzip.then(|| MultiGzDecoder::new(Vec::new())),
-            letters: stored.transcoded().map(|encoding| encoding.0.new_decoder_with_bom_removal()),
+    fn new(stored: &Stored, to_skip: usize) -> Result<Decoder> {
+        Ok(Decoder {
+            unpacker: Unpacker::new(stored.compression)?,
+            letters: stored.transcoded().map(|encoding| encoding.0.new_decoder()),
+            respeller: stored.respelling.clone().map(Respeller::new),
             ready: Bytes::new(),
             to_skip,
             ended: false,
-        }
+        })
     }
 
     async fn read(&mut self, raw: &mut Raw, into: &mut [u8]) -> Result<usize> {
         while self.ready.is_empty() && !self.ended {
-            // Small, because gzip can make a thousand times as much of it.
-            let mut bytes = vec![0; 16 << 10];
-            let count = raw.read(&mut bytes).await?;
-            bytes.truncate(count);
-            self.ended = count == 0;
-            self.ready = self.decode(bytes, &raw.name)?.into();
+            let bytes = self.unpack(raw).await?;
+            self.ended = bytes.is_empty();
+            let mut text = self.transcode(bytes, &raw.name)?;
+            if let Some(respeller) = &mut self.respeller {
+                text = respeller.rewrite(&text, self.ended).with_context(|| {
+                    format!("{} has the control character U+001F, which a separator of several characters rules out; remove it", raw.name)
+                })?;
+            }
+            self.ready = text.into();
             let skipped = self.to_skip.min(self.ready.len());
             self.ready.advance(skipped);
             self.to_skip -= skipped;
@@ -212,12 +237,26 @@ impl Decoder {
         Ok(count)
     }
 
-    fn decode(&mut self, mut bytes: Vec<u8>, name: &str) -> Result<Vec<u8>> {
-        if let Some(gzip) = &mut self.gzip {
-            let done = if self.ended { gzip.try_finish() } else { gzip.write_all(&bytes) };
-            done.map_err(|error| anyhow!("{name} is cut off or damaged ({error}); copy it again"))?;
-            bytes = std::mem::take(gzip.get_mut());
+    /// The next piece, which is empty only at the end.
+    async fn unpack(&mut self, raw: &mut Raw) -> Result<Vec<u8>> {
+        const PIECE: usize = 64 << 10;
+        let mut bytes = vec![0; PIECE];
+        loop {
+            match self.unpacker.read(&mut bytes) {
+                Ok(count) => break bytes.truncate(count),
+                Err(error) if error.kind() == ErrorKind::WouldBlock => {}
+                Err(error) => bail!("{} is cut off or damaged ({error}); copy it again", raw.name),
+            }
+            let mut packed = vec![0; PIECE];
+            let count = raw.read(&mut packed).await?;
+            packed.truncate(count);
+            let feed = self.unpacker.feed();
+            (feed.bytes, feed.has_ended) = (packed.into(), count == 0);
         }
+        Ok(bytes)
+    }
+
+    fn transcode(&mut self, bytes: Vec<u8>, name: &str) -> Result<Vec<u8>> {
         let Some(letters) = &mut self.letters else {
             return Ok(bytes);
         };

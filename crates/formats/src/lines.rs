@@ -3,17 +3,11 @@
 use anyhow::Result;
 use datafusion::arrow::array::ArrayRef;
 
-use super::batches::Builder;
-use super::fault::Fault;
-use super::input::Chunk;
-use super::reader::Parser;
-use super::values::{Column, Form};
-
-/// The position after the last line break. A final `\r` is undecided, as `\n` may follow it.
-pub fn last_line_end(text: &[u8]) -> Option<usize> {
-    let decided = text.strip_suffix(b"\r").unwrap_or(text);
-    memchr::memrchr2(b'\n', b'\r', decided).map(|at| at + 1)
-}
+use crate::fault::Fault;
+use crate::input::Chunk;
+use crate::parser::{Builder, Feeding, Parser, Warn};
+use crate::spark_settings::LineEnd;
+use crate::values::{Column, Form};
 
 pub struct Lines {
     /// `None` if the lines are only counted.
@@ -28,8 +22,16 @@ impl Lines {
 }
 
 impl Parser for Lines {
+    fn feeding(&self) -> Feeding {
+        Feeding::LINES
+    }
+
+    fn last_row_start(&self, behind: &[u8], _starts_a_row: bool) -> Option<usize> {
+        LineEnd::Any.after_last(behind)
+    }
+
     fn parse(&mut self, chunk: Chunk) -> Result<usize, Fault> {
-        let text = &chunk.text[..last_line_end(chunk.text).unwrap_or(0)];
+        let text = &chunk.text[..LineEnd::Any.after_last(chunk.text).unwrap_or(0)];
         let mut start = 0;
         for end in memchr::memchr2_iter(b'\n', b'\r', text) {
             if end < start {
@@ -54,7 +56,7 @@ impl Builder for Lines {
         self.rows
     }
 
-    fn take(&mut self, warn: &mut dyn FnMut(String, usize)) -> Result<Vec<ArrayRef>> {
+    fn take(&mut self, warn: Warn) -> Result<Vec<ArrayRef>> {
         self.rows = 0;
         self.column.iter_mut().map(|column| column.take(warn)).collect()
     }

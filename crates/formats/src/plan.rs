@@ -4,61 +4,15 @@ use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit};
 use indexmap::IndexMap;
-use lacrime_spec::dataset::{ColumnRules, Encoding, Tidy, Type};
-use lacrime_storage::Location;
+use lacrime_base::invalid;
+use lacrime_spec::dataset::{ColumnRules, DecimalMark, Tidy, Type};
 use serde::{Deserialize, Serialize};
 
-use super::csv::Dialect;
-use super::json::Framing;
-use super::values::Mark;
+use crate::fault::quoted;
+pub use crate::file_layout::{Container, Dialect, Framing, Layout, Stored, TextFile};
 
-/// Where a file's bytes are, and what must be undone to get its text.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Stored {
-    pub location: Location,
-    pub size: u64,
-    pub gzip: bool,
-    /// `None` is UTF-8.
-    pub encoding: Option<Encoding>,
-}
-
-impl Stored {
-    /// An encoding in which a byte that looks like a delimiter may be part of a letter, so that
-    /// the whole file is turned into UTF-8 before it is parsed.
-    pub fn transcoded(&self) -> Option<Encoding> {
-        self.encoding.filter(|encoding| !encoding.0.is_single_byte())
-    }
-
-    /// An encoding from which only the values that are kept are decoded.
-    pub fn code_page(&self) -> Option<Encoding> {
-        self.encoding.filter(|encoding| encoding.0.is_single_byte())
-    }
-
-    pub fn is_seekable(&self) -> bool {
-        !self.gzip && self.transcoded().is_none()
-    }
-
-    /// A guess at the size of the text.
-    pub fn text_size(&self) -> u64 {
-        const USUAL_GZIP_RATIO: u64 = 5;
-        self.size * if self.gzip { USUAL_GZIP_RATIO } else { 1 }
-    }
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub enum Layout {
-    Csv(Dialect),
-    Text,
-    Json(Framing),
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct TextFile {
-    pub stored: Stored,
-    pub layout: Layout,
-    /// Where the first row starts in the text: after any byte-order mark, title and header.
-    pub data_start: u64,
-}
+/// The most columns that a text file may have; also a spreadsheet's limit.
+pub const MAX_COLUMNS: usize = 16_384;
 
 /// A file, and how to get each column of a scan from it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -77,6 +31,8 @@ pub enum Origin {
     Feature(String),
     /// The same in every row: from a `key=value` folder, or null.
     Constant(Option<String>),
+    /// The text of a malformed record, as Spark keeps it in `_corrupt_record`.
+    CorruptRecord,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -84,12 +40,51 @@ pub struct ColumnPlan {
     pub name: String,
     pub origin: Origin,
     pub rules: ColumnRules,
-    /// The type, if nobody declared it.
+    /// The type, unless a dataset declares it.
     pub inferred: Option<Shape>,
     pub mark: Mark,
+    /// A warning for the queries that read this column.
+    pub caution: Option<String>,
+}
+
+/// What is known of a file's decimal mark.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Mark {
+    Known(DecimalMark),
+    /// `1.234` is a fraction, but `1,234` could be either.
+    LikelyPoint,
+    /// `1.234` and `1,234` could both be either.
+    Unknown,
 }
 
 impl ColumnPlan {
+    /// A column that no dataset declares.
+    pub fn new(name: &str, origin: Origin, shape: Shape) -> ColumnPlan {
+        let (name, rules) = (name.to_owned(), ColumnRules::of(shape.kind()));
+        ColumnPlan {
+            name,
+            origin,
+            rules,
+            inferred: Some(shape),
+            mark: Mark::LikelyPoint,
+            caution: None,
+        }
+    }
+
+    pub fn for_corrupt_records(name: &str, shape: &Shape) -> anyhow::Result<ColumnPlan> {
+        if *shape != Shape::Plain(Type::String) {
+            return Err(invalid!(
+                "the column {} holds corrupt records; make it a string",
+                quoted(name)
+            ));
+        }
+        Ok(ColumnPlan::new(name, Origin::CorruptRecord, shape.clone()))
+    }
+
+    pub fn shape(&self) -> Shape {
+        self.inferred.clone().unwrap_or(Shape::Plain(self.rules.kind))
+    }
+
     pub fn data_type(&self, time_zone: &str) -> DataType {
         self.inferred.as_ref().unwrap_or(&Shape::Plain(self.rules.kind)).data_type(time_zone)
     }
@@ -100,26 +95,35 @@ pub fn schema(columns: &[ColumnPlan], time_zone: &str) -> SchemaRef {
     Arc::new(Schema::new(columns.iter().map(field).collect::<Vec<_>>()))
 }
 
-/// An inferred type.
+/// A type that may be nested.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub enum Shape {
     /// Only nulls were seen.
     #[default]
     Unknown,
     Plain(Type),
+    Binary,
     List(Box<Shape>),
+    /// Its keys are strings.
+    Map(Box<Shape>),
     Struct(IndexMap<String, Shape>),
 }
 
 impl Shape {
     /// The type of a value that is not nested. Anything can be held as text.
     pub fn kind(&self) -> Type {
-        if let Shape::Plain(kind) = self { *kind } else { Type::String }
+        match self {
+            Shape::Plain(kind) => *kind,
+            // A geometry is the one type of a dataset that is held as bytes.
+            Shape::Binary => Type::Geometry,
+            _ => Type::String,
+        }
     }
 
     pub fn data_type(&self, time_zone: &str) -> DataType {
         match self {
             Shape::List(element) => DataType::new_list(element.data_type(time_zone), true),
+            Shape::Map(value) => lacrime_types::map_of(DataType::Utf8, value.data_type(time_zone)),
             Shape::Struct(members) if !members.is_empty() => {
                 let field = |(name, shape): (&String, &Shape)| {
                     Field::new(name, shape.data_type(time_zone), true)

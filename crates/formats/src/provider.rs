@@ -1,52 +1,186 @@
 //! Gives DataFusion a table of ours.
 
-use std::fmt::Debug;
+use std::fmt::{Debug, Write};
 use std::sync::Arc;
 
 use anyhow::Result;
 use async_trait::async_trait;
-use datafusion::arrow::datatypes::{Schema, SchemaRef};
+use datafusion::arrow::array::{AsArray, RecordBatch};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::{DFSchema, internal_datafusion_err};
+use datafusion::common::{DFSchema, ScalarValue, internal_datafusion_err};
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
+use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::empty::EmptyExec;
 use lacrime_operator::ReadWholeFiles;
 use lacrime_operator::error::into_datafusion;
+use lacrime_spec::dataset::Type;
+use lacrime_storage::{Entry, Location};
 
-use super::parquet::Test;
+use crate::plan::{ColumnPlan, Origin, Shape};
+
+/// The name of the column that [`with_file_name`] adds.
+pub const FILE_NAME_COLUMN: &str = "input_file_name()";
+
+pub struct Table {
+    /// Scans give estimated `num_rows` and `total_byte_size`, and are split into one file group a task.
+    pub provider: Arc<dyn TableProvider>,
+    pub files: Vec<Entry>,
+    /// The names of the columns that come from `key=value` folders, outermost first.
+    pub partition_columns: Vec<String>,
+    pub warnings: Vec<String>,
+    /// Declared columns that some file lacks. A scan that uses one is refused.
+    pub lacking: Vec<String>,
+    /// The first row of an undeclared CSV file looked like data.
+    pub guessed_no_header: bool,
+}
+
+/// A condition on one column of a table.
+#[derive(Debug)]
+pub struct Test {
+    pub column: usize,
+    /// Reads a batch whose only column is the text.
+    pub condition: Arc<dyn PhysicalExpr>,
+}
+
+pub struct ScanRequest<'a> {
+    /// Indices of the table's columns.
+    pub used: &'a [usize],
+    /// Indices of the table's files. There is at least one.
+    pub files: &'a [usize],
+    pub tests: &'a [Test],
+    pub limit: Option<usize>,
+    pub whole_files: bool,
+    pub checks_splits_first: bool,
+}
 
 pub trait Scannable: Debug + Send + Sync {
     fn schema(&self) -> SchemaRef;
+
+    fn file_count(&self) -> usize;
+
+    /// Whether the column has one value in each file, as one that comes from folders has.
+    fn is_constant(&self, column: usize) -> bool;
+
+    /// The value of such a column in one file.
+    fn constant(&self, file: usize, column: usize) -> Result<ScalarValue>;
 
     /// Whether the scan itself applies conditions on this column.
     fn tests(&self, _column: usize) -> bool {
         false
     }
 
-    fn scan(
-        &self,
-        used: &[usize],
-        tests: &[Test],
-        limit: Option<usize>,
-        whole_files: bool,
-    ) -> Result<Arc<dyn ExecutionPlan>>;
+    fn with_file_name(&self) -> Arc<dyn Scannable>;
+
+    fn scan(&self, request: &ScanRequest) -> Result<Arc<dyn ExecutionPlan>>;
+}
+
+/// The same table with one more, last column, [`FILE_NAME_COLUMN`], which holds what Spark's
+/// `input_file_name()` gives. `None` if the table is not one of files.
+pub fn with_file_name(table: &dyn TableProvider) -> Option<Arc<dyn TableProvider>> {
+    let provider = table.downcast_ref::<Provider>()?;
+    Some(Arc::new(Provider { table: provider.table.with_file_name(), ..*provider }))
+}
+
+pub fn with_file_name_field(schema: &Schema) -> SchemaRef {
+    let name = Arc::new(Field::new(FILE_NAME_COLUMN, DataType::Utf8, true));
+    Arc::new(Schema::new([schema.fields().to_vec(), vec![name]].concat()))
+}
+
+pub fn file_name_column(file: Option<&Location>) -> ColumnPlan {
+    ColumnPlan::new(
+        FILE_NAME_COLUMN,
+        Origin::Constant(file.map(url_of)),
+        Shape::Plain(Type::String),
+    )
+}
+
+/// The file's URL, escaped as Java's `URI` escapes a path.
+pub fn url_of(file: &Location) -> String {
+    let mut url = if file.as_local().is_some() { "file://" } else { "" }.to_owned();
+    for letter in file.as_str().chars() {
+        match letter.is_ascii_control() || " \"#%<>?[\\]^`{|}".contains(letter) {
+            true => drop(write!(url, "%{:02X}", letter as u32)),
+            false => url.push(letter),
+        }
+    }
+    url
 }
 
 #[derive(Debug)]
-pub struct Provider<T>(pub T);
+pub struct Provider {
+    table: Arc<dyn Scannable>,
+    checks_splits_first: bool,
+}
 
-impl<T: Scannable> Provider<T> {
+impl Provider {
+    pub fn of(table: Arc<dyn Scannable>) -> Arc<dyn TableProvider> {
+        Arc::new(Provider { table, checks_splits_first: false })
+    }
+
+    /// The same table for a query that may stop early. `None` if this one is that already.
+    pub fn checking_splits_first(&self) -> Option<Arc<dyn TableProvider>> {
+        let marked = Provider { table: Arc::clone(&self.table), checks_splits_first: true };
+        (!self.checks_splits_first).then(|| Arc::new(marked) as _)
+    }
+
     fn tested_column(&self, filter: &Expr) -> Option<usize> {
         let [column] = Vec::from_iter(filter.column_refs())[..] else { return None };
-        let index = self.0.schema().index_of(&column.name).ok()?;
-        (self.0.tests(index) && !filter.is_volatile()).then_some(index)
+        let index = self.table.schema().index_of(&column.name).ok()?;
+        (self.table.tests(index) && !filter.is_volatile()).then_some(index)
+    }
+
+    /// The columns of a filter that has one outcome for all rows of a file.
+    fn constant_columns(&self, filter: &Expr) -> Option<Vec<usize>> {
+        let schema = self.table.schema();
+        let constant =
+            |name: &str| schema.index_of(name).ok().filter(|&index| self.table.is_constant(index));
+        let columns: Vec<usize> = filter
+            .column_refs()
+            .iter()
+            .map(|column| constant(&column.name))
+            .collect::<Option<_>>()?;
+        (!columns.is_empty() && !filter.is_volatile()).then_some(columns)
+    }
+
+    /// Those of `files` that pass a filter on these constant columns.
+    fn passing(
+        &self,
+        files: &[usize],
+        filter: &Expr,
+        columns: &[usize],
+        session: &dyn Session,
+    ) -> Result<Vec<usize>> {
+        let schema = Arc::new(self.table.schema().project(columns)?);
+        let array = |&column: &usize| {
+            let values: Vec<_> = files
+                .iter()
+                .map(|&file| self.table.constant(file, column))
+                .collect::<Result<_>>()?;
+            anyhow::Ok(ScalarValue::iter_to_array(values)?)
+        };
+        let batch = RecordBatch::try_new(
+            Arc::clone(&schema),
+            columns.iter().map(array).collect::<Result<_>>()?,
+        )?;
+        let condition =
+            session.create_physical_expr(filter.clone(), &DFSchema::try_from(schema)?)?;
+        let outcomes = condition.evaluate(&batch)?.into_array(files.len())?;
+        let Some(outcomes) = outcomes.as_boolean_opt() else { return Ok(files.to_vec()) };
+        Ok(files
+            .iter()
+            .zip(outcomes)
+            .filter(|(_, passes)| *passes == Some(true))
+            .map(|(&file, _)| file)
+            .collect())
     }
 }
 
 #[async_trait]
-impl<T: Scannable + 'static> TableProvider for Provider<T> {
+impl TableProvider for Provider {
     fn schema(&self) -> SchemaRef {
-        self.0.schema()
+        self.table.schema()
     }
 
     fn table_type(&self) -> TableType {
@@ -57,10 +191,12 @@ impl<T: Scannable + 'static> TableProvider for Provider<T> {
         &self,
         filters: &[&Expr],
     ) -> datafusion::error::Result<Vec<TableProviderFilterPushDown>> {
-        let support = |filter: &&Expr| match self.tested_column(filter) {
-            Some(_) => TableProviderFilterPushDown::Exact,
-            None => TableProviderFilterPushDown::Unsupported,
-        };
+        let support =
+            |filter: &&Expr| match (self.constant_columns(filter), self.tested_column(filter)) {
+                (Some(_), _) => TableProviderFilterPushDown::Inexact,
+                (_, Some(_)) => TableProviderFilterPushDown::Exact,
+                _ => TableProviderFilterPushDown::Unsupported,
+            };
         Ok(filters.iter().map(support).collect())
     }
 
@@ -71,14 +207,20 @@ impl<T: Scannable + 'static> TableProvider for Provider<T> {
         filters: &[Expr],
         limit: Option<usize>,
     ) -> datafusion::error::Result<Arc<dyn ExecutionPlan>> {
-        let schema = self.0.schema();
+        let schema = self.table.schema();
         let used = projection.cloned().unwrap_or_else(|| (0..schema.fields().len()).collect());
-        let mut tests = Vec::new();
+        let (mut files, mut tests) = (Vec::from_iter(0..self.table.file_count()), Vec::new());
         for filter in filters {
+            if let Some(columns) = self.constant_columns(filter) {
+                // The filter is applied again to the rows, and reports any error then.
+                files = self.passing(&files, filter, &columns, session).unwrap_or(files);
+                continue;
+            }
             // The optimizer may since have simplified the column away.
-            let any = || (0..schema.fields().len()).find(|index| self.0.tests(*index));
+            let any = || (0..schema.fields().len()).find(|index| self.table.tests(*index));
             let column = match filter.any_column_refs() {
                 true => self.tested_column(filter),
+                false if any().is_none() => continue,
                 false => any(),
             };
             let column = column
@@ -89,8 +231,17 @@ impl<T: Scannable + 'static> TableProvider for Provider<T> {
                 condition: session.create_physical_expr(filter.clone(), &alone)?,
             });
         }
-        let limit = limit.filter(|_| tests.is_empty());
-        let whole_files = session.config().get_extension::<ReadWholeFiles>().is_some();
-        self.0.scan(&used, &tests, limit, whole_files).map_err(into_datafusion)
+        if files.is_empty() {
+            return Ok(Arc::new(EmptyExec::new(Arc::new(schema.project(&used)?))));
+        }
+        let request = ScanRequest {
+            used: &used,
+            files: &files,
+            tests: &tests,
+            limit: limit.filter(|_| filters.is_empty()),
+            whole_files: session.config().get_extension::<ReadWholeFiles>().is_some(),
+            checks_splits_first: self.checks_splits_first,
+        };
+        self.table.scan(&request).map_err(into_datafusion)
     }
 }

@@ -11,43 +11,37 @@ use anyhow::{Result, anyhow};
 use lacrime_base::error::UnsafeSplit;
 use lacrime_base::units;
 
-use super::fault::Fault;
-use super::input::{Chunk, Input, Store, read_range};
-use super::plan::{Layout, TextFile};
-use super::{csv, lines};
-
-/// The longest row of a CSV or text file.
-pub const LONGEST_LINE: usize = 16 << 20;
-/// The longest JSON object or GeoJSON feature.
-pub const LONGEST_OBJECT: usize = 64 << 20;
-
-pub trait Parser: Send {
-    /// Takes complete rows from the chunk's start, and gives the number of bytes they fill.
-    fn parse(&mut self, chunk: Chunk) -> Result<usize, Fault>;
-
-    /// Judges the bytes that are left at the end of the split, which may be the file's end.
-    fn finish(&mut self, rest: &[u8], ends_file: bool) -> Result<(), Fault>;
-}
+use crate::fault::Fault;
+use crate::input::{Input, Store, read_range};
+use crate::parser::{Feeding, LONGEST_ASSUMED, Parser};
+use crate::plan::TextFile;
+use crate::spark_settings::LineEnd;
 
 pub struct Reader {
     pub input: Input,
-    longest: usize,
+    feeding: Feeding,
     ends_file: bool,
     added_line_break: bool,
 }
 
 impl Reader {
-    pub async fn open(file: &TextFile, store: &Store, split: Range<u64>) -> Result<Reader> {
-        let ends_file = split.end >= file.stored.size;
-        let start = boundary(file, store, split.start).await?;
-        let end = match file.layout {
-            _ if ends_file => file.stored.size,
-            Layout::Json(_) => boundary(file, store, split.end).await?,
-            // The row that the cut runs through is left over, and belongs to the next split.
-            Layout::Csv(_) | Layout::Text => split.end,
+    pub async fn open(
+        file: &TextFile,
+        store: &Store,
+        split: Range<u64>,
+        parser: &mut dyn Parser,
+    ) -> Result<Reader> {
+        let (ends_file, feeding) = (split.end >= file.stored.size, parser.feeding());
+        let start = boundary(file, store, split.start, parser).await?;
+        let end = if ends_file {
+            file.stored.size
+        } else if feeding.ends_between_rows {
+            boundary(file, store, split.end, parser).await?
+        } else {
+            split.end
         };
         let input = Input::open(&file.stored, store, start..end.max(start)).await?;
-        Ok(Reader { input, longest: longest(file), ends_file, added_line_break: false })
+        Ok(Reader { input, feeding, ends_file, added_line_break: !feeding.needs_final_line_break })
     }
 
     /// Parses about one chunk. Gives `false` when the split is done.
@@ -59,14 +53,14 @@ impl Reader {
         let taken = if held == 0 { 0 } else { parser.parse(chunk).map_err(placed)? };
         if taken > 0 {
             self.input.consume(taken);
-        } else if held > self.longest {
-            let limit = units::bytes(self.longest as u64);
+        } else if held > self.feeding.longest_row {
+            let limit = units::bytes(self.feeding.longest_row as u64);
             let message = format!(
                 "the row that starts here is longer than the limit of {limit}\n\
                  Check that the file is text, and that no quote or bracket is left open."
             );
             return Err(placed(Fault::new(0, message)).into());
-        } else if self.input.fill(self.longest + 1).await? {
+        } else if self.input.fill(self.feeding.longest_row + 1).await? {
             // There is more to parse.
         } else if self.ends_file && held > 0 && !self.added_line_break {
             self.input.add_line_break();
@@ -79,12 +73,52 @@ impl Reader {
     }
 }
 
-fn longest(file: &TextFile) -> usize {
-    if matches!(file.layout, Layout::Json(_)) { LONGEST_OBJECT } else { LONGEST_LINE }
+/// Whether the split that starts at `cut` can find its first row without assuming anything.
+pub async fn start_is_proved(
+    file: &TextFile,
+    store: &Store,
+    cut: u64,
+    parser: &mut dyn Parser,
+) -> Result<bool> {
+    const NEAR: u64 = LONGEST_ASSUMED as u64 / 4;
+    if !parser.feeding().proves_row_starts {
+        return Ok(false);
+    }
+    let from = cut.saturating_sub(NEAR).max(file.data_start);
+    if from == file.data_start {
+        return Ok(true);
+    }
+    let behind = read_range(&file.stored, store, from..cut).await?;
+    Ok(parser.last_row_start(&behind, false).is_some())
+}
+
+/// The first place after `cut` where a line starts, which is where Hadoop starts a split.
+pub async fn next_line_start(
+    file: &TextFile,
+    store: &Store,
+    cut: u64,
+    line_end: &LineEnd,
+) -> Result<u64> {
+    const STEP: u64 = 64 << 10;
+    let mut from = cut;
+    while cut > 0 && from < file.stored.size {
+        // The pieces overlap, so that a line end is whole in the piece where it starts.
+        let ahead = read_range(&file.stored, store, from..from + 2 * STEP).await?;
+        match line_end.find(&ahead).filter(|place| (place.start as u64) < STEP) {
+            Some(place) => return Ok(from + place.end as u64),
+            None => from += STEP,
+        }
+    }
+    Ok(from.min(file.stored.size))
 }
 
 /// The last place at or before `cut` where a row starts.
-async fn boundary(file: &TextFile, store: &Store, cut: u64) -> Result<u64> {
+async fn boundary(
+    file: &TextFile,
+    store: &Store,
+    cut: u64,
+    parser: &mut dyn Parser,
+) -> Result<u64> {
     let mut reach = 8 << 10;
     loop {
         let from = cut.saturating_sub(reach).max(file.data_start);
@@ -93,16 +127,13 @@ async fn boundary(file: &TextFile, store: &Store, cut: u64) -> Result<u64> {
         }
         let is_start = from == file.data_start;
         let behind = read_range(&file.stored, store, from..cut).await?;
-        let found = match &file.layout {
-            Layout::Csv(dialect) => csv::boundary(&behind, dialect, is_start),
-            Layout::Text => lines::last_line_end(&behind),
-            Layout::Json(framing) => framing.boundary(&behind),
-        };
-        match found {
+        match parser.last_row_start(&behind, is_start) {
             Some(at) => return Ok(from + at as u64),
             None if is_start => return Ok(from),
-            None if reach > longest(file) as u64 => return Err(Fault::unsafe_split().into()),
-            None => reach = (reach * 4).max(csv::LONGEST_ASSUMED as u64 * 9 / 8),
+            None if reach > parser.feeding().longest_row as u64 => {
+                return Err(Fault::unsafe_split().into());
+            }
+            None => reach = (reach * 4).max(LONGEST_ASSUMED as u64 * 9 / 8),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The scan of text files as a DataFusion operator.
 //!
-//! It is a `FileSource` inside a `FileScanConfig`, because that is the only kind of leaf that the
-//! scheduler cuts down to a task's own files. Its schema is already the columns that are read.
+//! It is a `FileSource` inside a `FileScanConfig`, so that DataFusion pushes limits into it and
+//! shows its files in a plan. Its schema is already the columns that are read.
 
 use std::fmt;
 use std::ops::Range;
@@ -27,9 +27,10 @@ use lacrime_operator::error::into_datafusion;
 use lacrime_operator::task::counter;
 use serde::{Deserialize, Serialize};
 
-use super::batches::{Batches, Counters, Scan};
-use super::input::Store;
-use super::plan::{ColumnPlan, Common, FilePlan, schema};
+use crate::batches::{Batches, Scan};
+use crate::counters::Counters;
+use crate::input::Store;
+use crate::plan::{ColumnPlan, Common, FilePlan, schema};
 
 /// What all tasks of a scan have in common.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -41,6 +42,7 @@ pub struct Outline {
     pub columns: Vec<ColumnPlan>,
     pub estimated_rows: usize,
     pub estimated_bytes: usize,
+    pub checks_splits_first: bool,
 }
 
 /// The operator in the form in which it is made and sent.
@@ -120,6 +122,7 @@ impl FileSource for TextSource {
             schema: SchemaRef::clone(self.schema.table_schema()),
             store,
             batch_rows: self.batch_rows.min(config.limit.unwrap_or(usize::MAX)).max(1),
+            checks_splits_first: self.outline.checks_splits_first,
             input_bytes: counters.counter(counter::INPUT_BYTES),
             input_rows: counters.counter(counter::INPUT_ROWS),
             counters,

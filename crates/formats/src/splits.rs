@@ -5,7 +5,7 @@ use std::ops::Range;
 use anyhow::Result;
 use lacrime_base::{invalid, units};
 
-use super::ScanOptions;
+use crate::options::ScanOptions;
 
 const LARGEST: u64 = 64 << 20;
 const SMALLEST: u64 = 4 << 20;
@@ -20,7 +20,7 @@ pub struct Split {
 
 pub struct Piece {
     pub split: Split,
-    /// The work that it is if it cannot be cut, in bytes of text.
+    /// For a piece that cannot be split: its estimated size as text, used to balance tasks.
     pub whole_weight: Option<u64>,
 }
 
@@ -36,6 +36,9 @@ pub fn share(
     options: &ScanOptions,
     has_limit: bool,
 ) -> Result<Vec<Vec<Split>>> {
+    if let Some(least) = options.least_splits {
+        return like_hadoop(pieces, least);
+    }
     let total: u64 = pieces.iter().map(Piece::weight).sum();
     let share = match options.split_bytes {
         // One task that reads from the top gives the first rows, and stops soon.
@@ -78,6 +81,30 @@ pub fn share(
             }
             piece.split.range.start = end;
         }
+    }
+    Ok(tasks)
+}
+
+/// One split for each task, as Hadoop's `FileInputFormat` makes them with blocks of 32 MiB, which
+/// is the size that it assumes for local files.
+fn like_hadoop(pieces: Vec<Piece>, least: usize) -> Result<Vec<Vec<Split>>> {
+    const BLOCK: u64 = 32 << 20;
+    let total: u64 = pieces.iter().map(|piece| piece.split.range.end).sum();
+    let size = (total / least.max(1) as u64).clamp(1, BLOCK.max(total.div_ceil(MAX_TASKS)));
+    if total / size > MAX_TASKS {
+        return Err(invalid!(
+            "{least} partitions are more than the limit of {}; ask for fewer",
+            units::count(MAX_TASKS)
+        ));
+    }
+    let mut tasks = Vec::new();
+    for Piece { split: Split { file, mut range }, whole_weight } in pieces {
+        // The last split of a file may be a tenth longer than the others.
+        while whole_weight.is_none() && (range.end - range.start) * 10 > size * 11 {
+            tasks.push(vec![Split { file, range: range.start..range.start + size }]);
+            range.start += size;
+        }
+        tasks.push(vec![Split { file, range }]);
     }
     Ok(tasks)
 }

@@ -32,7 +32,12 @@ impl Extensions for BuiltIn {
     }
 
     fn optimizer_rules(&self, defaults: Vec<LogicalRule>) -> Vec<LogicalRule> {
-        [lacrime_sql::optimizer_rules(defaults), lacrime_geo::optimizer_rules()].concat()
+        [
+            lacrime_sql::optimizer_rules(defaults),
+            lacrime_geo::optimizer_rules(),
+            lacrime_formats::optimizer_rules(),
+        ]
+        .concat()
     }
 
     fn planners(&self) -> Vec<Arc<dyn ExtensionPlanner + Send + Sync>> {

@@ -191,7 +191,7 @@ pub struct Encoding(pub &'static encoding_rs::Encoding);
 written_as_text!(Encoding, "An encoding's name, such as `windows-1252`");
 
 impl Encoding {
-    fn parse(text: &str) -> Result<Encoding, String> {
+    pub fn parse(text: &str) -> Result<Encoding, String> {
         const COMMON: [&str; 11] = [
             "utf-8",
             "utf-16",

@@ -3,10 +3,11 @@
 use lacrime_base::units::plural;
 use lacrime_spec::dataset::Quotes;
 
-use super::Dialect;
 use super::simd::Kernel;
-use super::tokens::{Tokens, is_break};
+use super::tokens::{Syntax, Tokens, is_break};
 use crate::fault::Fault;
+use crate::plan::Dialect;
+use crate::values::unquote;
 
 /// The complete rows of one chunk of a file.
 pub struct CsvRecords {
@@ -36,43 +37,18 @@ impl CsvRecords {
     pub fn find(&mut self, data: &[u8]) -> Result<usize, Fault> {
         self.tokens.find(self.kernel, data, self.dialect.syntax(), false);
         if !self.tokens.summary.text_after_quote
-            && let Some(taken) = self.stride(data)
+            && let Some(taken) = stride(
+                &self.tokens,
+                data,
+                self.dialect.width,
+                &self.suspect,
+                |row| self.dialect.drops(row),
+                &mut self.firsts,
+            )
         {
             return Ok(taken);
         }
         self.walk(data)
-    }
-
-    /// Steps a whole row at a time without looking at the fields between. That is right if the
-    /// line breaks that it lands on are all that the tokenizer counted.
-    fn stride(&mut self, data: &[u8]) -> Option<usize> {
-        let (starts, width) = (self.tokens.starts(), self.dialect.width);
-        let mut firsts = std::mem::take(&mut self.firsts);
-        firsts.resize(starts.len() / width + 1, 0);
-        let (mut at, mut rows, mut dropped) = (0, 0, 0);
-        while let Some(&first) = data.get(starts[at] as usize) {
-            let suspect = self.suspect[usize::from(first)];
-            if suspect && is_break(first) {
-                (at, dropped) = (at + 1, dropped + 1);
-                continue;
-            }
-            let Some(&end) = starts.get(at + width) else {
-                break;
-            };
-            if !is_break(data[end as usize - 1]) {
-                break;
-            }
-            if suspect && self.dialect.drops(&data[starts[at] as usize..end as usize - 1]) {
-                dropped += 1;
-            } else {
-                firsts[rows] = at as u32;
-                rows += 1;
-            }
-            at += width;
-        }
-        firsts.truncate(rows);
-        self.firsts = firsts;
-        (rows + dropped == self.tokens.summary.breaks).then_some(starts[at] as usize)
     }
 
     fn walk(&mut self, data: &[u8]) -> Result<usize, Fault> {
@@ -143,6 +119,49 @@ impl CsvRecords {
     }
 }
 
+/// Steps a whole row at a time without looking at the fields between. That is right if the
+/// line breaks that it lands on are all that the tokenizer counted.
+///
+/// Lists the rows' first fields in `found`, and gives the bytes that the rows take. `drops` is
+/// asked only about rows whose first byte is marked in `suspects`, which has the line breaks.
+#[inline]
+pub fn stride(
+    tokens: &Tokens,
+    data: &[u8],
+    width: usize,
+    suspects: &[bool; 256],
+    mut drops: impl FnMut(&[u8]) -> bool,
+    found: &mut Vec<u32>,
+) -> Option<usize> {
+    let starts = tokens.starts();
+    let mut firsts = std::mem::take(found);
+    firsts.resize(starts.len() / width + 1, 0);
+    let (mut at, mut rows, mut dropped) = (0, 0, 0);
+    while let Some(&first) = data.get(starts[at] as usize) {
+        let suspect = suspects[usize::from(first)];
+        if suspect && is_break(first) {
+            (at, dropped) = (at + 1, dropped + 1);
+            continue;
+        }
+        let Some(&end) = starts.get(at + width) else {
+            break;
+        };
+        if !is_break(data[end as usize - 1]) {
+            break;
+        }
+        if suspect && drops(&data[starts[at] as usize..end as usize - 1]) {
+            dropped += 1;
+        } else {
+            firsts[rows] = at as u32;
+            rows += 1;
+        }
+        at += width;
+    }
+    firsts.truncate(rows);
+    *found = firsts;
+    (rows + dropped == tokens.summary.breaks).then_some(starts[at] as usize)
+}
+
 /// Bounds the memory that short rows of a very wide file take; the rest waits for the next call.
 const MAX_PADDING: usize = 1 << 20;
 
@@ -150,6 +169,14 @@ const MAX_PADDING: usize = 1 << 20;
 const END_OF_FILE: u8 = 0x1a;
 
 impl Dialect {
+    pub fn syntax(&self) -> Syntax {
+        Syntax {
+            separator: self.separator,
+            quoted: self.quotes != Quotes::Literal,
+            backslash: self.quotes == Quotes::Backslash,
+        }
+    }
+
     pub fn drops(&self, row: &[u8]) -> bool {
         // This is how a writer keeps a row of nulls apart from a blank line.
         let only_nulls = || {
@@ -169,29 +196,6 @@ impl Dialect {
                 [byte, rest @ ..] if *byte == self.separator => rest,
                 _ => return false,
             }
-        }
-    }
-}
-
-/// Reads the quoted start of `field` into `out`, and gives what follows the closing quote.
-pub fn unquote<'a>(field: &'a [u8], quotes: Quotes, out: &mut Vec<u8>) -> &'a [u8] {
-    let mut rest = &field[1..];
-    loop {
-        rest = match rest {
-            [b'\\', byte @ (b'"' | b'\\'), rest @ ..] if quotes == Quotes::Backslash => {
-                out.push(*byte);
-                rest
-            }
-            [b'"', b'"', rest @ ..] => {
-                out.push(b'"');
-                rest
-            }
-            [b'"', rest @ ..] => return rest,
-            [byte, rest @ ..] => {
-                out.push(*byte);
-                rest
-            }
-            [] => return rest,
         }
     }
 }

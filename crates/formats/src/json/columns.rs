@@ -6,13 +6,14 @@ use anyhow::Result;
 use datafusion::arrow::array::{Array, ArrayRef, ListArray, StructArray};
 use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::arrow::datatypes::Field;
-use lacrime_spec::dataset::{ColumnRules, Encoding, Type};
+use lacrime_spec::dataset::{Encoding, Type};
 
 use super::cursor::Cursor;
-use super::{Framing, JsonParser, Rows, each_member, geometry};
-use crate::batches::Builder;
+use super::geometry;
+use super::parser::{JsonParser, Rows, each_member};
 use crate::fault::{Fault, quoted};
-use crate::plan::{ColumnPlan, Common, Origin, Shape};
+use crate::parser::{Builder, Warn};
+use crate::plan::{ColumnPlan, Common, Framing, Origin, Shape};
 use crate::values::{Column, Form};
 
 enum Node {
@@ -51,7 +52,7 @@ impl Members {
         }
     }
 
-    fn take(&mut self, warn: &mut dyn FnMut(String, usize)) -> Result<Vec<ArrayRef>> {
+    fn take(&mut self, warn: Warn) -> Result<Vec<ArrayRef>> {
         self.0.iter_mut().map(|member| member.node.take(warn)).collect()
     }
 }
@@ -59,9 +60,10 @@ impl Members {
 impl Node {
     fn new(plan: &ColumnPlan, common: &Arc<Common>, code_page: Option<Encoding>) -> Result<Node> {
         let inner = |name: String, shape: &Shape| {
-            let (rules, inferred) = (ColumnRules::of(shape.kind()), Some(shape.clone()));
-            let plan =
-                ColumnPlan { name, rules, inferred, origin: plan.origin.clone(), mark: plan.mark };
+            let plan = ColumnPlan {
+                mark: plan.mark,
+                ..ColumnPlan::new(&name, plan.origin.clone(), shape.clone())
+            };
             Node::new(&plan, common, code_page)
         };
         let name = plan.name.clone();
@@ -147,7 +149,7 @@ impl Node {
         }
     }
 
-    fn take(&mut self, warn: &mut dyn FnMut(String, usize)) -> Result<ArrayRef> {
+    fn take(&mut self, warn: Warn) -> Result<ArrayRef> {
         Ok(match self {
             Node::Plain(column) => column.take(warn)?,
             Node::List { element, ends, valid, .. } => {
@@ -195,7 +197,7 @@ impl Builder for JsonParser<Batch> {
         self.rows.rows
     }
 
-    fn take(&mut self, warn: &mut dyn FnMut(String, usize)) -> Result<Vec<ArrayRef>> {
+    fn take(&mut self, warn: Warn) -> Result<Vec<ArrayRef>> {
         self.rows.rows = 0;
         self.rows.members.take(warn)
     }
@@ -211,7 +213,7 @@ pub fn builder<'a>(
         let (of_feature, name) = match &plan.origin {
             Origin::Feature(name) => (true, name.clone()),
             Origin::Key(name) => (false, name.clone()),
-            Origin::Field(_) | Origin::Constant(_) => unreachable!("JSON has names"),
+            _ => unreachable!("JSON has names"),
         };
         Ok(Member { of_feature, name, node: Node::new(plan, common, code_page)? })
     };

@@ -37,6 +37,43 @@ fn string_end(text: &[u8], mut at: usize) -> Option<usize> {
     }
 }
 
+/// The contents of a string, with their escapes undone. `allows` says which other bytes may follow a
+/// backslash. Half of a surrogate pair, as in text that was cut inside an emoji, is `?` as in Spark.
+pub fn unescape(mut rest: &[u8], allows: impl Fn(u8) -> bool) -> Option<Vec<u8>> {
+    let mut text = Vec::with_capacity(rest.len());
+    while let Some(at) = memchr::memchr(b'\\', rest) {
+        text.extend_from_slice(&rest[..at]);
+        rest = &rest[at..];
+        if rest.starts_with(b"\\u") {
+            let mut units = Vec::new();
+            while let Some(after) = rest.strip_prefix(b"\\u") {
+                let (digits, after) = after.split_at_checked(4)?;
+                let add = |unit: u16, digit: &u8| {
+                    Some(unit << 4 | char::from(*digit).to_digit(16)? as u16)
+                };
+                units.push(digits.iter().try_fold(0, add)?);
+                rest = after;
+            }
+            for letter in char::decode_utf16(units) {
+                text.extend_from_slice(letter.unwrap_or('?').encode_utf8(&mut [0; 4]).as_bytes());
+            }
+            continue;
+        }
+        text.push(match *rest.get(1)? {
+            b'b' => 8,
+            b'f' => 12,
+            b'n' => b'\n',
+            b'r' => b'\r',
+            b't' => b'\t',
+            byte if b"\"\\/".contains(&byte) || allows(byte) => byte,
+            _ => return None,
+        });
+        rest = &rest[2..];
+    }
+    text.extend_from_slice(rest);
+    Some(text)
+}
+
 /// Finds a quote or one of two bytes. It is mostly too near for a vector search to pay.
 #[inline(always)]
 fn find_near(text: &[u8], one: u8, other: u8) -> Option<usize> {
@@ -126,10 +163,9 @@ impl<'a> Cursor<'a> {
             return Ok(Cow::Borrowed(&inner[..end]));
         }
         let start = *self;
-        let text: Result<String, _> = serde_json::from_slice(self.value()?);
-        Ok(Cow::Owned(
-            text.map_err(|_| start.expected("a string in UTF-8, with valid escapes"))?.into_bytes(),
-        ))
+        let quoted = self.value()?;
+        let text = unescape(&quoted[1..quoted.len() - 1], |_| false);
+        text.map(Cow::Owned).ok_or_else(|| start.expected("a string with valid escapes"))
     }
 
     /// Calls `member` with each name of an object. It must move past the value.

@@ -18,6 +18,12 @@ pub fn is_geometry_type(name: &[u8]) -> bool {
     TYPES.iter().any(|known| known.as_bytes() == name)
 }
 
+/// Appends the geometry that `text` starts with, and gives the length of its JSON.
+pub fn geojson_to_wkb(text: &[u8], out: &mut Vec<u8>) -> Result<usize, Fault> {
+    let mut cursor = Cursor { text, at: 0 };
+    write(&mut cursor, out, 0).map(|()| cursor.at)
+}
+
 pub fn write(cursor: &mut Cursor, out: &mut Vec<u8>, depth: usize) -> Result<(), Fault> {
     cursor.check_depth(depth)?;
     let start = cursor.at;

@@ -1,10 +1,13 @@
-//! Reads Parquet columns that are stored as another type than they are declared, and restores codes.
+//! Repairs Parquet columns, reads those that are stored as another type than they are declared, and
+//! restores codes. No filter on such a column reaches the scan, so none skips a row group.
 
 use std::fmt;
 use std::sync::Arc;
 
 use anyhow::anyhow;
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, StringArray};
+use datafusion::arrow::array::{
+    Array, ArrayRef, AsArray, RecordBatch, RecordBatchOptions, StringArray,
+};
 use datafusion::arrow::compute::{CastOptions, cast_with_options};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::config::ConfigOptions;
@@ -27,7 +30,9 @@ use futures::StreamExt;
 use lacrime_operator::error::into_datafusion;
 use serde::{Deserialize, Serialize};
 
-use crate::batches::Counters;
+use super::repair::Repair;
+use super::row_count::with_recounting_readers;
+use crate::counters::Counters;
 use crate::plan::{ColumnPlan, Common};
 use crate::values::{Column, Form};
 
@@ -36,6 +41,9 @@ pub struct Conversions {
     pub common: Arc<Common>,
     /// The file or files, for messages.
     pub place: String,
+    pub(super) recounts_rows: bool,
+    /// Positions in the input. These come before the conversions.
+    pub(super) repairs: Vec<(usize, Repair)>,
     /// Positions in the input. The other columns pass through.
     pub columns: Vec<(usize, ColumnPlan)>,
 }
@@ -51,6 +59,12 @@ pub struct ConvertExec {
 impl ConvertExec {
     pub fn new(input: Arc<dyn ExecutionPlan>, conversions: Conversions) -> ConvertExec {
         let mut fields = input.schema().fields().to_vec();
+        for (position, repair) in &conversions.repairs {
+            if let Some(interval) = repair.interval {
+                fields[*position] =
+                    Field::new(fields[*position].name(), interval.data_type(), true).into();
+            }
+        }
         for (position, plan) in &conversions.columns {
             fields[*position] =
                 Field::new(&plan.name, plan.data_type(&conversions.common.time_zone), true).into();
@@ -78,6 +92,9 @@ impl Conversions {
         counters: &Counters,
     ) -> anyhow::Result<RecordBatch> {
         let mut arrays = batch.columns().to_vec();
+        for (position, repair) in &self.repairs {
+            arrays[*position] = repair.apply(&arrays[*position])?;
+        }
         for (position, plan) in &self.columns {
             arrays[*position] = self.convert(
                 &arrays[*position],
@@ -86,7 +103,8 @@ impl Conversions {
                 counters,
             )?;
         }
-        Ok(RecordBatch::try_new(Arc::clone(schema), arrays)?)
+        let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+        Ok(RecordBatch::try_new_with_options(Arc::clone(schema), arrays, &options)?)
     }
 
     fn convert(
@@ -145,7 +163,20 @@ impl DisplayAs for ConvertExec {
     fn fmt_as(&self, style: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
         let column =
             |(_, plan): &(usize, ColumnPlan)| format!("{} as {}", plan.name, plan.rules.kind);
-        let columns = self.conversions.columns.iter().map(column).collect::<Vec<_>>().join(", ");
+        let schema = self.schema();
+        let repaired = self
+            .conversions
+            .repairs
+            .iter()
+            .map(|(position, _)| schema.field(*position).name().clone());
+        let columns = self
+            .conversions
+            .columns
+            .iter()
+            .map(column)
+            .chain(repaired)
+            .collect::<Vec<_>>()
+            .join(", ");
         match style {
             DisplayFormatType::TreeRender => write!(f, "columns={columns}"),
             _ => write!(f, "{}: {columns}", self.name()),
@@ -196,7 +227,11 @@ impl ExecutionPlan for ConvertExec {
     ) -> Result<SendableRecordBatchStream> {
         let (conversions, schema) = (self.conversions.clone(), self.schema());
         let counters = Counters::new(&self.metrics, partition);
-        let batches = self.input.execute(partition, context)?;
+        let mut input = Arc::clone(&self.input);
+        if conversions.recounts_rows {
+            input = with_recounting_readers(input, &context)?;
+        }
+        let batches = input.execute(partition, context)?;
         let batches = batches.map(move |batch| {
             conversions.apply(batch?, &schema, &counters).map_err(into_datafusion)
         });
@@ -217,7 +252,9 @@ impl ExecutionPlan for ConvertExec {
         _: &StatisticsArgs,
     ) -> Result<Arc<Statistics>> {
         let mut statistics = Statistics::clone(&inputs[0]);
-        for (position, _) in &self.conversions.columns {
+        let changed = self.conversions.repairs.iter().filter(|(_, repair)| repair.changes_values());
+        let converted = self.conversions.columns.iter().map(|(position, _)| position);
+        for position in converted.chain(changed.map(|(position, _)| position)) {
             statistics.column_statistics[*position] = ColumnStatistics::new_unknown();
         }
         Ok(Arc::new(statistics))
@@ -238,8 +275,11 @@ impl ExecutionPlan for ConvertExec {
         filters: Vec<Arc<dyn PhysicalExpr>>,
         _config: &ConfigOptions,
     ) -> Result<FilterDescription> {
-        let is_converted =
-            |index: &usize| self.conversions.columns.iter().any(|(position, _)| position == index);
+        let Conversions { repairs, columns, .. } = &self.conversions;
+        let is_converted = |index: &usize| {
+            columns.iter().any(|(position, _)| position == index)
+                || repairs.iter().any(|(position, _)| position == index)
+        };
         let unchanged =
             (0..self.schema().fields().len()).filter(|index| !is_converted(index)).collect();
         let child = ChildFilterDescription::from_child_with_allowed_indices(

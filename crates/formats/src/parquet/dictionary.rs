@@ -13,18 +13,12 @@ use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::projection::ProjectionExec;
 use lacrime_operator::ByDictionary;
 
+use crate::provider::Test;
+
 type Expr = Arc<dyn PhysicalExpr>;
 
 pub fn data_type() -> DataType {
     DataType::Dictionary(Box::new(DataType::Int32), Box::new(DataType::Utf8))
-}
-
-/// A condition on one column of a table.
-#[derive(Debug)]
-pub struct Test {
-    pub column: usize,
-    /// Reads a batch whose only column is the text.
-    pub condition: Expr,
 }
 
 impl Test {

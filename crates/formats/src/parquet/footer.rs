@@ -11,15 +11,18 @@ use datafusion::datasource::physical_plan::parquet::metadata::DFParquetMetadata;
 use datafusion::parquet::arrow::parquet_to_arrow_schema;
 use datafusion::parquet::basic::ConvertedType;
 use datafusion::parquet::file::metadata::{PageIndexPolicy, ParquetMetaData, RowGroupMetaData};
+use futures::{StreamExt, TryStreamExt};
 use lacrime_base::invalid;
 use lacrime_operator::error::from_datafusion;
 use lacrime_storage::Location;
-use lacrime_types::canonical;
+use lacrime_types::{array_of, canonical, map_of, map_parts};
 use object_store::ObjectMeta;
 
 use super::dictionary;
-use crate::input::Store;
-use crate::listing::Listed;
+use super::repair::Repair;
+use super::row_count::rows_in_groups;
+use crate::folders::Listed;
+use crate::input::{FILES_AT_ONCE, Store};
 
 #[derive(Debug)]
 pub struct Footer {
@@ -27,9 +30,10 @@ pub struct Footer {
     pub object: ObjectMeta,
     pub metadata: Arc<ParquetMetaData>,
     pub fields: Vec<Field>,
+    /// One for each field.
+    pub(super) repairs: Vec<Repair>,
     /// The types that the reader gives unasked, if none is nested.
     flat: Option<Schema>,
-    pub partition: Vec<(String, Option<String>)>,
 }
 
 #[derive(Default)]
@@ -42,7 +46,17 @@ pub struct RowGroup {
 }
 
 impl Footer {
-    pub async fn read(file: &Listed, store: &Store, time_zone: &str) -> Result<Footer> {
+    pub async fn read_all(
+        files: Vec<&Listed>,
+        store: &Store,
+        time_zone: &str,
+    ) -> Result<Vec<Footer>> {
+        let footers: Vec<_> =
+            files.into_iter().map(|file| Footer::read(file, store, time_zone)).collect();
+        futures::stream::iter(footers).buffered(FILES_AT_ONCE).try_collect().await
+    }
+
+    async fn read(file: &Listed, store: &Store, time_zone: &str) -> Result<Footer> {
         let location = file.entry.location.clone();
         let object = ObjectMeta {
             location: location.store_path()?,
@@ -71,20 +85,22 @@ impl Footer {
         // Spark's INT96 timestamps are instants, and range further than nanoseconds can.
         let int96 = Int96Coercer::new(about.schema_descr(), &schema, &TimeUnit::Microsecond);
         let schema = int96.with_timezone(Some("UTC".into())).coerce().unwrap_or(schema);
-        // As in Spark, a folder wins over a column of the same name.
-        let in_folders =
-            |name: &str| file.partition.iter().any(|(key, _)| key.eq_ignore_ascii_case(name));
-        let fields = schema.fields().iter().filter(|field| !in_folders(field.name()));
-        let fields = fields
-            .map(|field| Field::new(field.name(), canonical(field.data_type(), time_zone), true))
-            .collect();
-        Ok(Footer { location, object, metadata, fields, flat, partition: file.partition.clone() })
+        let ours = |field: &FieldRef| {
+            Field::new(field.name(), times_as_text(&canonical(field.data_type(), time_zone)), true)
+        };
+        let mut fields: Vec<Field> = schema.fields().iter().map(ours).collect();
+        let named = fields.iter().map(|field| (field.name().as_str(), field.data_type()));
+        let repairs = Repair::for_fields(&metadata, named, time_zone);
+        for (field, repair) in fields.iter_mut().zip(&repairs) {
+            if let Some(interval) = repair.interval {
+                field.set_data_type(interval.data_type());
+            }
+        }
+        Ok(Footer { location, object, metadata, fields, repairs, flat })
     }
 
-    /// The fields, then the folders' keys.
-    pub fn names(&self) -> Vec<&str> {
-        let keys = self.partition.iter().map(|(key, _)| key.as_str());
-        self.fields.iter().map(|field| field.name().as_str()).chain(keys).collect()
+    pub fn lacks_row_count(&self) -> bool {
+        self.metadata.file_metadata().num_rows() <= 0 && rows_in_groups(&self.metadata) > 0
     }
 
     /// Whether a text column is keys into dictionaries that are small beside its rows.
@@ -137,6 +153,64 @@ impl Footer {
         }
         groups.into_values().collect()
     }
+}
+
+/// Spark has no type for a time of day, so it is read as text.
+fn times_as_text(data_type: &DataType) -> DataType {
+    match data_type {
+        DataType::Time32(_) | DataType::Time64(_) => DataType::Utf8,
+        DataType::List(element) => array_of(times_as_text(element.data_type())),
+        DataType::Struct(fields) => {
+            let field =
+                |field: &FieldRef| Field::new(field.name(), times_as_text(field.data_type()), true);
+            DataType::Struct(fields.iter().map(field).collect())
+        }
+        other => match map_parts(other) {
+            Some((key, value)) => map_of(times_as_text(key), times_as_text(value)),
+            None => other.clone(),
+        },
+    }
+}
+
+/// The type that holds a column of two files. The fields of structs are matched by name, and
+/// `plain` settles types that are not nested.
+pub fn merged_type(
+    one: &DataType,
+    other: &DataType,
+    plain: &dyn Fn(&DataType, &DataType) -> Option<DataType>,
+) -> Option<DataType> {
+    Some(match (one, other) {
+        _ if one == other => one.clone(),
+        (DataType::Null, known) | (known, DataType::Null) => known.clone(),
+        (DataType::List(one), DataType::List(other)) => {
+            array_of(merged_type(one.data_type(), other.data_type(), plain)?)
+        }
+        (DataType::Struct(one), DataType::Struct(other)) => {
+            let mut fields: Vec<Field> = one.iter().map(|field| Field::clone(field)).collect();
+            for field in other {
+                match fields
+                    .iter_mut()
+                    .find(|known| known.name().eq_ignore_ascii_case(field.name()))
+                {
+                    // The reader would take a name in another letter case for a missing field.
+                    Some(known) if known.name() != field.name() => return None,
+                    Some(known) => known.set_data_type(merged_type(
+                        known.data_type(),
+                        field.data_type(),
+                        plain,
+                    )?),
+                    None => fields.push(Field::clone(field)),
+                }
+            }
+            DataType::Struct(fields.into())
+        }
+        _ => match map_parts(one).zip(map_parts(other)) {
+            Some((one, other)) => {
+                map_of(merged_type(one.0, other.0, plain)?, merged_type(one.1, other.1, plain)?)
+            }
+            None => plain(one, other)?,
+        },
+    })
 }
 
 fn size_in_memory(field: &Field, group: &RowGroupMetaData) -> u64 {

@@ -1,15 +1,15 @@
-//! Opens files as `spark.read` does.
+//! Opens files as `spark.read` does: the same options, files, columns and types.
 
+mod columns;
+mod csv;
+mod files;
+mod json;
+mod open;
+mod options;
+mod parquet;
 mod request;
+mod text;
+mod texts;
 
-use anyhow::Result;
-use lacrime_base::invalid;
-use lacrime_storage::Storage;
-
+pub use self::open::open_like_spark;
 pub use self::request::{SparkOptions, SparkSource};
-use crate::{ScanOptions, Table};
-
-/// Lists the source's files and settles its schema.
-pub async fn open_like_spark(source: &SparkSource, _: &Storage, _: &ScanOptions) -> Result<Table> {
-    Err(invalid!("the format `{}` cannot be read this way yet; declare a dataset", source.format))
-}

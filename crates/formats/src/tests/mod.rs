@@ -1,20 +1,25 @@
 //! Seeded property tests and fuzzing, on real files but without the scheduler, which is quicker.
 
 mod fuzz;
+mod spark;
 mod splitting;
 mod values;
 
+use std::sync::Arc;
+
 use anyhow::Result;
-use datafusion::arrow::array::Array;
+use datafusion::arrow::array::{Array, ArrayRef, AsArray};
+use datafusion::arrow::datatypes::DataType;
 use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
-use datafusion::physical_plan::ExecutionPlanProperties;
 use datafusion::physical_plan::common::collect;
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use datafusion::prelude::SessionContext;
 use fastrand::Rng;
 use lacrime_base::error::{ErrorKind, PortableError};
 use lacrime_operator::error::from_datafusion;
 use lacrime_spec::dataset::Dataset;
 use lacrime_storage::{Location, Storage};
+use lacrime_types::time::Zone;
 use serde_json::Value;
 
 use super::source::TextScan;
@@ -33,7 +38,44 @@ impl Bench {
     }
 
     fn write(&self, contents: impl AsRef<[u8]>) {
-        std::fs::write(self.folder.path().join("data"), contents).unwrap();
+        self.write_as("data", contents);
+    }
+
+    fn write_as(&self, name: &str, contents: impl AsRef<[u8]>) {
+        let path = self.folder.path().join(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(path, contents).unwrap();
+    }
+
+    /// The rows of each task, with values as Spark casts them to strings.
+    async fn run_like_spark(
+        &self,
+        mut scan: Arc<dyn ExecutionPlan>,
+        zone: &str,
+    ) -> Result<Vec<Cells>> {
+        if let Some(text_scan) = TextScan::from_operator(scan.as_ref()) {
+            scan = serde_json::from_slice::<TextScan>(&serde_json::to_vec(&text_scan)?)?
+                .into_operator()?;
+        }
+        let (zone, mut tasks) = (Zone::parse(zone).unwrap(), Vec::new());
+        for task in 0..scan.output_partitioning().partition_count() {
+            let mut rows = Cells::new();
+            let batches = collect(scan.execute(task, self.session.task_ctx())?).await;
+            for batch in batches.map_err(from_datafusion)? {
+                let as_text =
+                    |column| lacrime_types::convert(column, &DataType::Utf8, zone).unwrap();
+                let texts: Vec<_> = batch.columns().iter().map(as_text).collect();
+                let cell = |texts: &ArrayRef, row| {
+                    texts.is_valid(row).then(|| texts.as_string::<i32>().value(row).to_owned())
+                };
+                rows.extend(
+                    (0..batch.num_rows())
+                        .map(|row| texts.iter().map(|texts| cell(texts, row)).collect()),
+                );
+            }
+            tasks.push(rows);
+        }
+        Ok(tasks)
     }
 
     /// Reads every column, task by task, each through the form in which it is sent.
@@ -45,7 +87,7 @@ impl Bench {
         let table = open("t", &dataset, &at, &Storage::new(Default::default()), options).await?;
         let mut state = self.session.state();
         if whole {
-            state.config_mut().set_extension(std::sync::Arc::new(lacrime_operator::ReadWholeFiles));
+            state.config_mut().set_extension(Arc::new(lacrime_operator::ReadWholeFiles));
         }
         let scan = table.provider.scan(&state, None, &[], None).await;
         let sent =

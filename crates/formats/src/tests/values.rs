@@ -5,8 +5,9 @@ use fastrand::Rng;
 use lacrime_spec::dataset::{DateOrder, DecimalMark};
 
 use super::{jumble, pick};
+use crate::plan::Mark;
 use crate::values::fast::{self, KnownTime, Window};
-use crate::values::number::{Mark, Written};
+use crate::values::number::Written;
 use crate::values::time::moment;
 
 /// What follows the value must not matter.

@@ -1,63 +1,13 @@
 //! Builds a column from one field of many CSV rows: the scan's inner loops.
 
-use lacrime_spec::dataset::{DateOrder, DecimalMark, Quotes, Tidy, Type};
+use lacrime_spec::dataset::{DateOrder, DecimalMark, Tidy, Type};
 
-use super::column::{Column, Form, Values};
+use super::buffer::Values;
+use super::column::Column;
 use super::fast::{self, WINDOW, Window};
-use super::number::Mark;
-use crate::csv::unquote;
+use super::fields::Fields;
 use crate::fault::Fault;
-
-/// One field of each row of a chunk.
-#[derive(Clone, Copy)]
-pub struct Fields<'a> {
-    pub padded: &'a [u8],
-    /// The tokenizer's field starts, shifted so that a row's first field leads to this one.
-    pub starts: &'a [u32],
-    pub firsts: &'a [u32],
-    pub quotes: Quotes,
-    /// Whether a quoted value of this chunk may be more than its text between two quotes.
-    pub has_escapes: bool,
-}
-
-impl<'a> Fields<'a> {
-    #[inline(always)]
-    fn span(&self, first: u32) -> (usize, usize) {
-        let bounds = &self.starts[first as usize..first as usize + 2];
-        (bounds[0] as usize, (bounds[1] - bounds[0] - 1) as usize)
-    }
-
-    /// A value's start, length and window, and whether it is quoted; `None` if it is not plain.
-    #[inline(always)]
-    fn plain(&self, first: u32) -> Option<(usize, usize, &'a Window, bool)> {
-        let (start, length) = self.span(first);
-        let window: &Window = self.padded.get(start..)?.first_chunk()?;
-        if window[0] != b'"' || length == 0 {
-            return Some((start, length, window, false));
-        }
-        if self.has_escapes {
-            return None;
-        }
-        Some((start + 1, length - 2, self.padded.get(start + 1..)?.first_chunk()?, true))
-    }
-
-    /// Any value, with its form and its position.
-    pub fn value<'b>(&self, first: u32, scratch: &'b mut Vec<u8>) -> (&'b [u8], Form, usize)
-    where
-        'a: 'b,
-    {
-        let (start, length) = self.span(first);
-        let field = self.padded.get(start..start + length).unwrap_or_default();
-        if field.first() == Some(&b'"') && self.quotes != Quotes::Literal {
-            scratch.clear();
-            // As in Spark, `"Weird Al" Yankovic` keeps its quotes.
-            if unquote(field, self.quotes, scratch).trim_ascii().is_empty() {
-                return (scratch, Form::Quoted, start);
-            }
-        }
-        (field, Form::Bare, start)
-    }
-}
+use crate::plan::Mark;
 
 impl Column {
     pub fn extend(&mut self, fields: &Fields) -> Result<(), Fault> {
@@ -66,7 +16,7 @@ impl Column {
         let outcome = self.extend_with(fields, usual);
         // Text was copied unchecked. One look at all of it nearly always clears it.
         let takes_utf8 = self.code_page.is_none() && self.tidy() != Tidy::All;
-        if let Values::Bytes { bytes, ends } = &mut self.values {
+        if let Values::Bytes { bytes, ends } = &mut self.buffer.values {
             let added = &bytes[ends[before] as usize..];
             let is_letter_start =
                 |&end: &i32| bytes.get(end as usize).is_none_or(|byte| byte & 0xc0 != 0x80);
@@ -77,7 +27,7 @@ impl Column {
             if usual && !added.is_ascii() && !(takes_utf8 && is_utf8()) {
                 bytes.truncate(ends[before] as usize);
                 ends.truncate(before + 1);
-                self.nulls.retain(|&row| (row as usize) < before);
+                self.buffer.nulls.retain(|&row| (row as usize) < before);
                 return self.extend_with(fields, false);
             }
         }
@@ -102,7 +52,7 @@ impl Column {
     fn take_usual(&mut self, fields: &Fields) -> usize {
         let tidy = self.tidy();
         let rules = &self.plan.rules;
-        let nulls = &mut self.nulls;
+        let nulls = &mut self.buffer.nulls;
         let keeps_zeros = self.plan.inferred.is_some();
         let is_code = move |window: &Window, length: usize| {
             keeps_zeros && window[0] == b'0' && length > 1 && window[1].is_ascii_digit()
@@ -110,26 +60,28 @@ impl Column {
         let whole = move |window: &Window, length: usize| {
             if is_code(window, length) { None } else { fast::whole(window, length) }
         };
-        match (&mut self.values, rules.kind) {
+        match (&mut self.buffer.values, rules.kind) {
             (Values::Bytes { bytes, ends }, _) => {
                 let width = rules.width.map(usize::from);
                 take_text(fields, bytes, ends, nulls, tidy, width)
             }
             (Values::Narrow(values), Type::Int) => {
-                take(fields, values, nulls, |window, length| whole(window, length)?.try_into().ok())
+                take_numbers(fields, values, nulls, |window, length| {
+                    whole(window, length)?.try_into().ok()
+                })
             }
-            (Values::Wide(values), Type::Bigint) => take(fields, values, nulls, whole),
+            (Values::Wide(values), Type::Bigint) => take_numbers(fields, values, nulls, whole),
             (Values::Narrow(values), Type::Date) => {
                 let day_first = rules.order.map(|order| order == DateOrder::DayFirst);
                 let time = &self.known_time;
-                take(fields, values, nulls, |window, length| {
+                take_numbers(fields, values, nulls, |window, length| {
                     fast::date(window, length, day_first, time)
                 })
             }
             (Values::Doubles(values), _) if self.plan.mark != Mark::Unknown => {
                 let mark =
                     if self.plan.mark == Mark::Known(DecimalMark::Comma) { b',' } else { b'.' };
-                take(fields, values, nulls, |window, length| {
+                take_numbers(fields, values, nulls, |window, length| {
                     if is_code(window, length) { None } else { fast::double(window, length, mark) }
                 })
             }
@@ -139,7 +91,7 @@ impl Column {
 }
 
 #[inline(never)]
-fn take<T: Default + Copy>(
+pub fn take_numbers<T: Default + Copy>(
     fields: &Fields,
     values: &mut Vec<T>,
     nulls: &mut Vec<u32>,
@@ -173,7 +125,7 @@ fn take<T: Default + Copy>(
 }
 
 #[inline(never)]
-fn take_text(
+pub fn take_text(
     fields: &Fields,
     bytes: &mut Vec<u8>,
     ends: &mut Vec<i32>,

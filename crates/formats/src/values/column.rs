@@ -4,62 +4,31 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
-use datafusion::arrow::array::timezone::Tz;
-use datafusion::arrow::array::{
-    ArrayRef, BinaryArray, BooleanArray, BooleanBufferBuilder, PrimitiveArray, StringArray,
-};
-use datafusion::arrow::buffer::{NullBuffer, OffsetBuffer};
-use datafusion::arrow::datatypes::{
-    ArrowPrimitiveType, Date32Type, Decimal128Type, Float32Type, Float64Type, Int8Type, Int16Type,
-    Int32Type, Int64Type, TimestampMicrosecondType,
-};
+use datafusion::arrow::array::ArrayRef;
 use datafusion::common::ScalarValue;
+use lacrime_base::invalid;
 use lacrime_spec::dataset::{DecimalMark, Encoding, Tidy, Type};
 use lacrime_storage::Location;
+use lacrime_types::pattern::Pattern;
+use lacrime_types::time::Zone;
 
-use super::Bad;
+use super::bad::Bad;
+use super::buffer::{Buffer, Value, Values};
 use super::fast::KnownTime;
-use super::number::{self, Mark, Number, Written};
+use super::fields::Form;
+use super::number::{self, Number, Written};
 use super::time::{self, Moment};
 use crate::fault::{Fault, quoted};
-use crate::plan::{ColumnPlan, Common, Origin, arrow_type};
-
-/// How a value stood in its file.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Form {
-    /// A CSV field without quotes.
-    Bare,
-    Quoted,
-    /// Text whose spaces count and which may be empty: a JSON string, or a line.
-    Verbatim,
-    /// Written by a program, with a decimal point and no groups.
-    Literal,
-}
-
-pub(super) enum Values {
-    Bytes { bytes: Vec<u8>, ends: Vec<i32> },
-    Booleans(Vec<bool>),
-    Narrow(Vec<i32>),
-    Wide(Vec<i64>),
-    Doubles(Vec<f64>),
-    Decimals(Vec<i128>),
-}
-
-enum Value {
-    Boolean(bool),
-    Integer(i128),
-    Double(f64),
-}
+use crate::plan::{ColumnPlan, Common, Mark, Origin};
 
 pub struct Column {
     pub plan: ColumnPlan,
     pub(super) common: Arc<Common>,
     pub(super) code_page: Option<Encoding>,
-    pub(super) values: Values,
-    /// The rows that are null, ascending.
-    pub(super) nulls: Vec<u32>,
+    pub(super) buffer: Buffer,
     pub(super) known_time: KnownTime,
-    zone: Option<Tz>,
+    zone: Option<Zone>,
+    pattern: Option<Pattern>,
     made_null: usize,
     scratch: Vec<u8>,
 }
@@ -74,25 +43,20 @@ impl Column {
         common: &Arc<Common>,
         code_page: Option<Encoding>,
     ) -> Result<Column> {
-        let values = match plan.rules.kind {
-            Type::String | Type::Code | Type::Geometry => {
-                Values::Bytes { bytes: vec![], ends: vec![0] }
-            }
-            Type::Boolean => Values::Booleans(vec![]),
-            Type::Tinyint | Type::Smallint | Type::Int | Type::Date => Values::Narrow(vec![]),
-            Type::Bigint | Type::Timestamp | Type::TimestampNtz => Values::Wide(vec![]),
-            Type::Float | Type::Double => Values::Doubles(vec![]),
-            Type::Decimal(..) => Values::Decimals(vec![]),
-        };
+        let pattern =
+            plan.rules.format.as_ref().map(|format| Pattern::for_datasets(format.as_str()));
         Ok(Column {
             zone: (plan.rules.kind == Type::Timestamp)
-                .then(|| common.time_zone.parse())
-                .transpose()?,
+                .then(|| Zone::parse(&common.time_zone))
+                .transpose()
+                .map_err(|error| invalid!("{error}"))?,
+            pattern: pattern.transpose().map_err(|error| {
+                invalid!("the `format` of {} in `{}`: {error}", quoted(&plan.name), common.dataset)
+            })?,
+            buffer: Buffer::new(plan.rules.kind),
             plan,
             common: Arc::clone(common),
             code_page,
-            values,
-            nulls: Vec::new(),
             known_time: KnownTime::default(),
             made_null: 0,
             scratch: Vec::new(),
@@ -100,26 +64,11 @@ impl Column {
     }
 
     pub fn rows(&self) -> usize {
-        match &self.values {
-            Values::Bytes { ends, .. } => ends.len() - 1,
-            Values::Booleans(values) => values.len(),
-            Values::Narrow(values) => values.len(),
-            Values::Wide(values) => values.len(),
-            Values::Doubles(values) => values.len(),
-            Values::Decimals(values) => values.len(),
-        }
+        self.buffer.rows()
     }
 
     pub fn push_null(&mut self) {
-        self.nulls.push(self.rows() as u32);
-        match &mut self.values {
-            Values::Bytes { bytes, ends } => ends.push(bytes.len() as i32),
-            Values::Booleans(values) => values.push(false),
-            Values::Narrow(values) => values.push(0),
-            Values::Wide(values) => values.push(0),
-            Values::Doubles(values) => values.push(0.0),
-            Values::Decimals(values) => values.push(0),
-        }
+        self.buffer.push_null();
     }
 
     /// Adds the geometry that `write` appends. One that fails is a bad value.
@@ -127,16 +76,9 @@ impl Column {
         &mut self,
         write: impl FnOnce(&mut Vec<u8>) -> Result<(), Fault>,
     ) -> Result<(), Fault> {
-        let Values::Bytes { bytes, ends } = &mut self.values else {
-            unreachable!("geometry is bytes")
-        };
-        let before = bytes.len();
-        match write(bytes) {
-            Ok(()) => ends.push(bytes.len() as i32),
-            Err(_) if self.plan.rules.null_if_bad => {
-                bytes.truncate(before);
-                self.make_null();
-            }
+        match self.buffer.push_written(write) {
+            Ok(()) => {}
+            Err(_) if self.plan.rules.null_if_bad => self.make_null(),
             Err(fault) => {
                 return Err(Fault { column: Some(quoted(&self.plan.name)), ..fault });
             }
@@ -167,14 +109,22 @@ impl Column {
                 {
                     column = format!("{} ({column})", index + 1);
                 }
-                return Err(Fault::in_column(at, column, bad.message(text.trim(), &self.plan)));
+                let text = text.trim();
+                let would_be_amount = self.plan.rules.kind.is_number()
+                    && Written::parse(text, true).is_some()
+                    && Written::parse(text, false).is_none();
+                return Err(Fault::in_column(
+                    at,
+                    column,
+                    bad.message(text, &self.plan, would_be_amount),
+                ));
             }
         }
         Ok(())
     }
 
     fn push_text(&mut self, text: &str, form: Form) -> Result<(), Bad> {
-        let is_text = matches!(self.values, Values::Bytes { .. });
+        let is_text = matches!(self.buffer.values, Values::Bytes { .. });
         let text =
             if is_text { tidied(text, form, self.tidy()) } else { Cow::Borrowed(text.trim()) };
         let is_empty = text.is_empty() && !(is_text && form == Form::Verbatim);
@@ -182,7 +132,7 @@ impl Column {
             self.push_null();
             return Ok(());
         }
-        if let Values::Bytes { bytes, ends } = &mut self.values {
+        if let Values::Bytes { bytes, ends } = &mut self.buffer.values {
             match self.plan.rules.width {
                 Some(width) => number::restore_code(&text, width.into(), bytes),
                 None => bytes.extend_from_slice(text.as_bytes()),
@@ -190,14 +140,8 @@ impl Column {
             ends.push(bytes.len() as i32);
             return Ok(());
         }
-        match (self.read(&text, form)?, &mut self.values) {
-            (Value::Boolean(value), Values::Booleans(values)) => values.push(value),
-            (Value::Integer(value), Values::Narrow(values)) => values.push(value as i32),
-            (Value::Integer(value), Values::Wide(values)) => values.push(value as i64),
-            (Value::Integer(value), Values::Decimals(values)) => values.push(value),
-            (Value::Double(value), Values::Doubles(values)) => values.push(value),
-            _ => unreachable!("the type chose both the value and the vector"),
-        }
+        let value = self.read(&text, form)?;
+        self.buffer.push(value);
         Ok(())
     }
 
@@ -236,11 +180,10 @@ impl Column {
             }
             Type::Timestamp | Type::TimestampNtz => {
                 let moment = self.moment(text)?;
-                let micros = self
-                    .zone
-                    .as_ref()
-                    .map_or(Some(moment.wall_micros()), |zone| moment.instant(zone));
-                micros.ok_or(Bad::OutOfRange)?.into()
+                self.zone
+                    .map_or(Some(moment.wall_micros()), |zone| moment.instant(zone))
+                    .ok_or(Bad::OutOfRange)?
+                    .into()
             }
             Type::Boolean => {
                 let is_any =
@@ -264,8 +207,8 @@ impl Column {
     }
 
     fn moment(&self, text: &str) -> Result<Moment, Bad> {
-        match &self.plan.rules.format {
-            Some(format) => time::moment_by_pattern(text, &format.strftime).ok_or(Bad::Unreadable),
+        match &self.pattern {
+            Some(pattern) => time::moment_by_pattern(text, pattern).ok_or(Bad::Unreadable),
             None => time::moment(text.as_bytes(), self.plan.rules.order),
         }
     }
@@ -278,71 +221,8 @@ impl Column {
                 format!("{dataset}: made {{count}} of the values of {column} null, as unreadable");
             warn(warning, std::mem::take(&mut self.made_null));
         }
-        let nulls = null_buffer(self.rows(), &mut self.nulls);
-        let kind = self.plan.rules.kind;
-        let data_type = arrow_type(kind, &self.common.time_zone);
-        Ok(match &mut self.values {
-            Values::Bytes { bytes, ends } => {
-                let offsets = OffsetBuffer::new(renew(ends).into());
-                ends.push(0);
-                if kind == Type::Geometry {
-                    Arc::new(BinaryArray::try_new(offsets, renew(bytes).into(), nulls)?)
-                } else {
-                    Arc::new(StringArray::try_new(offsets, renew(bytes).into(), nulls)?)
-                }
-            }
-            Values::Booleans(values) => Arc::new(BooleanArray::new(renew(values).into(), nulls)),
-            Values::Narrow(values) => {
-                let ints = array::<Int32Type>(values, nulls);
-                match kind {
-                    Type::Tinyint => Arc::new(ints.unary::<_, Int8Type>(|value| value as i8)),
-                    Type::Smallint => Arc::new(ints.unary::<_, Int16Type>(|value| value as i16)),
-                    Type::Date => Arc::new(ints.reinterpret_cast::<Date32Type>()),
-                    _ => Arc::new(ints),
-                }
-            }
-            Values::Wide(values) if kind == Type::Bigint => {
-                Arc::new(array::<Int64Type>(values, nulls))
-            }
-            Values::Wide(values) => {
-                Arc::new(array::<TimestampMicrosecondType>(values, nulls).with_data_type(data_type))
-            }
-            Values::Doubles(values) if kind == Type::Double => {
-                Arc::new(array::<Float64Type>(values, nulls))
-            }
-            Values::Doubles(values) => Arc::new(
-                array::<Float64Type>(values, nulls).unary::<_, Float32Type>(|value| value as f32),
-            ),
-            Values::Decimals(values) => {
-                Arc::new(array::<Decimal128Type>(values, nulls).with_data_type(data_type))
-            }
-        })
+        self.buffer.finish(self.plan.rules.kind, &self.common.time_zone)
     }
-}
-
-/// Takes the vector, and leaves one with room for a batch of about the same size.
-fn renew<T>(values: &mut Vec<T>) -> Vec<T> {
-    let room = values.len() + values.len() / 8;
-    std::mem::replace(values, Vec::with_capacity(room))
-}
-
-fn array<T: ArrowPrimitiveType>(
-    values: &mut Vec<T::Native>,
-    nulls: Option<NullBuffer>,
-) -> PrimitiveArray<T> {
-    PrimitiveArray::new(renew(values).into(), nulls)
-}
-
-fn null_buffer(rows: usize, nulls: &mut Vec<u32>) -> Option<NullBuffer> {
-    if nulls.is_empty() {
-        return None;
-    }
-    let mut valid = BooleanBufferBuilder::new(rows);
-    valid.append_n(rows, true);
-    for row in nulls.drain(..) {
-        valid.set_bit(row as usize, false);
-    }
-    Some(NullBuffer::new(valid.finish()))
 }
 
 fn tidied(text: &str, form: Form, tidy: Tidy) -> Cow<'_, str> {
@@ -368,7 +248,8 @@ pub fn constant(
     let Some(text) = text else {
         return Ok(ScalarValue::try_new_null(&plan.data_type(&common.time_zone))?);
     };
-    let mut column = Column::new(plan.clone(), common, None)?;
+    // A folder such as `month=01` holds a number, though such a value in a file would be a code.
+    let mut column = Column::new(ColumnPlan { inferred: None, ..plan.clone() }, common, None)?;
     let pushed = column.push(text.as_bytes(), Form::Literal, 0);
     pushed.map_err(|fault| anyhow!("{file}, the folder for {}: {fault}", quoted(&plan.name)))?;
     Ok(ScalarValue::try_from_array(&column.take(&mut |_, _| ())?, 0)?)

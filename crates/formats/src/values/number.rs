@@ -1,19 +1,9 @@
 //! Numbers as people write them: with either decimal mark, in groups, or as amounts.
 
 use lacrime_spec::dataset::DecimalMark;
-use serde::{Deserialize, Serialize};
 
-use super::Bad;
-
-/// What is known of a file's decimal mark.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Mark {
-    Known(DecimalMark),
-    /// `1.234` is a fraction, but `1,234` could be either.
-    LikelyPoint,
-    /// `1.234` and `1,234` could both be either.
-    Unknown,
-}
+use super::bad::Bad;
+use crate::plan::Mark;
 
 /// A number taken apart. Nothing is known yet of what its points and commas mean.
 pub struct Written<'a> {

@@ -1,11 +1,12 @@
 //! Dates and times in their usual spellings, or by a pattern.
 
-use chrono::format::{Parsed, StrftimeItems};
-use chrono::{DateTime, Offset, TimeDelta, TimeZone, Timelike};
-use datafusion::arrow::array::timezone::Tz;
+use chrono::{DateTime, Timelike};
 use lacrime_spec::dataset::DateOrder;
+use lacrime_types::pattern::Pattern;
+use lacrime_types::time::{Zone, days};
 
-use super::{Bad, fast};
+use super::bad::Bad;
+use super::fast;
 
 const MICROS: i64 = 1_000_000;
 
@@ -24,16 +25,9 @@ impl Moment {
         i64::from(self.days) * 86_400 * MICROS + self.micros_of_day
     }
 
-    /// As in Java, a time that a zone skips or repeats takes the offset from before the change.
-    pub fn instant(&self, zone: &Tz) -> Option<i64> {
-        let wall = self.wall_micros();
-        let offset = self.offset.or_else(|| {
-            let local = DateTime::from_timestamp_micros(wall)?.naive_utc();
-            let offset_at = |local| zone.offset_from_local_datetime(&local).earliest();
-            let before = || offset_at(local.checked_sub_signed(TimeDelta::days(1))?);
-            Some(offset_at(local).or_else(before)?.fix().local_minus_utc())
-        })?;
-        Some(wall - i64::from(offset) * MICROS)
+    pub fn instant(&self, zone: Zone) -> Option<i64> {
+        let local = DateTime::from_timestamp_micros(self.wall_micros())?.naive_utc();
+        Some(self.offset.map_or(zone, Zone::Fixed).instant(local))
     }
 }
 
@@ -194,24 +188,13 @@ pub fn moment(text: &[u8], order: Option<DateOrder>) -> Result<Moment, Bad> {
     Ok(Moment { days: days.ok_or(Bad::Unreadable)?, micros_of_day, offset, date_length })
 }
 
-pub fn moment_by_pattern(text: &str, strftime: &str) -> Option<Moment> {
-    let mut parsed = Parsed::new();
-    chrono::format::parse(&mut parsed, text, StrftimeItems::new(strftime)).ok()?;
-    // Setting a field fails if the text gave it another value, which then stays.
-    if parsed.year().is_none() {
-        // Spark puts two-digit years in this century.
-        parsed.set_year_div_100(20).ok();
-    }
-    parsed.set_day(1).ok();
-    parsed.set_ampm(false).ok();
-    parsed.set_hour12(12).ok();
-    parsed.set_minute(0).ok();
-    let (date, time) = (parsed.to_naive_date().ok()?, parsed.to_naive_time().ok()?);
-    let seconds = i64::from(time.num_seconds_from_midnight());
+pub fn moment_by_pattern(text: &str, pattern: &Pattern) -> Option<Moment> {
+    let (local, zone) = pattern.parse(text)?;
+    let seconds = i64::from(local.num_seconds_from_midnight());
     Some(Moment {
-        days: (date - DateTime::UNIX_EPOCH.date_naive()).num_days() as i32,
-        micros_of_day: seconds * MICROS + i64::from(time.nanosecond() / 1000),
-        offset: parsed.offset(),
+        days: days(local.date()),
+        micros_of_day: seconds * MICROS + i64::from(local.nanosecond() / 1000),
+        offset: zone.map(|zone| zone.offset_seconds(zone.instant(local))),
         date_length: text.len(),
     })
 }

@@ -114,63 +114,36 @@ impl fmt::Display for Type {
 
 /// A date pattern in Spark's letters, such as `dd.MM.yy`.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct DatePattern {
-    written: String,
-    /// The same pattern for `chrono`.
-    pub strftime: String,
-}
+pub struct DatePattern(String);
 
 written_as_text!(DatePattern, "A pattern in Spark's letters, such as `dd.MM.yy HH:mm`");
 
 impl DatePattern {
+    /// How often a letter may be repeated is checked when the dataset is opened.
     fn parse(text: &str) -> Result<DatePattern, String> {
-        let mut strftime = String::new();
-        let mut quoted = false;
-        let mut letters = text.chars().peekable();
-        while let Some(letter) = letters.next() {
-            if letter == '\'' {
-                quoted = !quoted;
-                continue;
-            }
-            if quoted || !letter.is_ascii_alphabetic() {
-                strftime.extend(std::iter::repeat_n(letter, if letter == '%' { 2 } else { 1 }));
-                continue;
-            }
-            let count = 1 + std::iter::from_fn(|| letters.next_if_eq(&letter)).count();
-            let item = match (letter, count) {
-                ('y', 2) => "%y",
-                ('y', _) => "%Y",
-                ('M', 1..=2) => "%m",
-                ('M', _) => "%B",
-                ('d', _) => "%d",
-                ('E', _) => "%A",
-                ('H', _) => "%H",
-                ('h', _) => "%I",
-                ('m', _) => "%M",
-                ('s', _) => "%S",
-                ('S', _) if strftime.pop() == Some('.') => "%.f",
-                ('a', _) => "%p",
-                ('X' | 'x' | 'Z', _) => "%#z",
-                _ => {
-                    return Err(format!(
-                        "`{letter}` cannot stand there in the pattern `{text}`; use y, M, d, E, H, \
-                         h, m, s, .S, a and X, and put other letters in single quotes"
-                    ));
-                }
-            };
-            strftime += item;
+        let letters =
+            || text.split('\'').step_by(2).flat_map(str::chars).filter(char::is_ascii_alphabetic);
+        if let Some(letter) = letters().find(|&letter| !"yMdEHhmsSaXxZ".contains(letter)) {
+            return Err(format!(
+                "`{letter}` cannot stand there in the pattern `{text}`; use y, M, d, E, H, \
+                 h, m, s, .S, a and X, and put other letters in single quotes"
+            ));
         }
-        let has = |items: &[&str]| items.iter().any(|item| strftime.contains(item));
-        if !has(&["%y", "%Y"]) || !has(&["%m", "%B"]) {
+        let has = |wanted: char| letters().any(|letter| letter == wanted);
+        if !has('y') || !has('M') {
             return Err(format!("the pattern `{text}` needs a year (`yyyy`) and a month (`MM`)"));
         }
-        Ok(DatePattern { written: text.to_owned(), strftime })
+        Ok(DatePattern(text.to_owned()))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
     }
 }
 
 impl fmt::Display for DatePattern {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&self.written)
+        f.write_str(&self.0)
     }
 }
 

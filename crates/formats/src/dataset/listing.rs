@@ -8,14 +8,17 @@ use lacrime_base::invalid;
 use lacrime_spec::dataset::Format;
 use lacrime_storage::{Entry, Location, Storage};
 
-use super::fault::listed;
+use crate::compression::unpacked_name;
+use crate::fault::listed;
+use crate::folders::{
+    self, Listed, Partition, key_and_value, refuse_log_among, refuse_logged_table,
+};
 
 const PARQUET: &str = ".parquet";
 
-pub struct Listed {
-    pub entry: Entry,
-    /// From the `key=value` folders above it.
-    pub partition: Vec<(String, Option<String>)>,
+struct Candidate {
+    entry: Entry,
+    partition: Partition,
     /// It was found in a folder, and not named by the path.
     in_folder: bool,
 }
@@ -23,7 +26,7 @@ pub struct Listed {
 /// The format that a file's name suggests. `.txt` may hold a table too.
 pub fn format_by_name(name: &str) -> Option<Format> {
     let name = name.to_ascii_lowercase();
-    Some(match name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.')?.1 {
+    Some(match unpacked_name(&name).rsplit_once('.')?.1 {
         "csv" | "tsv" | "tab" | "psv" => Format::Csv,
         "txt" | "text" | "log" => Format::Text,
         "json" | "jsonl" | "ndjson" => Format::Json,
@@ -50,32 +53,43 @@ pub async fn list(
         }
     }
 
+    let mut folders: Vec<Location> = roots
+        .iter()
+        .filter(|root| root.is_folder || !root.location.name().starts_with(at.name()))
+        .filter_map(|root| {
+            if root.is_folder { Some(root.location.clone()) } else { root.location.parent() }
+        })
+        .collect();
+    folders.dedup();
+    for folder in &folders {
+        refuse_logged_table(folder, storage).await?;
+    }
+
     let (mut files, mut skipped) = (Vec::new(), Vec::new());
-    let mut pending: Vec<Listed> = roots
+    let mut pending: Vec<Candidate> = roots
         .into_iter()
         .rev()
-        .map(|entry| Listed { entry, partition: Vec::new(), in_folder: false })
+        .map(|entry| Candidate { entry, partition: Vec::new(), in_folder: false })
         .collect();
     while let Some(next) = pending.pop() {
         if !next.entry.is_folder {
             files.push(next);
             continue;
         }
-        for entry in storage.list(&next.entry.location).await?.into_iter().rev() {
+        let entries = storage.list(&next.entry.location).await?;
+        refuse_log_among(&next.entry.location, &entries)?;
+        for entry in entries.into_iter().rev() {
             let mut partition = next.partition.clone();
-            match entry.location.name().split_once('=') {
+            match key_and_value(entry.location.name()) {
                 _ if is_hidden(&entry) => continue,
-                Some((key, value)) if entry.is_folder => {
-                    let value = (value != "__HIVE_DEFAULT_PARTITION__").then(|| unescape(value));
-                    partition.push((unescape(key), value));
-                }
+                Some(pair) if entry.is_folder => partition.push(pair),
                 _ if entry.is_folder => {
                     skipped.push(format!("{}/", entry.location.name()));
                     continue;
                 }
                 _ => {}
             }
-            pending.push(Listed { entry, partition, in_folder: true });
+            pending.push(Candidate { entry, partition, in_folder: true });
         }
     }
     keep_one_format(&mut files, format, &mut skipped);
@@ -93,7 +107,10 @@ pub async fn list(
         (false, false) => warnings.push(format!("{dataset}: skipped {skipped_names} in {at}")),
         (false, true) => {}
     }
-    Ok(files)
+    Ok(files
+        .into_iter()
+        .map(|Candidate { entry, partition, .. }| Listed { entry, partition })
+        .collect())
 }
 
 /// The likeliest cure for a path that is not in `folder`.
@@ -124,17 +141,28 @@ async fn matching(path: &Location, storage: &Storage) -> Result<Vec<Entry>> {
     Ok(entries)
 }
 
-/// Spark's and Hadoop's markers and unfinished copies, and Excel's lock files.
+/// A dataset also passes over Excel's lock files.
 fn is_hidden(entry: &Entry) -> bool {
-    let name = entry.location.name();
-    name.starts_with('.')
-        || name.starts_with('_') && !(entry.is_folder && name.contains('='))
-        || name.starts_with("~$")
-        || name.ends_with("._COPYING_")
+    folders::is_hidden(entry) || entry.location.name().starts_with("~$")
+}
+
+/// Whether a name that shows no format is like those that Spark, Hive and MapReduce give their output.
+fn is_part(name: &str) -> bool {
+    let stem = unpacked_name(name);
+    let is_counter =
+        |text: &str| text.strip_prefix('c').is_some_and(|digits| digits.parse::<u32>().is_ok());
+    match stem.rsplit_once('.') {
+        Some((_, extension)) => stem.starts_with("part-") && is_counter(extension),
+        None => stem.contains(|letter: char| letter.is_ascii_digit()),
+    }
 }
 
 /// Drops what lies beside the data in a folder, such as a README or a file's own conversion.
-fn keep_one_format(files: &mut Vec<Listed>, declared: Option<Format>, skipped: &mut Vec<String>) {
+fn keep_one_format(
+    files: &mut Vec<Candidate>,
+    declared: Option<Format>,
+    skipped: &mut Vec<String>,
+) {
     let all: HashSet<String> = files.iter().map(|file| file.entry.location.to_string()).collect();
     files.retain(|file| {
         let path = file.entry.location.to_string();
@@ -143,7 +171,7 @@ fn keep_one_format(files: &mut Vec<Listed>, declared: Option<Format>, skipped: &
     let family = |format: Format| {
         if format == Format::Geojson { Format::Json } else { format }
     };
-    let format_of = |file: &Listed| format_by_name(file.entry.location.name()).map(family);
+    let format_of = |file: &Candidate| format_by_name(file.entry.location.name()).map(family);
     let usual = [Format::Csv, Format::Json, Format::Parquet, Format::Text];
     let mut choices = declared.map(family).into_iter().chain(usual);
     let Some(chosen) =
@@ -153,25 +181,10 @@ fn keep_one_format(files: &mut Vec<Listed>, declared: Option<Format>, skipped: &
     };
     files.retain(|file| {
         let name = file.entry.location.name();
-        let is_part = !name.contains('.') && name.contains(|letter: char| letter.is_ascii_digit());
-        let keep = !file.in_folder || is_part || matches!(format_of(file), Some(format) if format == chosen || format == Format::Parquet);
+        let keep = !file.in_folder || is_part(name) || matches!(format_of(file), Some(format) if format == chosen || format == Format::Parquet);
         if !keep {
             skipped.push(name.to_owned());
         }
         keep
     });
-}
-
-/// Hive writes `%3A` for `:`.
-fn unescape(text: &str) -> String {
-    let mut pieces = text.split('%');
-    let mut bytes = pieces.next().unwrap_or_default().as_bytes().to_vec();
-    for piece in pieces {
-        let digits =
-            piece.get(..2).filter(|digits| digits.bytes().all(|digit| digit.is_ascii_hexdigit()));
-        let escaped = digits.and_then(|digits| u8::from_str_radix(digits, 16).ok());
-        bytes.push(escaped.unwrap_or(b'%'));
-        bytes.extend(&piece.as_bytes()[if escaped.is_some() { 2 } else { 0 }..]);
-    }
-    String::from_utf8_lossy(&bytes).into_owned()
 }

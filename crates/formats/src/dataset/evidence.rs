@@ -2,9 +2,9 @@
 
 use lacrime_spec::dataset::{ColumnRules, DateOrder, DecimalMark, Type};
 
-use super::plan::Shape;
-use super::values::number::{Written, is_zero_padded, special_double};
-use super::values::{Bad, time};
+use crate::plan::Shape;
+use crate::values::number::{Written, is_zero_padded, special_double};
+use crate::values::{Bad, time};
 
 /// Counts the values that can be read in only one of two ways, and those that can in both.
 #[derive(Debug, Clone, Copy, Default)]

@@ -5,18 +5,15 @@ use indexmap::IndexMap;
 use lacrime_base::invalid;
 use lacrime_spec::dataset::{ColumnRules, Dataset, Format, Type};
 
-use super::cursor::Cursor;
-use super::{Container, Framing, JsonParser, Rows, each_member, geometry};
-use crate::evidence::{Evidence, plain_type};
+use super::evidence::{Evidence, plain_type};
+use super::head::{Described, Found, Head, Request};
 use crate::fault::{Fault, quoted};
-use crate::head::{Described, Found, Head, Request};
+use crate::json::{Cursor, JsonParser, Rows, each_member, is_geometry_type};
 use crate::names::loose;
-use crate::plan::{Layout, Origin, Shape, TextFile};
-use crate::values::Mark;
+use crate::plan::{Container, Framing, Layout, MAX_COLUMNS, Mark, Origin, Shape, TextFile};
 
 /// An object with more names than this is a map, and is kept as text.
 const MAX_MEMBERS: usize = 1000;
-const MAX_COLUMNS: usize = 16_384;
 
 pub fn looks_like_json(head: &Head) -> bool {
     let mut cursor = Cursor { text: &head.text, at: head.start };
@@ -85,7 +82,7 @@ pub async fn describe(mut head: Head, format: Format, request: &Request<'_>) -> 
     let features = container == Container::Collection || opening.kind == b"Feature";
     if format == Format::Geojson && !features && !opening.is_undecided {
         let holds = match &opening.kind[..] {
-            kind if geometry::is_geometry_type(kind) => "a bare geometry".to_owned(),
+            kind if is_geometry_type(kind) => "a bare geometry".to_owned(),
             b"" => "an object with no `type`".to_owned(),
             kind => format!("a {}", quoted(&String::from_utf8_lossy(kind))),
         };

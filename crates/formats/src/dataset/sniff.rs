@@ -4,13 +4,11 @@ use std::collections::{HashMap, HashSet};
 
 use lacrime_spec::dataset::{Dataset, Quotes, Type};
 
-use super::Dialect;
-use super::rows::check_quotes;
-use super::simd::Kernel;
-use super::tokens::{Tokens, is_break};
-use crate::evidence::plain_type;
-use crate::head::Head;
+use super::evidence::plain_type;
+use super::head::Head;
+use crate::csv::{Kernel, Tokens, check_quotes, is_break};
 use crate::names::loose;
+use crate::plan::Dialect;
 use crate::values::{Fields, Form};
 
 /// The header must be among this many rows from the top.

@@ -1,53 +1,15 @@
-//! Settles a table's columns, and which column of each file stands for each.
+//! Declared columns that a file does not have. They are an error only for the queries that use them.
 
 use anyhow::Result;
 use lacrime_base::error::nearest;
 use lacrime_base::invalid;
-use lacrime_spec::dataset::{Dataset, Type};
+use lacrime_spec::dataset::Dataset;
 use lacrime_storage::Location;
 
-use super::evidence::plain_type;
-use super::fault::listed;
-use super::names::assign;
-use super::plan::Shape;
-
-pub struct Binding {
-    /// The declared names, then those that are inferred.
-    pub names: Vec<String>,
-    /// For each file and each name, an index into that file's names.
-    pub sources: Vec<Vec<Option<usize>>>,
-}
-
-pub fn bind(dataset: &Dataset, files: &[Vec<&str>]) -> Binding {
-    let mut names: Vec<String> = dataset.columns.keys().cloned().collect();
-    let mut sources: Vec<Vec<Option<usize>>> = Vec::new();
-    for present in files {
-        let mut source = assign(&names.iter().map(String::as_str).collect::<Vec<_>>(), present);
-        if dataset.infers_columns() {
-            let mut is_free = vec![true; present.len()];
-            source.iter().flatten().for_each(|&index| is_free[index] = false);
-            for index in (0..present.len()).filter(|&index| is_free[index]) {
-                names.push(present[index].to_owned());
-                source.push(Some(index));
-            }
-        }
-        sources.push(source);
-    }
-    sources.iter_mut().for_each(|source| source.resize(names.len(), None));
-    Binding { names, sources }
-}
-
-/// The type of a value in a `key=value` folder's name.
-pub fn folder_shape(value: Option<&str>) -> Shape {
-    match value.map(|value| plain_type(value, false)) {
-        None => Shape::Unknown,
-        Some(Type::Boolean) => Shape::Plain(Type::String),
-        Some(kind) => Shape::Plain(kind),
-    }
-}
+use crate::fault::listed;
 
 /// The declared columns that a file does not have.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Lack {
     pub file: Location,
     /// Indices of the table's columns, with their names.

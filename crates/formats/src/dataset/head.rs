@@ -8,11 +8,11 @@ use lacrime_spec::dataset::{Dataset, Encoding, Type};
 use lacrime_storage::Entry;
 
 use super::evidence::Evidence;
-use super::fault::Fault;
-use super::input::{Store, read_range};
-use super::plan::{Layout, Origin, Shape, Stored, TextFile};
-use super::reader::{LONGEST_LINE, Parser, Reader};
-use super::values::Mark;
+use crate::fault::Fault;
+use crate::input::{Store, read_range, stored_form};
+use crate::parser::{LONGEST_LINE, Parser};
+use crate::plan::{Layout, Mark, Origin, Shape, Stored, TextFile};
+use crate::reader::{Reader, locate};
 
 const HEAD: usize = 32 << 10;
 
@@ -33,20 +33,14 @@ pub enum Opened {
 
 impl Head {
     pub async fn read(entry: &Entry, dataset: &Dataset, store: &Store) -> Result<Opened> {
-        let stored = Stored {
-            location: entry.location.clone(),
-            size: entry.size,
-            gzip: false,
-            encoding: None,
-        };
-        let mut head = Head { stored, text: Vec::new(), start: 0, is_whole: false };
-        head.load(store, HEAD).await?;
-        if let [b'P', b'A', b'R', b'1', 0..=8 | 0x0e..=0x1f, ..] = head.text[..] {
+        let (stored, text) = stored_form(entry, store, HEAD).await?;
+        if let [b'P', b'A', b'R', b'1', 0..=8 | 0x0e..=0x1f, ..] = text[..] {
             return Ok(Opened::Parquet);
         }
-        if head.text.starts_with(b"\x1f\x8b") {
-            head.stored.gzip = true;
-            head.load(store, HEAD).await?;
+        let mut head = Head { stored, text: Vec::new(), start: 0, is_whole: false };
+        match head.stored.compression {
+            Some(_) => head.load(store, HEAD).await?,
+            None => head.hold(text, HEAD),
         }
         if let Some((what, advice)) = foreign(&head.text) {
             return Err(invalid!("{} is {what}, which cannot be read; {advice}", entry.location));
@@ -70,12 +64,17 @@ impl Head {
     }
 
     async fn load(&mut self, store: &Store, length: usize) -> Result<()> {
-        self.text = read_range(&self.stored, store, 0..length as u64).await?;
+        let text = read_range(&self.stored, store, 0..length as u64).await?;
+        self.hold(text, length);
+        Ok(())
+    }
+
+    fn hold(&mut self, text: Vec<u8>, length: usize) {
+        self.text = text;
         self.is_whole = self.text.len() < length;
         if self.is_whole && !self.text.is_empty() && !self.text.ends_with(b"\n") {
             self.text.push(b'\n');
         }
-        Ok(())
     }
 
     /// Reads further. Gives `false` if there is no more, or the longest line would fit.
@@ -134,16 +133,12 @@ impl Head {
 }
 
 fn foreign(start: &[u8]) -> Option<(&'static str, &'static str)> {
-    const UNPACK: &str = "unpack it, or compress it with gzip";
     const CONVERT: &str = "convert it to Parquet";
     Some(match start {
         [b'P', b'K', 3, 4, ..] => {
             ("a zip archive or an Excel workbook", "unpack it, or save it as CSV")
         }
         [0xd0, 0xcf, 0x11, 0xe0, ..] => ("an Excel workbook", "save it as CSV"),
-        [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => ("compressed with bzip2", UNPACK),
-        [0xfd, b'7', b'z', b'X', b'Z', ..] => ("compressed with xz", UNPACK),
-        [0x28, 0xb5, 0x2f, 0xfd, ..] => ("compressed with zstd", UNPACK),
         [b'O', b'b', b'j', 1, ..] => ("an Avro file", CONVERT),
         [b'O', b'R', b'C', 0..=8 | 0x0e..=0x1f, ..] => ("an ORC file", CONVERT),
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => ("UTF-32 text", "save it as UTF-8"),
@@ -235,7 +230,7 @@ impl Request<'_> {
         for stretch in stretches {
             restart(parser);
             let read = async {
-                let mut reader = Reader::open(file, self.store, stretch).await?;
+                let mut reader = Reader::open(file, self.store, stretch, parser).await?;
                 let (mut more, mut position) = (true, reader.input.position);
                 while more && seen <= self.sample_bytes {
                     more = reader.step(parser).await?;
@@ -248,7 +243,7 @@ impl Request<'_> {
                 Ok(ended) => all &= ended,
                 // The scan meets the same fault, and can tell whether it is one.
                 Err(error) if spread && error.is::<Fault>() => {}
-                Err(error) => return Err(super::reader::locate(error, file, self.store).await),
+                Err(error) => return Err(locate(error, file, self.store).await),
             }
         }
         Ok((seen, all))

@@ -7,19 +7,16 @@ use lacrime_base::invalid;
 use lacrime_base::units::plural;
 use lacrime_spec::dataset::{ColumnRules, Dataset};
 
+use super::evidence::Evidence;
+use super::head::{Described, Found, Head, Request};
 use super::sniff::{Reading, best_reading};
-use super::{Consumer, CsvParser};
-use crate::evidence::Evidence;
+use crate::csv::{Consumer, CsvParser};
 use crate::fault::{Fault, listed, quoted};
-use crate::head::{Described, Found, Head, Request};
 use crate::input::Chunk;
 use crate::names::{assign, loose};
-use crate::plan::{Layout, Origin, TextFile};
-use crate::reader::Parser;
-use crate::values::{Fields, Mark};
-
-/// The most columns that a file may have; also a spreadsheet's limit.
-const MAX_COLUMNS: usize = 16_384;
+use crate::parser::Parser;
+use crate::plan::{Layout, MAX_COLUMNS, Mark, Origin, TextFile};
+use crate::values::Fields;
 
 struct Witness {
     field: usize,

@@ -1,0 +1,16 @@
+//! Opens datasets. Each file is looked at once, on the driver, and what is learned goes into plans.
+//! Tasks only follow those plans, so the rows never depend on where a file is cut.
+
+mod binding;
+mod csv;
+mod evidence;
+mod head;
+mod json;
+mod listing;
+mod open;
+mod parquet_table;
+mod sniff;
+mod text_table;
+
+pub use self::listing::format_by_name;
+pub use self::open::open;

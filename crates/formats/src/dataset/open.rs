@@ -1,0 +1,169 @@
+//! From a dataset's declaration to a table.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use futures::{StreamExt, TryStreamExt};
+use indexmap::IndexSet;
+use lacrime_base::invalid;
+use lacrime_spec::dataset::{Dataset, Format, Type};
+use lacrime_storage::{Location, Storage};
+
+use super::evidence::Evidence;
+use super::head::{Described, Found, Head, Opened, Request};
+use super::listing::{self, format_by_name};
+use super::parquet_table::parquet_table;
+use super::text_table::text_table;
+use super::{csv, json};
+use crate::folders::Listed;
+use crate::input::FILES_AT_ONCE;
+use crate::lacks::lacking;
+use crate::options::ScanOptions;
+use crate::parquet::Footer;
+use crate::plan::{ColumnPlan, Common, Origin, Shape};
+use crate::provider::{Provider, Table};
+use crate::values::Column;
+
+/// Types are inferred from all of a dataset up to this size, and from a sample of a larger one.
+const SAMPLED_WHOLE: u64 = 32 << 20;
+
+/// Lists the files at `at` (a file, folder or glob; the caller has resolved `dataset.path`) and reads their headers.
+pub async fn open(
+    name: &str,
+    dataset: &Dataset,
+    at: &Location,
+    storage: &Storage,
+    options: &ScanOptions,
+) -> Result<Table> {
+    let mut warnings = Vec::new();
+    let listed = listing::list(name, dataset.format, at, storage, &mut warnings).await?;
+    let files = listed.iter().map(|file| file.entry.clone()).collect();
+    let store = storage.object_store(at)?;
+    let common = Arc::new(Common {
+        dataset: name.to_owned(),
+        time_zone: options.time_zone.clone(),
+        tidy: dataset.tidy,
+        null_values: dataset.null_values.clone(),
+    });
+
+    for (name, column) in &dataset.columns {
+        // This checks the column's date pattern.
+        let plan = ColumnPlan::new(name, Origin::Constant(None), Shape::Unknown);
+        Column::new(ColumnPlan { rules: column.0.clone(), ..plan }, &common, None)?;
+    }
+    let keys = listed.iter().flat_map(|file| &file.partition).map(|(key, _)| key.clone());
+    let partition_columns = keys.collect::<IndexSet<_>>().into_iter().collect();
+
+    let total: u64 = listed.iter().map(|file| file.entry.size).sum();
+    let sample_bytes = match total {
+        _ if options.infer_from_all_rows => u64::MAX,
+        ..=SAMPLED_WHOLE => SAMPLED_WHOLE,
+        _ => (SAMPLED_WHOLE / listed.len() as u64).max(512 << 10),
+    };
+    let request = Request { dataset, store: &store, sample_bytes };
+    let looks: Vec<_> = listed.iter().map(|file| look(file, &request)).collect();
+    let looks: Vec<Look> =
+        futures::stream::iter(looks).buffered(FILES_AT_ONCE).try_collect().await?;
+
+    let (mut described, mut parquet, mut empty) = (Vec::new(), Vec::new(), Vec::new());
+    for (file, look) in listed.iter().zip(looks) {
+        match look {
+            Look::Text(text) => described.push(*text),
+            Look::Parquet => parquet.push(file),
+            Look::Empty => empty.push(&file.entry.location),
+        }
+    }
+    match (described.first(), parquet.first()) {
+        (None, None) => return Err(invalid!("{} is empty; export or copy it again", empty[0])),
+        (Some(text), Some(parquet)) => {
+            return Err(invalid!(
+                "the dataset `{name}` has both Parquet and other files, such as {} and {}; convert the rest, or move them away",
+                parquet.entry.location,
+                text.file.stored.location
+            ));
+        }
+        _ => {}
+    }
+    // Spark leaves an empty part for each partition without rows.
+    let empty = empty.iter().filter(|file| !file.name().starts_with("part-"));
+    warnings.extend(empty.map(|file| format!("{file} is empty")));
+
+    if !parquet.is_empty() {
+        let footers = Footer::read_all(parquet.clone(), &store, &options.time_zone).await?;
+        let table = parquet_table(common, dataset, &parquet, footers, options, &mut warnings)?;
+        return Ok(Table {
+            lacking: lacking(&table.lacks),
+            provider: Provider::of(Arc::new(table)),
+            partition_columns,
+            files,
+            warnings,
+            guessed_no_header: false,
+        });
+    }
+    warnings.extend(described.iter_mut().flat_map(|file| file.warnings.drain(..)));
+    let table = text_table(common, dataset, &described, options, &mut warnings)?;
+    let guessed_no_header = described.iter().any(|file| file.guessed_no_header);
+    Ok(Table {
+        lacking: lacking(&table.lacks),
+        provider: Provider::of(Arc::new(table)),
+        partition_columns,
+        files,
+        warnings,
+        guessed_no_header,
+    })
+}
+
+enum Look {
+    Text(Box<Described>),
+    Parquet,
+    /// It has no rows, and lacks the header that it should have.
+    Empty,
+}
+
+async fn look(file: &Listed, request: &Request<'_>) -> Result<Look> {
+    let dataset = request.dataset;
+    let by_name = format_by_name(file.entry.location.name());
+    if by_name == Some(Format::Parquet) || dataset.format == Some(Format::Parquet) {
+        return Ok(if file.entry.size == 0 { Look::Empty } else { Look::Parquet });
+    }
+    let Opened::Text(head) = Head::read(&file.entry, dataset, request.store).await? else {
+        return Ok(Look::Parquet);
+    };
+    let format = dataset.format.unwrap_or_else(|| match by_name {
+        Some(Format::Text) | None if json::looks_like_json(&head) => Format::Json,
+        Some(Format::Text)
+            if dataset.columns.is_empty()
+                && dataset.separator.is_none()
+                && !csv::looks_delimited(&head, dataset) =>
+        {
+            Format::Text
+        }
+        Some(Format::Text) | None => Format::Csv,
+        Some(format) => format,
+    });
+    let needs_no_rows =
+        !dataset.columns.is_empty() && (dataset.header == Some(false) || format == Format::Json);
+    let is_one_text = dataset.columns.len() <= 1
+        && dataset.columns.values().all(|column| column.0.kind != Type::Geometry);
+    let mut described = match format {
+        Format::Text if !is_one_text => {
+            return Err(dataset
+                .path
+                .error("a dataset of `format: text` has one column, its lines"));
+        }
+        Format::Text => head.describe_lines(request).await?,
+        _ if head.is_blank() && !needs_no_rows => return Ok(Look::Empty),
+        Format::Json | Format::Geojson => json::describe(head, format, request).await?,
+        _ => csv::describe(head, request).await?,
+    };
+    for (key, value) in &file.partition {
+        // As in Spark, the folder wins over a column of the same name.
+        described.found.retain(|found| !found.name.eq_ignore_ascii_case(key));
+        described.found.push(Found {
+            name: key.clone(),
+            origin: Origin::Constant(value.clone()),
+            evidence: Evidence::default(),
+        });
+    }
+    Ok(Look::Text(Box::new(described)))
+}

@@ -1,0 +1,124 @@
+//! Where a file's text is, and how its rows are laid out in it. These types travel to executors.
+
+use std::sync::Arc;
+
+use lacrime_spec::dataset::{Encoding, Quotes};
+use lacrime_storage::Location;
+use serde::{Deserialize, Serialize};
+
+use crate::compression::Compression;
+use crate::respelling::Respelling;
+use crate::spark_settings::{CsvSettings, JsonSettings, LineEnd, TextSettings};
+
+/// Where a file's bytes are, and what must be undone to get its text.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Stored {
+    pub location: Location,
+    pub size: u64,
+    pub compression: Option<Compression>,
+    /// `None` is UTF-8.
+    pub encoding: Option<Encoding>,
+    pub respelling: Option<Respelling>,
+}
+
+impl Stored {
+    /// An encoding in which a byte that looks like a delimiter may be part of a letter, so that
+    /// the whole file is turned into UTF-8 before it is parsed.
+    pub fn transcoded(&self) -> Option<Encoding> {
+        self.encoding.filter(|encoding| !encoding.0.is_single_byte())
+    }
+
+    /// An encoding from which only the values that are kept are decoded.
+    pub fn code_page(&self) -> Option<Encoding> {
+        self.encoding.filter(|encoding| encoding.0.is_single_byte())
+    }
+
+    pub fn is_seekable(&self) -> bool {
+        self.compression.is_none() && self.transcoded().is_none() && self.respelling.is_none()
+    }
+
+    /// A guess at the size of the text.
+    pub fn text_size(&self) -> u64 {
+        const USUAL_RATIO: u64 = 5;
+        self.size * if self.compression.is_some() { USUAL_RATIO } else { 1 }
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub enum Layout {
+    Csv(Dialect),
+    Text,
+    Json(Framing),
+    SparkCsv(Arc<CsvSettings>),
+    SparkJson(Arc<JsonSettings>),
+    SparkText(TextSettings),
+}
+
+impl Layout {
+    pub fn format_name(&self) -> &'static str {
+        match self {
+            Layout::Csv(_) | Layout::SparkCsv(_) => "csv",
+            Layout::Text | Layout::SparkText(_) => "text",
+            Layout::Json(framing) if framing.features => "geojson",
+            Layout::Json(_) | Layout::SparkJson(_) => "json",
+        }
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct TextFile {
+    pub stored: Stored,
+    pub layout: Layout,
+    /// Where the first row starts in the text: after any byte-order mark, title and header.
+    pub data_start: u64,
+}
+
+impl TextFile {
+    /// Whether several tasks can share the file.
+    pub fn can_be_split(&self) -> bool {
+        let by_lines =
+            |line_end: &Option<LineEnd>| line_end.as_ref().is_some_and(LineEnd::allows_splitting);
+        self.stored.is_seekable()
+            && match &self.layout {
+                Layout::Csv(_) | Layout::Text | Layout::Json(_) => true,
+                Layout::SparkCsv(settings) => {
+                    !settings.multi_line && settings.line_end.allows_splitting()
+                }
+                Layout::SparkJson(settings) => by_lines(&settings.line_end),
+                Layout::SparkText(settings) => by_lines(&settings.line_end),
+            }
+    }
+}
+
+/// How a dataset's CSV file is written.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Dialect {
+    pub separator: u8,
+    pub quotes: Quotes,
+    /// Fields in a row.
+    pub width: usize,
+    /// Fewer will do if the last columns have no name.
+    pub least_width: usize,
+    pub ragged: bool,
+    /// Empty if there are no comments.
+    pub comment: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Container {
+    /// Objects follow one another.
+    Nothing,
+    Array,
+    /// The array is a member of a FeatureCollection.
+    Collection,
+}
+
+/// How the rows stand in a file.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Framing {
+    /// Whether they are GeoJSON features.
+    pub features: bool,
+    pub container: Container,
+    /// The first name in the first row, with its quotes.
+    pub first_name: String,
+}

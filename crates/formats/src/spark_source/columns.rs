@@ -1,0 +1,128 @@
+//! The columns of a source: those of its files, then those of its `key=value` folders.
+
+use std::collections::HashSet;
+
+use anyhow::Result;
+use datafusion::arrow::datatypes::{DataType, Field, SchemaRef};
+use lacrime_base::invalid;
+use lacrime_spec::dataset::Type;
+use lacrime_types::{canonical, map_parts, type_name};
+
+use crate::fault::quoted;
+use crate::folders::{Listed, partition_type};
+use crate::plan::{ColumnPlan, Origin, Shape};
+
+pub fn same_name(one: &str, other: &str) -> bool {
+    one == other || one.to_lowercase() == other.to_lowercase()
+}
+
+/// A schema taken apart.
+pub struct Columns {
+    /// The columns that the files are to have, if the user gave a schema.
+    pub given: Option<Vec<Field>>,
+    /// In the order of each file's [`Listed::partition`].
+    pub partitions: Vec<ColumnPlan>,
+}
+
+impl Columns {
+    pub fn new(schema: Option<&SchemaRef>, files: &[Listed], time_zone: &str) -> Result<Columns> {
+        let ours =
+            |field: &Field| Field::new(field.name(), canonical(field.data_type(), time_zone), true);
+        let mut given: Option<Vec<Field>> =
+            schema.map(|schema| schema.fields().iter().map(|field| ours(field)).collect());
+        let mut partitions = Vec::new();
+        for (index, (key, _)) in
+            files.first().into_iter().flat_map(|file| &file.partition).enumerate()
+        {
+            let declared = given.as_mut().and_then(|fields| {
+                Some(fields.remove(fields.iter().position(|field| same_name(field.name(), key))?))
+            });
+            let values = files.iter().map(|file| file.partition[index].1.as_deref());
+            let (name, shape) = match &declared {
+                Some(field) => (field.name(), flat_shape(field, "a partition column")?),
+                None => (key, Shape::Plain(partition_type(values).unwrap_or(Type::String))),
+            };
+            partitions.push(ColumnPlan::new(name, Origin::Constant(None), shape));
+        }
+        Ok(Columns { given, partitions })
+    }
+
+    /// For each column of the table, whose files have columns with these names, where it is from.
+    /// A folder wins over a column of the same name, and takes its place.
+    pub fn arrange<'a>(&'a self, in_files: impl Iterator<Item = &'a str>) -> Result<Vec<Source>> {
+        let (mut sources, mut seen) = (Vec::new(), HashSet::new());
+        for (index, name) in in_files.enumerate() {
+            if !seen.insert(name.to_lowercase()) {
+                return Err(invalid!(
+                    "[COLUMN_ALREADY_EXISTS] there is more than one column {}, since letter case does not count; \
+                     give a schema that has only one",
+                    quoted(name)
+                ));
+            }
+            let key = self.partitions.iter().position(|key| same_name(&key.name, name));
+            sources.push(key.map_or(Source::File(index), Source::Folder));
+        }
+        let keys = 0..self.partitions.len();
+        sources.extend(
+            keys.filter(|&key| seen.insert(self.partitions[key].name.to_lowercase()))
+                .map(Source::Folder),
+        );
+        Ok(sources)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Source {
+    /// An index into the columns of the files.
+    File(usize),
+    /// An index into [`Columns::partitions`].
+    Folder(usize),
+}
+
+/// The shape of a type that is not nested. `place` names what has to hold it.
+pub fn flat_shape(field: &Field, place: &str) -> Result<Shape> {
+    let shape = shape_of(field.data_type()).filter(|_| !field.data_type().is_nested());
+    shape.ok_or_else(|| unsupported(field, place))
+}
+
+pub fn unsupported(field: &Field, place: &str) -> anyhow::Error {
+    let (name, kind) = (quoted(field.name()), type_name(field.data_type()));
+    invalid!(
+        "{place} cannot be read as {kind}, the type of {name}; read it as a string, and convert that"
+    )
+}
+
+/// `None` for a type that text cannot be read as.
+pub fn shape_of(data_type: &DataType) -> Option<Shape> {
+    Some(Shape::Plain(match data_type {
+        DataType::Utf8 => Type::String,
+        DataType::Boolean => Type::Boolean,
+        DataType::Int8 => Type::Tinyint,
+        DataType::Int16 => Type::Smallint,
+        DataType::Int32 => Type::Int,
+        DataType::Int64 => Type::Bigint,
+        DataType::Float32 => Type::Float,
+        DataType::Float64 => Type::Double,
+        DataType::Decimal128(precision, scale) => {
+            Type::Decimal(*precision, u8::try_from(*scale).ok()?)
+        }
+        DataType::Date32 => Type::Date,
+        DataType::Timestamp(_, Some(_)) => Type::Timestamp,
+        DataType::Timestamp(_, None) => Type::TimestampNtz,
+        DataType::Binary => return Some(Shape::Binary),
+        DataType::List(element) => {
+            return Some(Shape::List(Box::new(shape_of(element.data_type())?)));
+        }
+        DataType::Struct(fields) if !fields.is_empty() => {
+            let members = fields
+                .iter()
+                .map(|field| Some((field.name().clone(), shape_of(field.data_type())?)));
+            let members: indexmap::IndexMap<_, _> = members.collect::<Option<_>>()?;
+            return (members.len() == fields.len()).then_some(Shape::Struct(members));
+        }
+        other => {
+            let (_, value) = map_parts(other).filter(|(key, _)| **key == DataType::Utf8)?;
+            return Some(Shape::Map(Box::new(shape_of(value)?)));
+        }
+    }))
+}
