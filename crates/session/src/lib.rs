@@ -34,7 +34,8 @@ pub use self::prepared::Prepared;
 pub use self::request::{Input, Request};
 pub use self::resolve::{Choices, JobFile};
 pub use self::session::{
-    Action, ReadOptions, Reply, Rows, Session, SessionOptions, Stored, WriteOptions, is_plain_query,
+    Action, ReadOptions, Reply, Rows, Session, SessionOptions, Stored, WriteOptions, is_like,
+    is_plain_query,
 };
 pub use self::settings::Settings;
 pub use self::tracker::{StageSummary, Tracker};

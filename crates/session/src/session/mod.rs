@@ -45,6 +45,7 @@ pub use self::cache::Stored;
 use self::cache::{CachedTable, StoredRows};
 use self::files::FileTable;
 pub use self::files::ReadOptions;
+pub use self::listings::is_like;
 use self::routines::Variable;
 pub use self::rows::Rows;
 pub use self::statements::{Reply, is_plain_query};

@@ -14,7 +14,7 @@ use super::lower::{Lowering, identifiers, parse_item};
 use super::{Frame, Kind, Steps, Term};
 use crate::resolve::names::Names;
 use crate::resolve::select::{Item, Selection};
-use crate::resolve::{Column, same_name};
+use crate::resolve::{Column, same_name, time_window};
 
 impl<'a> Lowering<'_, 'a> {
     /// Adds the term's columns to a select list.
@@ -41,7 +41,10 @@ impl<'a> Lowering<'_, 'a> {
                 }
                 return Ok(());
             }
-            Term::Sql(text) => (parse_item(text)?, None),
+            Term::Sql { text, tables } => {
+                self.sql.definitions.extend_from_slice(tables);
+                (parse_item(text)?, None)
+            }
             Term::Alias { term, names } => {
                 let aliases = names.iter().map(Ident::new).collect();
                 (SelectItem::ExprWithAliases { expr: self.lower(term)?.expr, aliases }, None)
@@ -56,6 +59,7 @@ impl<'a> Lowering<'_, 'a> {
         // A generator names its own columns, and marks them as aliased.
         if let (Some(heading), Some(last)) = (heading, selection.items.last_mut())
             && !last.aliased
+            && !time_window::is_time_window(&last.placed.value.expr)
         {
             last.name = heading;
         }

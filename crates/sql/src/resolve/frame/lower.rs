@@ -109,7 +109,10 @@ impl<'s, 'a> Lowering<'s, 'a> {
                 Err(invalid!("`*` and colRegex stand for several columns, and cannot be used here"))
             }
             Term::Literal(value) => Ok(self.literal(value)),
-            Term::Sql(text) => self.sql_text(text),
+            Term::Sql { text, tables } => {
+                self.sql.definitions.extend_from_slice(tables);
+                self.sql_text(text)
+            }
             Term::Call { name, args, distinct } => self.call(name, args, *distinct),
             Term::UserFunction { name, function, args } => self.user_function(name, function, args),
             Term::Alias { term, names } => {
@@ -301,8 +304,13 @@ pub(super) fn identifiers(name: &str) -> Result<Vec<Ident>> {
     Ok(parts.into_iter().map(|part| Ident::with_quote('`', part)).collect())
 }
 
+/// The tables that the subqueries of a select list's item read.
+pub fn tables_of_item(text: &str) -> Result<Vec<String>> {
+    Ok(syntax::mentions(&parse_item(text)?))
+}
+
 pub(super) fn parse_item(text: &str) -> Result<SelectItem> {
-    syntax::parse(text, &|parser| parser.parse_select_item()).map_err(|mistake| {
+    syntax::parse(text, &syntax::select_item).map_err(|mistake| {
         let text = lacrime_spec::text::Text::standalone("expression", text);
         crate::resolve::error_in(&text, mistake.at, &mistake.message)
     })

@@ -32,6 +32,8 @@ pub use self::grouping::{GroupBy, Grouped};
 pub use self::headings::{schema_text, type_text};
 use self::lineage::Input;
 pub use self::local::local_rows;
+pub use self::lower::tables_of_item;
+use self::nullability::StoredNulls;
 pub use self::term::{Bound, SortTerm, SubqueryKind, Term, WindowSpec};
 use super::{Place, ResolvedPlan, Resolver};
 use crate::{Relation, Scope};
@@ -52,6 +54,8 @@ struct Node {
     rows: ResolvedPlan,
     inputs: Vec<Input>,
     kind: Kind,
+    /// What Spark would declare of the stored tables that the plan reads.
+    stored: StoredNulls,
     /// The highest number in the internal names of the plan's columns.
     last_id: usize,
     /// The steps that made the frame, counting each use of a shared one.
@@ -83,7 +87,7 @@ impl Frame {
 
     /// The columns as Spark declares them, with the flags that say where a null can be.
     pub fn fields(&self) -> Vec<Field> {
-        nullability::declared_fields(&self.0.rows)
+        nullability::declared_fields(&self.0.rows, &self.0.stored)
     }
 
     pub fn relation(&self) -> Result<Relation> {
@@ -99,6 +103,7 @@ impl Frame {
             rows: self.0.rows.clone(),
             inputs: vec![Input::of(self)],
             kind: Kind::Same,
+            stored: self.0.stored.clone(),
             last_id: self.0.last_id,
             steps: self.0.steps,
         }))
@@ -108,6 +113,7 @@ impl Frame {
 /// Makes frames. Only [`plan_frame`] has one to lend.
 pub struct Steps<'a> {
     sql: Resolver<'a>,
+    stored: StoredNulls,
 }
 
 /// Resolution is recursive, so the caller must have a deep stack.
@@ -118,7 +124,7 @@ pub fn plan_frame<T>(scope: &Scope, work: impl FnOnce(&mut Steps) -> Result<T>) 
 
 impl<'a> Steps<'a> {
     fn new(scope: &'a Scope) -> Steps<'a> {
-        Steps { sql: Resolver::new(scope, &NO_TEXT) }
+        Steps { sql: Resolver::new(scope, &NO_TEXT), stored: StoredNulls::default() }
     }
 
     /// The rows of a file, a query or a view. `table` is the name that qualifies the columns.
@@ -161,6 +167,7 @@ impl<'a> Steps<'a> {
     /// The same frame, read from `stored`, which must have its columns.
     pub fn stored_as(&mut self, frame: &Frame, stored: Relation) -> Result<Frame> {
         let original = self.rows_of(frame);
+        self.stored = StoredNulls::of(&stored.plan, &frame.fields());
         let mut rows = self.mentioned(stored)?;
         for (column, original) in rows.columns.iter_mut().zip(original.visible()) {
             column.qualifier.clone_from(&original.qualifier);
@@ -195,6 +202,16 @@ impl<'a> Steps<'a> {
                  frame); write a part of it to files, and read those"
             ));
         }
-        Ok(Frame(Arc::new(Node { id: None, rows, inputs, kind, last_id: self.sql.last_id, steps })))
+        let stored =
+            inputs.iter().fold(self.stored.clone(), |all, input| all.with(&input.frame.0.stored));
+        Ok(Frame(Arc::new(Node {
+            id: None,
+            rows,
+            inputs,
+            kind,
+            stored,
+            last_id: self.sql.last_id,
+            steps,
+        })))
     }
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::common::ScalarValue;
 use datafusion::datasource::source_as_provider;
-use datafusion::logical_expr::{Expr, JoinType, LogicalPlan, Operator};
+use datafusion::logical_expr::{Expr, JoinType, LogicalPlan, Operator, TableScan};
 use lacrime_types::map_parts;
 
 use super::local::LocalRows;
@@ -95,37 +95,65 @@ impl Nulls {
     }
 }
 
+/// By the address of a stored table, whose own schema has every column nullable.
+#[derive(Clone, Default)]
+pub(super) struct StoredNulls(HashMap<usize, Arc<[Nulls]>>);
+
+fn address(scan: &TableScan) -> usize {
+    Arc::as_ptr(&scan.source).addr()
+}
+
+impl StoredNulls {
+    pub fn of(mut plan: &LogicalPlan, declared: &[Field]) -> StoredNulls {
+        while let LogicalPlan::Projection(projection) = plan {
+            plan = &projection.input;
+        }
+        let LogicalPlan::TableScan(scan) = plan else { return StoredNulls::default() };
+        StoredNulls([(address(scan), declared.iter().map(Nulls::declared_by).collect())].into())
+    }
+
+    pub fn with(mut self, other: &StoredNulls) -> StoredNulls {
+        self.0.extend(other.0.clone());
+        self
+    }
+}
+
 /// By the internal names of a plan's columns.
 type Columns = HashMap<String, Nulls>;
 
-pub(super) fn declared_fields(rows: &ResolvedPlan) -> Vec<Field> {
-    let columns = by_name(&rows.plan);
+pub(super) fn declared_fields(rows: &ResolvedPlan, stored: &StoredNulls) -> Vec<Field> {
+    let columns = by_name(&rows.plan, stored);
     let fields = rows.visible().map(|column| {
         of_expr(&column.value.expr, &columns).field(&column.name, &column.value.data_type)
     });
     fields.collect()
 }
 
-fn by_name(plan: &LogicalPlan) -> Columns {
-    plan.schema().fields().iter().map(|field| field.name().clone()).zip(of_plan(plan)).collect()
+fn by_name(plan: &LogicalPlan, stored: &StoredNulls) -> Columns {
+    plan.schema()
+        .fields()
+        .iter()
+        .map(|field| field.name().clone())
+        .zip(of_plan(plan, stored))
+        .collect()
 }
 
 /// In the order of the plan's columns. Those past the end can be null.
-fn of_plan(plan: &LogicalPlan) -> Vec<Nulls> {
+fn of_plan(plan: &LogicalPlan, stored: &StoredNulls) -> Vec<Nulls> {
     let of_all = |exprs: &[Expr], input: &Columns| -> Vec<Nulls> {
         exprs.iter().map(|expr| of_expr(expr, input)).collect()
     };
     let side = |input: &LogicalPlan, is_optional: bool| -> Vec<Nulls> {
-        let known = of_plan(input).into_iter().chain(std::iter::repeat(ANYWHERE));
+        let known = of_plan(input, stored).into_iter().chain(std::iter::repeat(ANYWHERE));
         known.take(input.schema().fields().len()).map(|each| each.or_null(is_optional)).collect()
     };
     let merged = |one: Vec<Nulls>, other: Vec<Nulls>| {
         one.into_iter().zip(other).map(|(one, other)| one.either(other)).collect()
     };
     match plan {
-        LogicalPlan::Projection(node) => of_all(&node.expr, &by_name(&node.input)),
+        LogicalPlan::Projection(node) => of_all(&node.expr, &by_name(&node.input, stored)),
         LogicalPlan::Aggregate(node) => {
-            let input = by_name(&node.input);
+            let input = by_name(&node.input, stored);
             [of_all(&node.group_expr, &input), of_all(&node.aggr_expr, &input)].concat()
         }
         LogicalPlan::Window(node) => {
@@ -140,9 +168,12 @@ fn of_plan(plan: &LogicalPlan) -> Vec<Nulls> {
                 side(&node.right, matches!(node.join_type, JoinType::Left | JoinType::Full));
             [left, right].concat()
         }
-        LogicalPlan::Union(node) => {
-            node.inputs.iter().map(|input| of_plan(input)).reduce(merged).unwrap_or_default()
-        }
+        LogicalPlan::Union(node) => node
+            .inputs
+            .iter()
+            .map(|input| of_plan(input, stored))
+            .reduce(merged)
+            .unwrap_or_default(),
         LogicalPlan::Values(node) => {
             let rows = node.values.iter().map(|row| of_all(row, &Columns::new()));
             rows.reduce(merged).unwrap_or_default()
@@ -160,11 +191,13 @@ fn of_plan(plan: &LogicalPlan) -> Vec<Nulls> {
             match provider.as_ref().and_then(|provider| provider.downcast_ref::<LocalRows>()) {
                 Some(local) => local.declared.iter().map(Nulls::declared_by).collect(),
                 None if node.table_name.table() == "range" => vec![Nulls::of(false)],
-                None => Vec::new(),
+                None => {
+                    stored.0.get(&address(node)).map(|nulls| nulls.to_vec()).unwrap_or_default()
+                }
             }
         }
         _ => match plan.inputs().as_slice() {
-            [input] if input.schema().fields() == plan.schema().fields() => of_plan(input),
+            [input] if input.schema().fields() == plan.schema().fields() => of_plan(input, stored),
             _ => Vec::new(),
         },
     }

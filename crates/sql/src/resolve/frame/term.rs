@@ -7,6 +7,7 @@ use datafusion::common::ScalarValue;
 use datafusion::logical_expr::ScalarUDF;
 
 use super::Frame;
+use crate::Relation;
 
 /// Where a variant has `frame`, it is the id of the frame that the program took the column from,
 /// as in `df.x`.
@@ -27,8 +28,11 @@ pub enum Term {
     /// The columns whose whole name matches a regular expression.
     Matching(String),
     Literal(ScalarValue),
-    /// An item of a select list, in SQL.
-    Sql(String),
+    /// An item of a select list, in SQL, and the tables that its subqueries read.
+    Sql {
+        text: String,
+        tables: Vec<(String, Relation)>,
+    },
     /// Operators are calls too, by the names that PySpark gives them.
     Call {
         name: String,
