@@ -92,7 +92,7 @@ impl Site {
         Ok(site)
     }
 
-    pub(super) fn set(&mut self, key: &str, value: &str) {
+    pub fn set(&mut self, key: &str, value: &str) {
         self.properties.insert(key.to_owned(), value.to_owned());
     }
 
@@ -113,11 +113,14 @@ impl Site {
         self.get(key).is_some_and(|found| found.eq_ignore_ascii_case(value))
     }
 
+    /// Refuses site files that could not be read.
+    pub fn check_files(&self) -> Result<()> {
+        self.problem.as_ref().map_or(Ok(()), |problem| Err(invalid!("{problem}")))
+    }
+
     /// Call before using the cluster: refuses unreadable site files and Kerberos.
     pub fn check(&self) -> Result<()> {
-        if let Some(problem) = &self.problem {
-            return Err(invalid!("{problem}"));
-        }
+        self.check_files()?;
         let key = "hadoop.security.authentication";
         if self.is(key, "kerberos") {
             return Err(invalid!("{KERBEROS} ({key} in {})", self.source()));

@@ -244,7 +244,7 @@ impl Write {
             SaveMode::Overwrite if self.spec.static_partition.is_empty() => Change::Replace,
             SaveMode::Overwrite => Change::Merge { files, replaced: [self.static_folder()].into() },
         };
-        let is_published = self.commit.publish(change).await?;
+        let is_published = self.commit.publish(files, change).await?;
         if is_published || self.spec.mode == SaveMode::Ignore {
             Ok(())
         } else {

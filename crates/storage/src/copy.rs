@@ -39,6 +39,15 @@ impl Draft {
         storage: &Storage,
         on_bytes: &(dyn Fn(u64) + Sync),
     ) -> Result<()> {
+        if self.target.is_s3() {
+            // An upload shows only once it is complete, so it needs no other name.
+            let mut writer = storage.create(&self.target).await?;
+            while let Some(chunk) = contents.try_next().await? {
+                on_bytes(chunk.len() as u64);
+                writer.write(chunk).await?;
+            }
+            return writer.close().await;
+        }
         // The user knows the file by its final name only.
         let rename = |error: anyhow::Error| {
             let message = format!("{error:#}").replace(self.at.name(), self.target.name());
@@ -78,6 +87,9 @@ impl Storage {
         to: &Location,
         on_bytes: &(dyn Fn(u64) + Sync),
     ) -> Result<()> {
+        if let Some(bucket) = self.bucket(from)?.filter(|_| from.shares_file_system(to)) {
+            return bucket.copy(from, to).await.map(on_bytes);
+        }
         Draft::new(to).publish(self.read_stream(from).await?, None, self, on_bytes).await
     }
 }

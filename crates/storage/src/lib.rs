@@ -1,9 +1,10 @@
-//! Local files and HDFS behind one interface. Nothing here knows of formats, SQL or jobs.
+//! Local files, HDFS and S3 behind one interface. Nothing here knows of formats, SQL or jobs.
 
 mod copy;
 mod hdfs;
 mod local;
 mod location;
+mod s3;
 mod search;
 mod store;
 
@@ -12,21 +13,33 @@ use std::fmt;
 use std::fs::File;
 use std::io::Write;
 use std::ops::Range;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 
 use anyhow::{Result, bail};
 use bytes::{Bytes, BytesMut};
 use futures::TryStreamExt;
 use futures::stream::BoxStream;
 use lacrime_hadoop::Site;
+use tokio::runtime::Runtime;
 
 pub use self::copy::Draft;
 use self::hdfs::Hdfs;
 pub use self::location::{Location, has_scheme};
+use self::s3::Bucket;
+pub use self::s3::UNFINISHED;
 pub use self::search::name_matches;
 pub use self::store::store_error;
 
 pub type ByteStream = BoxStream<'static, Result<Bytes>>;
+
+/// Sockets, checksums and lease renewals get threads of their own. Tasks keep their threads busy
+/// for long, and the main runtime has heartbeats to answer.
+static IO: LazyLock<Runtime> = LazyLock::new(|| {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    builder.worker_threads(cores.min(4)).thread_name("storage").enable_all();
+    builder.build().expect("the system can start threads")
+});
 
 /// Hears of waits and retries that the user should not sit through in silence.
 type Notices = Arc<OnceLock<Box<dyn Fn(&str) + Send + Sync>>>;
@@ -50,6 +63,7 @@ pub struct Entry {
 pub struct Storage {
     site: Arc<Site>,
     clusters: Arc<Mutex<HashMap<String, Arc<Hdfs>>>>,
+    buckets: Arc<Mutex<HashMap<Location, Arc<Bucket>>>>,
     notices: Notices,
 }
 
@@ -65,6 +79,7 @@ pub struct FileWriter(Writing);
 enum Writing {
     Local(File, Location),
     Hdfs(Box<hdfs::Writer>),
+    S3(s3::Writer),
 }
 
 impl FileWriter {
@@ -74,6 +89,7 @@ impl FileWriter {
                 file.write_all(&bytes).map_err(|error| local::failure("write", at, error))
             }
             Writing::Hdfs(writer) => writer.write(bytes).await,
+            Writing::S3(writer) => writer.write(bytes).await,
         }
     }
 
@@ -81,13 +97,19 @@ impl FileWriter {
         match self.0 {
             Writing::Local(..) => Ok(()),
             Writing::Hdfs(writer) => writer.close().await,
+            Writing::S3(writer) => writer.close().await,
         }
     }
 }
 
 impl Storage {
     pub fn new(site: Site) -> Storage {
-        Storage { site: Arc::new(site), clusters: Arc::default(), notices: Arc::default() }
+        Storage {
+            site: Arc::new(site),
+            clusters: Arc::default(),
+            buckets: Arc::default(),
+            notices: Arc::default(),
+        }
     }
 
     /// Sends notices of waits and retries to `listener` rather than to the log.
@@ -97,6 +119,13 @@ impl Storage {
 
     pub fn site(&self) -> &Site {
         &self.site
+    }
+
+    /// The settings to send to containers. Keys from this user's AWS files go along only once S3
+    /// has been used; those in the environment always do, as with Spark.
+    pub fn site_for_containers(&self) -> Result<Site> {
+        let has_used_s3 = !self.buckets.lock().unwrap_or_else(PoisonError::into_inner).is_empty();
+        s3::with_aws_defaults(&self.site, has_used_s3)
     }
 
     /// A path or URL as a user wrote it (`hdfs:///x` takes `fs.defaultFS`); a relative one
@@ -111,7 +140,7 @@ impl Storage {
     }
 
     fn hdfs(&self, at: &Location) -> Option<Arc<Hdfs>> {
-        let authority = at.authority()?;
+        let authority = at.authority().filter(|_| !at.is_s3())?;
         let mut clusters = self.clusters.lock().unwrap_or_else(PoisonError::into_inner);
         let hdfs = clusters.entry(authority.to_owned()).or_insert_with(|| {
             Arc::new(Hdfs::new(authority, Arc::clone(&self.site), Arc::clone(&self.notices)))
@@ -119,7 +148,23 @@ impl Storage {
         Some(Arc::clone(hdfs))
     }
 
+    fn bucket(&self, at: &Location) -> Result<Option<Arc<Bucket>>> {
+        if !at.is_s3() {
+            return Ok(None);
+        }
+        let mut buckets = self.buckets.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(bucket) = buckets.get(&at.root()) {
+            return Ok(Some(Arc::clone(bucket)));
+        }
+        let bucket = Arc::new(Bucket::new(at.root(), &self.site)?);
+        buckets.insert(at.root(), Arc::clone(&bucket));
+        Ok(Some(bucket))
+    }
+
     pub async fn status(&self, at: &Location) -> Result<Option<Entry>> {
+        if let Some(bucket) = self.bucket(at)? {
+            return bucket.status(at).await;
+        }
         match self.hdfs(at) {
             Some(hdfs) => hdfs.status(at).await,
             None => local::status(at).map_err(|error| local::failure("look at", at, error)),
@@ -128,9 +173,10 @@ impl Storage {
 
     /// A folder's entries, sorted by name.
     pub async fn list(&self, folder: &Location) -> Result<Vec<Entry>> {
-        let mut entries = match self.hdfs(folder) {
-            Some(hdfs) => hdfs.list(folder).await?,
-            None => local::list(folder).map_err(|error| local::failure("list", folder, error))?,
+        let mut entries = match (self.hdfs(folder), self.bucket(folder)?) {
+            (Some(hdfs), _) => hdfs.list(folder).await?,
+            (_, Some(bucket)) => bucket.list_finished(folder).await?,
+            _ => local::list(folder).map_err(|error| local::failure("list", folder, error))?,
         };
         entries.sort_by(|one, other| one.location.cmp(&other.location));
         Ok(entries)
@@ -166,6 +212,9 @@ impl Storage {
     /// The part of `range` that lies within the file.
     pub async fn read_range(&self, file: &Location, range: Range<u64>) -> Result<Bytes> {
         let within = |size: u64| within(&range, size);
+        if let Some(bucket) = self.bucket(file)? {
+            return bucket.open(file).await.map(|reader| reader.read(within(reader.size())))?.await;
+        }
         let Some(hdfs) = self.hdfs(file) else {
             let read = File::open(file.path())
                 .and_then(|opened| local::read_range(&opened, within(opened.metadata()?.len())));
@@ -175,6 +224,9 @@ impl Storage {
     }
 
     pub async fn read_stream(&self, file: &Location) -> Result<ByteStream> {
+        if let Some(bucket) = self.bucket(file)? {
+            return bucket.open(file).await.map(|reader| reader.stream(0..reader.size()));
+        }
         match self.hdfs(file) {
             Some(hdfs) => {
                 let reader = hdfs.open(file).await?;
@@ -189,6 +241,9 @@ impl Storage {
 
     /// Makes missing parents, and replaces an existing file.
     pub async fn create(&self, file: &Location) -> Result<FileWriter> {
+        if let Some(bucket) = self.bucket(file)? {
+            return Ok(FileWriter(Writing::S3(s3::Writer::new(bucket, file))));
+        }
         Ok(FileWriter(match self.hdfs(file) {
             Some(hdfs) => Writing::Hdfs(Box::new(hdfs.create(file).await?)),
             None => match local::create(file) {
@@ -200,6 +255,9 @@ impl Storage {
 
     /// The file must exist.
     pub async fn append(&self, file: &Location) -> Result<FileWriter> {
+        if file.is_s3() {
+            bail!("cannot append to {file}: S3 only replaces whole files");
+        }
         Ok(FileWriter(match self.hdfs(file) {
             Some(hdfs) => Writing::Hdfs(Box::new(hdfs.append(file).await?)),
             None => match File::options().append(true).open(file.path()) {
@@ -211,6 +269,9 @@ impl Storage {
 
     /// Makes missing parents too; an existing folder is no error.
     pub async fn make_folder(&self, folder: &Location) -> Result<()> {
+        if let Some(bucket) = self.bucket(folder)? {
+            return bucket.make_folder(folder).await;
+        }
         match self.hdfs(folder) {
             Some(hdfs) => hdfs.make_folder(folder).await,
             None => std::fs::create_dir_all(folder.path())
@@ -218,26 +279,33 @@ impl Storage {
         }
     }
 
+    /// S3 has no modes, so there it does nothing.
     pub async fn set_mode(&self, at: &Location, mode: u32) -> Result<()> {
         match self.hdfs(at) {
             Some(hdfs) => hdfs.set_mode(at, mode).await,
+            None if at.is_s3() => Ok(()),
             None => local::set_mode(at, mode).map_err(|error| local::failure("change", at, error)),
         }
     }
 
+    /// S3 sets the times itself, so there it does nothing.
     pub async fn set_modified(&self, at: &Location, millis: u64) -> Result<()> {
         match self.hdfs(at) {
             Some(hdfs) => hdfs.set_modified(at, millis).await,
+            None if at.is_s3() => Ok(()),
             None => {
                 local::set_modified(at, millis).map_err(|error| local::failure("change", at, error))
             }
         }
     }
 
-    /// Atomic. `to` is the new name itself, and its folder must exist.
+    /// Atomic, except in S3, which copies and then removes. `to` is the new name itself, and its folder must exist.
     pub async fn rename(&self, from: &Location, to: &Location, replace: bool) -> Result<()> {
-        if from.authority() != to.authority() {
+        if !from.shares_file_system(to) {
             bail!("cannot move {from} to {to}: they are in different file systems");
+        }
+        if let Some(bucket) = self.bucket(from)? {
+            return bucket.rename(from, to, replace).await;
         }
         match self.hdfs(from) {
             Some(hdfs) => hdfs.rename(from, to, replace).await,
@@ -246,13 +314,16 @@ impl Storage {
         }
     }
 
-    /// Swaps two existing names in one step, if the file system can; HDFS cannot.
+    /// Swaps two existing names in one step, if the file system can; HDFS and S3 cannot.
     pub fn exchange(&self, one: &Location, other: &Location) -> bool {
         one.as_local().is_some() && other.as_local().is_some() && local::exchange(one, other)
     }
 
     /// Recursive; what is not there is no error.
     pub async fn remove(&self, at: &Location) -> Result<()> {
+        if let Some(bucket) = self.bucket(at)? {
+            return bucket.remove(at).await;
+        }
         match self.hdfs(at) {
             Some(hdfs) => hdfs.remove(at).await,
             None => local::remove(at).map_err(|error| local::failure("remove", at, error)),

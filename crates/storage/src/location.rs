@@ -1,4 +1,4 @@
-//! Where a file is: on this machine, or in an HDFS.
+//! Where a file is: on this machine, in an HDFS, or in S3.
 
 use std::fmt;
 use std::path::{Component, Path, PathBuf};
@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 const HDFS: &str = "hdfs://";
 const DEFAULT_PORT: u16 = 8020;
 
-/// An absolute local path, or a full `hdfs://authority/path`.
+/// An absolute local path, a full `hdfs://authority/path`, or `s3://bucket/path` (or `s3a://`).
 ///
 /// The path has no `.`, `..` or empty part. It is never percent-encoded: as in Hadoop, `%`, `#`
 /// and `?` are ordinary characters of a name.
@@ -67,12 +67,16 @@ impl Location {
                 }
                 Location::local(&Path::new("/").join(path))
             }
+            Some((scheme, bucket, path)) if ["s3", "s3a"].contains(&&*scheme.to_lowercase()) => {
+                check_bucket(bucket)?;
+                Ok(Location(format!("{}://{bucket}/", scheme.to_lowercase())).join(path))
+            }
             Some(("http" | "https", ..)) => Err(invalid!(
                 "a web address cannot be used here; fetch it first with \
                  `lacrime ingest URL FOLDER`"
             )),
             Some((scheme, ..)) => Err(invalid!(
-                "`{scheme}://` is not supported; use a local path or an `hdfs://` URL"
+                "`{scheme}://` is not supported; use a local path, or an `hdfs://` or `s3a://` URL"
             )),
             None => match (text.strip_prefix("~/"), std::env::home_dir(), base) {
                 (Some(rest), Some(home), _) => Location::local(&home.join(rest)),
@@ -93,9 +97,17 @@ impl Location {
         self.0.starts_with('/').then(|| Path::new(&self.0))
     }
 
-    /// The NameNode's `host:port`, or the name service; none for a local path.
+    /// The NameNode's `host:port`, the name service, or the bucket; none for a local path.
     pub fn authority(&self) -> Option<&str> {
-        self.split().0.strip_prefix(HDFS)
+        Some(self.split().0.split_once("://")?.1)
+    }
+
+    pub fn is_s3(&self) -> bool {
+        self.0.starts_with("s3")
+    }
+
+    pub fn shares_file_system(&self, other: &Location) -> bool {
+        self.is_s3() == other.is_s3() && self.authority() == other.authority()
     }
 
     /// The absolute path within its file system.
@@ -151,8 +163,8 @@ impl Location {
     }
 
     fn split(&self) -> (&str, &str) {
-        let path_start = match self.0.strip_prefix(HDFS) {
-            Some(rest) => HDFS.len() + rest.find('/').unwrap_or(rest.len()),
+        let path_start = match self.0.split_once("://").filter(|_| !self.0.starts_with('/')) {
+            Some((_, rest)) => self.0.len() - rest.len() + rest.find('/').unwrap_or(rest.len()),
             None => 0,
         };
         self.0.split_at(path_start)
@@ -180,6 +192,22 @@ fn split_url(text: &str) -> Option<(&str, &str, &str)> {
         }
         None => None,
     }
+}
+
+fn check_bucket(name: &str) -> Result<()> {
+    // The name is not repeated here, since it may be a key.
+    if name.contains([':', '@']) {
+        return Err(invalid!(
+            "an S3 URL holds only a bucket and a path; give keys in AWS_ACCESS_KEY_ID and \
+             AWS_SECRET_ACCESS_KEY, and the server in AWS_ENDPOINT_URL"
+        ));
+    }
+    if !name.starts_with(|c: char| c.is_ascii_alphanumeric())
+        || !name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c))
+    {
+        return Err(invalid!("`{name}` is not a bucket's name; write s3a://BUCKET/PATH"));
+    }
+    Ok(())
 }
 
 /// Completes an authority to `host:port` or the name of a high-availability service.

@@ -71,6 +71,10 @@ impl Storage {
         if outer.contains(inner) {
             return Ok(true);
         }
+        if outer.is_s3() || inner.is_s3() {
+            let under_outers_scheme = outer.root().join(inner.path());
+            return Ok(outer.shares_file_system(inner) && outer.contains(&under_outers_scheme));
+        }
         match (outer.authority(), inner.authority()) {
             (None, None) => {
                 let outer = local::resolve(outer)?;

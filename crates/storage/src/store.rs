@@ -20,9 +20,9 @@ use object_store::{
 };
 use tokio::sync::Mutex;
 
-use super::{ByteStream, FileWriter, Location, Storage, hdfs, local};
+use super::{ByteStream, FileWriter, Location, Storage, hdfs, local, s3};
 
-/// Ranges of an HDFS file that are closer than this are fetched in one request.
+/// Ranges of a remote file that are closer than this are fetched in one request.
 const COALESCE_BYTES: u64 = 256 << 10;
 
 impl Storage {
@@ -62,6 +62,7 @@ impl fmt::Display for Store {
 enum Opened {
     Local(File),
     Hdfs(hdfs::Reader),
+    S3(s3::Reader),
 }
 
 impl Store {
@@ -71,6 +72,11 @@ impl Store {
             let reader = hdfs.open_cached(at).await?;
             let size = reader.size();
             return Ok((Opened::Hdfs(reader), size));
+        }
+        if let Some(bucket) = self.storage.bucket(at)? {
+            let reader = bucket.open(at).await?;
+            let size = reader.size();
+            return Ok((Opened::S3(reader), size));
         }
         let opened = File::open(at.path())
             .and_then(|file| file.metadata().map(|metadata| (Opened::Local(file), metadata.len())));
@@ -89,6 +95,7 @@ impl Store {
         };
         let chunks: ByteStream = match opened {
             Opened::Hdfs(reader) => reader.stream(range.clone()),
+            Opened::S3(reader) => reader.stream(range.clone()),
             Opened::Local(mut file) => {
                 let sought = file.seek(SeekFrom::Start(range.start));
                 sought.map_err(|error| local::failure("read", &at, error))?;
@@ -118,6 +125,10 @@ impl Store {
         let ranges = ranges.collect::<Result<Vec<_>>>()?;
         match opened {
             Opened::Hdfs(reader) => {
+                object_store::coalesce_ranges(&ranges, |range| reader.read(range), COALESCE_BYTES)
+                    .await
+            }
+            Opened::S3(reader) => {
                 object_store::coalesce_ranges(&ranges, |range| reader.read(range), COALESCE_BYTES)
                     .await
             }

@@ -71,7 +71,7 @@ pub async fn submit(
         let order = MasterOrder {
             request: staged,
             properties: request.properties(),
-            site: storage.site().clone(),
+            site: storage.site_for_containers()?,
             schedulers,
             binary,
             folder: folder.at.clone(),

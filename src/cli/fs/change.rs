@@ -81,7 +81,7 @@ impl Shell<'_> {
         let targets = self.targets(&sources, destination, Side::Cluster).await?;
         let mut taken = std::collections::HashSet::new();
         for (Entry { location: from, .. }, to) in sources.iter().zip(&targets) {
-            if from.authority() != to.authority() {
+            if !from.shares_file_system(to) {
                 return Err(invalid!(
                     "{from} and {to} are in different file systems; use put or get"
                 ));

@@ -201,7 +201,7 @@ impl Shell<'_> {
     /// As short as these commands would take it back.
     fn show(&self, at: &Location) -> String {
         match self.storage.home() {
-            Ok(home) if home.authority() == at.authority() => printable(at.path()),
+            Ok(home) if home.shares_file_system(at) => printable(at.path()),
             _ if at.as_local().is_some() => printable(&format!("file://{at}")),
             _ => printable(at.as_str()),
         }

@@ -119,5 +119,5 @@ fn without_a_cluster_a_bare_path_is_never_the_local_disk() {
         sandbox.run(&["fs", "rm", "-r", path]).fails(2, &["HADOOP_CONF_DIR"]);
     }
     assert_eq!(text(&sandbox, "precious/file"), "x");
-    sandbox.run(&["fs", "ls", "s3a://bucket/key"]).fails(2, &["`s3a://` is not supported"]);
+    sandbox.run(&["fs", "ls", "gs://bucket/key"]).fails(2, &["`gs://` is not supported"]);
 }

@@ -1,4 +1,4 @@
-//! HDFS, `lacrime fs` and `lacrime ingest`.
+//! HDFS, S3, `lacrime fs` and `lacrime ingest`.
 
 mod convert;
 mod failover;
@@ -7,6 +7,7 @@ mod fs;
 mod ingest;
 mod like_hadoop;
 mod private_hdfs;
+mod s3;
 mod web;
 
 use std::path::Path;

@@ -13,6 +13,7 @@
 //! all other writes to its target. That removes what killed runs left, and makes a run that is
 //! still writing there fail, instead of the two undoing each other's work.
 
+mod in_place;
 mod journal;
 mod links;
 mod merge;
@@ -103,6 +104,10 @@ impl Commit {
 
     /// Moves the accepted files to `ready`, under their final names.
     pub async fn gather(&self, files: &[StagedFile]) -> Result<()> {
+        if self.target.is_s3() {
+            // There they are copied straight to the target.
+            return Ok(());
+        }
         let (storage, attempts, ready) = (&self.storage, self.attempts(), self.ready());
         // All folders are made before any file is moved, because making one also makes its parents
         // and renaming does not. If another run takes the staging folder away, a rename fails, and
@@ -128,7 +133,10 @@ impl Commit {
     }
 
     /// Shows what [`Self::gather`] made ready. False if the target had to be new, and is not.
-    pub async fn publish(&self, change: Change<'_>) -> Result<bool> {
+    pub async fn publish(&self, files: &[StagedFile], change: Change<'_>) -> Result<bool> {
+        if self.target.is_s3() {
+            return in_place::publish(self, files, change).await;
+        }
         let (storage, target) = (&self.storage, &self.target);
         for other in siblings(target, STAGING, storage).await? {
             if other != self.staging() {
@@ -182,6 +190,9 @@ impl Commit {
 
 /// Puts back the old contents of `target`, if a run was killed while it had moved them aside.
 pub async fn recover(target: &Location, storage: &Storage) -> Result<()> {
+    if target.is_s3() {
+        return in_place::recover(target, storage).await;
+    }
     journal::roll_back_all(target, storage).await?;
     let replaced = replaced(target);
     if storage.status(&replaced).await?.is_some() && storage.status(target).await?.is_none() {

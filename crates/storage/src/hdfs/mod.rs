@@ -8,8 +8,8 @@ mod read;
 mod trash;
 mod write;
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use anyhow::{Result, bail};
@@ -17,7 +17,6 @@ use futures::FutureExt;
 use hdfs_native::HdfsError;
 use hdfs_native::client::FileStatus;
 use lacrime_hadoop::Site;
-use tokio::runtime::Runtime;
 use tokio::sync::Mutex;
 use tokio_util::task::AbortOnDropHandle;
 
@@ -25,16 +24,7 @@ use self::call::Call;
 use self::connect::Clients;
 pub use self::read::Reader;
 pub use self::write::Writer;
-use super::{Entry, Location, Notices};
-
-/// Sockets, checksums and lease renewals get threads of their own. Tasks keep their threads busy
-/// for long, and the main runtime has heartbeats to answer.
-static IO: LazyLock<Runtime> = LazyLock::new(|| {
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let mut builder = tokio::runtime::Builder::new_multi_thread();
-    builder.worker_threads(cores.min(4)).thread_name("hdfs").enable_all();
-    builder.build().expect("the system can start threads")
-});
+use super::{Entry, IO, Location, Notices};
 
 pub struct Hdfs {
     authority: String,
