@@ -76,6 +76,10 @@ pub async fn run(mut args: Args, context: &Context) -> Result<()> {
     let mut arguments = args.flags.to_arguments();
     arguments.extend(args.yarn.to_arguments());
     arguments.extend(args.profile.map(|file| format!("--profile={}", file.display())));
+    if let Some(keytab) = storage.site().keytab() {
+        arguments.push(format!("--principal={}", keytab.principal));
+        arguments.push(format!("--keytab={}", keytab.file.display()));
+    }
     let mut experiment = Experiment::new(Options {
         jobs: args.jobs,
         vary: args.vary,

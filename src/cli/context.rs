@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use anyhow::Result;
 use lacrime_base::Progress;
 use lacrime_base::error::until_stopped;
-use lacrime_hadoop::Site;
+use lacrime_hadoop::{Keytab, Site};
 use lacrime_spec::profile::Profile;
 use lacrime_storage::Storage;
 use tokio::signal::unix::{SignalKind, signal};
@@ -30,10 +30,14 @@ pub struct Context {
 type Diverted = Arc<Mutex<Option<CancellationToken>>>;
 
 impl Context {
-    pub fn new(profile: Option<&Path>, terminal: &Terminal) -> Result<Context> {
+    pub fn new(
+        profile: Option<&Path>,
+        keytab: Option<Keytab>,
+        terminal: &Terminal,
+    ) -> Result<Context> {
         let started = lacrime_base::units::now_millis();
         let profile = Profile::load(profile)?;
-        let storage = Storage::new(Site::load(&profile)?);
+        let storage = Storage::new(Site::load(&profile, keytab)?);
         let notices = terminal.clone();
         storage.on_notice(move |notice| notices.warn(notice));
         let diverted = Diverted::default();

@@ -34,6 +34,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 use lacrime_base::error::exit_status;
+use lacrime_hadoop::Keytab;
 
 use self::context::Context;
 use self::terminal::Terminal;
@@ -47,6 +48,18 @@ struct Cli {
     /// The cluster profile [default: $LACRIME_PROFILE, else lacrime/profile.yaml in your configuration folder, else in /etc]
     #[arg(long, global = true, value_name = "FILE", help_heading = "Cluster")]
     profile: Option<PathBuf>,
+    /// The Kerberos principal to log in as, instead of using the ticket from `kinit`
+    #[arg(long, global = true, requires = "keytab", value_name = "NAME", help_heading = "Cluster")]
+    principal: Option<String>,
+    /// The file that holds that principal's key; it stays on this machine
+    #[arg(
+        long,
+        global = true,
+        requires = "principal",
+        value_name = "FILE",
+        help_heading = "Cluster"
+    )]
+    keytab: Option<PathBuf>,
 }
 
 const EXAMPLES: &str = "Examples:
@@ -115,9 +128,13 @@ fn arguments() -> impl Iterator<Item = OsString> {
     })
 }
 
-async fn dispatch(Cli { command, profile }: Cli, terminal: &Terminal) -> Result<()> {
+async fn dispatch(
+    Cli { command, profile, principal, keytab }: Cli,
+    terminal: &Terminal,
+) -> Result<()> {
     process::start_logging(matches!(command, Command::Container(_)));
-    let context = || Context::new(profile.as_deref(), terminal);
+    let keytab = principal.zip(keytab).map(|(principal, file)| Keytab { principal, file });
+    let context = || Context::new(profile.as_deref(), keytab.clone(), terminal);
     match command {
         Command::Submit(args) => submit::run(args, &context()?).await,
         Command::Sql(args) => sql::run(args, &context()?).await,

@@ -48,7 +48,8 @@ impl ResourceManager {
 
     async fn fetch_log(&self, url: &str, most_bytes: usize) -> Result<LogTail> {
         let request = self.builder(Method::GET, url).query(&[("size", format!("-{most_bytes}"))]);
-        let response = request.send().await.map_err(|error| anyhow!(root_cause(error)))?;
+        let response =
+            self.authenticated(url, request).await?.map_err(|error| anyhow!(root_cause(error)))?;
         match response.status() {
             StatusCode::OK => {
                 unwrap(&response.bytes().await?, most_bytes).context("the answer holds no log")

@@ -1,11 +1,15 @@
 //! Hadoop's token file, in which YARN hands tokens and secrets to a container.
 
+use std::sync::LazyLock;
+
 use anyhow::{Context, Result, bail};
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use lacrime_base::invalid;
 use prost::Message;
 
 use super::proto::{StoredCredentials, Token};
 
+pub const HDFS_TOKEN: &str = "HDFS_DELEGATION_TOKEN";
 const MAGIC: &[u8] = b"HDTS";
 const WRITABLE: u8 = 0;
 const PROTOBUF: u8 = 1;
@@ -56,16 +60,45 @@ impl Credentials {
     }
 }
 
-/// A token file with these secrets and no tokens, in the format that every Hadoop reads.
-pub fn encode_secrets(secrets: &[(&str, Vec<u8>)]) -> Vec<u8> {
+/// The tokens with which this container reaches HDFS. Outside a container there are none.
+pub fn hdfs_tokens() -> &'static [Token] {
+    static TOKENS: LazyLock<Vec<Token>> = LazyLock::new(|| {
+        let all = Credentials::of_this_container().unwrap_or_default().tokens;
+        all.into_iter().filter(|token| token.kind == HDFS_TOKEN).collect()
+    });
+    &TOKENS
+}
+
+impl Token {
+    fn fields(&self) -> [&[u8]; 4] {
+        [&self.identifier, &self.password, self.kind.as_bytes(), self.service.as_bytes()]
+    }
+
+    /// As the REST API takes it.
+    pub(super) fn to_url_text(&self) -> String {
+        let mut out = Vec::new();
+        write_fields(self.fields(), &mut out);
+        BASE64_URL_SAFE_NO_PAD.encode(out)
+    }
+}
+
+/// A token file in the format that every Hadoop reads.
+pub fn encode(tokens: &[Token], secrets: &[(&str, Vec<u8>)]) -> Vec<u8> {
     let mut out = [MAGIC, &[WRITABLE]].concat();
-    write_length(0, &mut out);
+    write_length(tokens.len(), &mut out);
+    for token in tokens {
+        write_fields([token.service.as_bytes()].into_iter().chain(token.fields()), &mut out);
+    }
     write_length(secrets.len(), &mut out);
-    for field in secrets.iter().flat_map(|(name, secret)| [name.as_bytes(), secret]) {
-        write_length(field.len(), &mut out);
+    write_fields(secrets.iter().flat_map(|(name, secret)| [name.as_bytes(), secret]), &mut out);
+    out
+}
+
+fn write_fields<'a>(fields: impl IntoIterator<Item = &'a [u8]>, out: &mut Vec<u8>) {
+    for field in fields {
+        write_length(field.len(), out);
         out.extend(field);
     }
-    out
 }
 
 fn decode_writable(mut input: &[u8]) -> Option<Credentials> {
@@ -120,7 +153,7 @@ mod tests {
     #[test]
     fn secrets_of_any_length_round_trip() {
         for length in [0, 127, 128, 255, 256, 70_000] {
-            let file = encode_secrets(&[("a", vec![7; length]), ("b", vec![1])]);
+            let file = encode(&[], &[("a", vec![7; length]), ("b", vec![1])]);
             let credentials = Credentials::decode(&file).unwrap();
             assert_eq!(credentials.secret("a").unwrap(), vec![7; length]);
             assert_eq!(credentials.secret("b").unwrap(), [1]);
@@ -129,7 +162,7 @@ mod tests {
 
     #[test]
     fn a_file_that_is_cut_short_is_an_error() {
-        let file = encode_secrets(&[("a", vec![7; 300])]);
+        let file = encode(&[], &[("a", vec![7; 300])]);
         assert!((0..file.len()).all(|end| Credentials::decode(&file[..end]).is_err()));
     }
 }

@@ -11,10 +11,11 @@ use tokio::net::TcpStream;
 use tokio::time::timeout;
 
 use super::proto::{
-    ConnectionContext, MethodHeader, RpcRequestHeader, RpcResponseHeader, Sasl, SaslAuth, Token,
+    ConnectionContext, MethodHeader, RpcRequestHeader, RpcResponseHeader, Sasl, Token,
     UserInformation,
 };
-use super::sasl;
+use super::sasl_layer::Layer;
+use super::{Keytab, login};
 
 /// The magic, the version, the service class, and -33 for "SASL follows" or 0 for "it does not".
 const SASL_GREETING: &[u8] = b"hrpc\x09\x00\xDF";
@@ -22,9 +23,7 @@ const PLAIN_GREETING: &[u8] = b"hrpc\x09\x00\x00";
 const SASL_CALL: i32 = -33;
 const CONTEXT_CALL: i32 = -3;
 const PROTOBUF_KIND: i32 = 2;
-const SASL_SUCCESS: i32 = 0;
-const SASL_NEGOTIATE: i32 = 1;
-const SASL_INITIATE: i32 = 2;
+const SASL_WRAP: i32 = 5;
 
 /// Hadoop's own default limit on a response.
 const LARGEST_FRAME: u32 = 128 << 20;
@@ -46,11 +45,14 @@ pub enum Login<'a> {
     /// A bare name, which a cluster without security believes.
     Simple(&'a str),
     Token(&'a Token),
+    /// The user's ticket, or one from this keytab.
+    Kerberos(Option<&'a Keytab>),
 }
 
 pub struct Connection {
     pub call_timeout: Duration,
     stream: TcpStream,
+    layer: Option<Layer>,
     protocol: &'static str,
     client_id: [u8; 16],
     next_call: i32,
@@ -68,6 +70,7 @@ impl Connection {
         let mut connection = Connection {
             call_timeout: CALL_TIMEOUT,
             stream,
+            layer: None,
             protocol,
             client_id: rand::random(),
             next_call: 0,
@@ -96,47 +99,25 @@ impl Connection {
     }
 
     async fn log_in(&mut self, login: Login<'_>) -> Result<()> {
-        let user = match login {
-            Login::Simple(user) => {
-                self.stream.write_all(PLAIN_GREETING).await?;
-                Some(UserInformation { effective_user: user.to_owned() })
-            }
-            // The token names the user.
-            Login::Token(token) => {
-                self.present_token(token).await?;
-                None
-            }
-        };
+        let is_simple = matches!(login, Login::Simple(_));
+        self.stream.write_all(if is_simple { PLAIN_GREETING } else { SASL_GREETING }).await?;
+        // A token or a ticket names its user.
+        let mut user = None;
+        match login {
+            Login::Simple(name) => user = Some(UserInformation { effective_user: name.to_owned() }),
+            Login::Token(token) => self.layer = login::with_token(self, token).await?,
+            Login::Kerberos(keytab) => self.layer = login::with_ticket(self, keytab).await?,
+        }
         let context = ConnectionContext { user, protocol: self.protocol.to_owned() };
         self.send(CONTEXT_CALL, &context.encode_length_delimited_to_vec()).await
     }
 
-    async fn present_token(&mut self, token: &Token) -> Result<()> {
-        self.stream.write_all(SASL_GREETING).await?;
-        let offers = self.sasl_step(Sasl { state: SASL_NEGOTIATE, ..Sasl::default() }).await?.auths;
-        let usable = |offer: &SaslAuth| offer.method == "TOKEN" && offer.mechanism == "DIGEST-MD5";
-        let mut offer = offers.into_iter().find(usable).context(
-            "the server does not take tokens by DIGEST-MD5, the only way that lacrime supports \
-             (hadoop.security.sasl.mechanism)",
-        )?;
-        let uri = format!("{}/{}", offer.protocol(), offer.server_id());
-        let answer = sasl::answer(&offer.challenge.take().unwrap_or_default(), token, &uri)?;
-        let initiate =
-            Sasl { state: SASL_INITIATE, token: Some(answer.response.into()), auths: vec![offer] };
-        let verdict = self.sasl_step(initiate).await?;
-        ensure!(
-            verdict.state == SASL_SUCCESS && verdict.token() == answer.expected_proof.as_bytes(),
-            "the server did not prove that it knows the token"
-        );
-        Ok(())
-    }
-
-    async fn sasl_step(&mut self, message: Sasl) -> Result<Sasl> {
+    pub async fn sasl_step(&mut self, message: Sasl) -> Result<Sasl> {
         let reply = self.exchange(SASL_CALL, &message.encode_length_delimited_to_vec()).await?;
         Ok(Sasl::decode_length_delimited(reply)?)
     }
 
-    async fn send(&mut self, call_id: i32, body: &[u8]) -> Result<()> {
+    fn frame(&mut self, call_id: i32, body: &[u8]) -> Result<Vec<u8>> {
         let header = RpcRequestHeader {
             kind: PROTOBUF_KIND,
             operation: 0,
@@ -145,7 +126,18 @@ impl Connection {
         };
         let header = header.encode_length_delimited_to_vec();
         let length = u32::try_from(header.len() + body.len())?;
-        Ok(self.stream.write_all(&[&length.to_be_bytes(), &header[..], body].concat()).await?)
+        Ok([&length.to_be_bytes(), &header[..], body].concat())
+    }
+
+    /// Under a protection layer, each whole frame travels inside a SASL message.
+    async fn send(&mut self, call_id: i32, body: &[u8]) -> Result<()> {
+        let mut frame = self.frame(call_id, body)?;
+        if let Some(layer) = &mut self.layer {
+            let wrapped =
+                Sasl { state: SASL_WRAP, token: Some(layer.wrap(&frame)?), auths: Vec::new() };
+            frame = self.frame(SASL_CALL, &wrapped.encode_length_delimited_to_vec())?;
+        }
+        Ok(self.stream.write_all(&frame).await?)
     }
 
     async fn exchange(&mut self, call_id: i32, body: &[u8]) -> Result<Bytes> {
@@ -154,19 +146,25 @@ impl Connection {
         ensure!(length <= LARGEST_FRAME, "what answers there does not speak Hadoop IPC");
         let mut frame = vec![0; length as usize];
         self.stream.read_exact(&mut frame).await?;
-        let mut frame = Bytes::from(frame);
-        let header = RpcResponseHeader::decode_length_delimited(&mut frame)?;
-        if header.status != 0 {
-            let class =
-                header.exception_class.rsplit(['.', '$']).next().unwrap_or_default().to_owned();
-            // A stack trace follows the message.
-            let message =
-                header.error.split("\n\tat ").next().unwrap_or_default().trim().to_owned();
-            return Err(RemoteError { class, message }.into());
-        }
-        ensure!(header.call_id as i32 == call_id, "the server answered another call");
-        Ok(frame)
+        let Some(layer) = &mut self.layer else { return open_reply(frame.into(), call_id) };
+        let wrapped = Sasl::decode_length_delimited(open_reply(frame.into(), SASL_CALL)?)?;
+        let inner = Bytes::from(layer.unwrap(wrapped.token())?);
+        ensure!(inner.len() >= 4, "the server's answer is cut short");
+        open_reply(inner.slice(4..), call_id)
     }
+}
+
+/// What follows the header of a successful reply to `call_id`.
+fn open_reply(mut frame: Bytes, call_id: i32) -> Result<Bytes> {
+    let header = RpcResponseHeader::decode_length_delimited(&mut frame)?;
+    if header.status != 0 {
+        let class = header.exception_class.rsplit(['.', '$']).next().unwrap_or_default().to_owned();
+        // A stack trace follows the message.
+        let message = header.error.split("\n\tat ").next().unwrap_or_default().trim().to_owned();
+        return Err(RemoteError { class, message }.into());
+    }
+    ensure!(header.call_id as i32 == call_id, "the server answered another call");
+    Ok(frame)
 }
 
 async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {

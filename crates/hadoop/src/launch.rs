@@ -40,7 +40,7 @@ pub struct Launch {
 
 impl Launch {
     /// As the `am-container-spec` of a REST submission.
-    pub(super) fn to_json(&self) -> Result<Value> {
+    pub(super) fn to_json(&self, tokens: &[proto::Token]) -> Result<Value> {
         let file = &self.file;
         let mut url = url::Url::parse(&format!("hdfs://{}", file.namenode))?;
         url.set_path(&file.path.replace('%', "%25"));
@@ -52,11 +52,17 @@ impl Launch {
             "timestamp": file.modified_millis,
         });
         let secret = |(name, secret): &(&str, Vec<u8>)| json!({ "key": name, "value": BASE64_STANDARD.encode(secret) });
-        Ok(json!({
+        let token =
+            |token: &proto::Token| json!({ "key": token.service, "value": token.to_url_text() });
+        let mut spec = json!({
             "local-resources": { "entry": [{ "key": file.name, "value": resource }] },
             "commands": { "command": self.command },
             "credentials": { "secrets": { "entry": self.secrets.iter().map(secret).collect::<Vec<_>>() } },
-        }))
+        });
+        if !tokens.is_empty() {
+            spec["credentials"]["tokens"]["entry"] = tokens.iter().map(token).collect();
+        }
+        Ok(spec)
     }
 
     fn to_proto(&self) -> proto::LaunchContext {
@@ -76,7 +82,8 @@ impl Launch {
         };
         proto::LaunchContext {
             resources: vec![proto::NamedResource { name: file.name.clone(), resource }],
-            credentials: credentials::encode_secrets(&self.secrets),
+            // The master's token for the scheduler is not passed on.
+            credentials: credentials::encode(credentials::hdfs_tokens(), &self.secrets),
             command: vec![self.command.clone()],
         }
     }

@@ -2,14 +2,14 @@
 //!
 //! The messages are those of `ClientNamenodeProtocol.proto` and `hdfs.proto`.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use prost::Message;
 
-use super::Site;
 use super::ipc::{Connection, Login, RemoteError};
+use super::{Site, Token, credentials};
 
 const PROTOCOL: &str = "org.apache.hadoop.hdfs.protocol.ClientProtocol";
 const CALL_TIMEOUT: Duration = Duration::from_secs(120);
@@ -18,7 +18,9 @@ const MAX_IDLE_CONNECTIONS: usize = 8;
 /// One NameNode, connected to on first use. Every call is harmless to repeat.
 pub struct NameNode {
     address: String,
-    user: String,
+    /// The name under which a token for it is filed.
+    service: String,
+    site: Arc<Site>,
     idle: Mutex<Vec<Connection>>,
 }
 
@@ -37,10 +39,14 @@ pub struct FileLayout {
 }
 
 impl NameNode {
-    pub fn new(address: &str, site: &Site) -> NameNode {
+    /// `authority` names its HDFS: it is `address` itself, or a high-availability service.
+    pub fn new(address: &str, authority: &str, site: &Arc<Site>) -> NameNode {
+        let service =
+            if authority == address { address.to_owned() } else { format!("ha-hdfs:{authority}") };
         NameNode {
             address: address.to_owned(),
-            user: site.user().to_owned(),
+            service,
+            site: Arc::clone(site),
             idle: Mutex::default(),
         }
     }
@@ -92,6 +98,39 @@ impl NameNode {
         self.call("mkdirs", &request).await
     }
 
+    /// A token that lets containers act as the user, under each name by which it is looked for:
+    /// `hdfs-native` looks for the host as it is written, and Java for its IP address.
+    pub async fn delegation_tokens(&self, renewer: &str) -> Result<Vec<Token>> {
+        let request = TokenRequest { renewer: renewer.to_owned() };
+        let response: TokenMessage = self.call("getDelegationToken", &request).await?;
+        let token = response.token.context("the NameNode gives out no delegation tokens")?;
+        let mut services = vec![self.service.clone()];
+        if self.service == self.address {
+            let addresses = tokio::net::lookup_host(&self.address).await?;
+            services.extend(addresses.filter(|at| at.is_ipv4()).map(|at| at.to_string()));
+        }
+        services.sort();
+        services.dedup();
+        Ok(services.into_iter().map(|service| Token { service, ..token.clone() }).collect())
+    }
+
+    pub async fn cancel(&self, token: &Token) -> Result<()> {
+        self.call("cancelDelegationToken", &TokenMessage { token: Some(token.clone()) }).await
+    }
+
+    /// Whether this is a container that has no token for this NameNode.
+    pub fn lacks_token(&self) -> bool {
+        !credentials::hdfs_tokens().is_empty() && matches!(self.login(), Login::Kerberos(_))
+    }
+
+    fn login(&self) -> Login<'_> {
+        match credentials::hdfs_tokens().iter().find(|token| token.service == self.service) {
+            _ if !self.site.has_kerberos() => Login::Simple(self.site.user()),
+            Some(token) => Login::Token(token),
+            None => Login::Kerberos(self.site.keytab()),
+        }
+    }
+
     fn idle(&self) -> MutexGuard<'_, Vec<Connection>> {
         self.idle.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -102,9 +141,7 @@ impl NameNode {
             let is_fresh = reused.is_none();
             let mut connection = match reused.take() {
                 Some(connection) => connection,
-                None => {
-                    Connection::open(&self.address, PROTOCOL, Login::Simple(&self.user)).await?
-                }
+                None => Connection::open(&self.address, PROTOCOL, self.login()).await?,
             };
             connection.call_timeout = CALL_TIMEOUT;
             match connection.call(method, request).await {
@@ -120,6 +157,18 @@ impl NameNode {
             }
         }
     }
+}
+
+#[derive(Clone, Message)]
+struct TokenRequest {
+    #[prost(string, required, tag = "1")]
+    renewer: String,
+}
+
+#[derive(Clone, Message)]
+struct TokenMessage {
+    #[prost(message, optional, tag = "1")]
+    token: Option<Token>,
 }
 
 #[derive(Clone, Message)]

@@ -5,11 +5,14 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use md5::{Digest, Md5};
 
 use super::proto::Token;
+use super::sasl_layer::{DigestLayer, Layer};
 
 /// Our answer to a challenge, and the proof that a server which knows the token sends back.
 pub struct Answer {
     pub response: String,
     pub expected_proof: String,
+    /// For all that follows the login, if the server wants it protected.
+    pub layer: Option<Layer>,
 }
 
 pub fn answer(challenge: &[u8], token: &Token, uri: &str) -> Result<Answer> {
@@ -28,27 +31,38 @@ fn answer_as(
 ) -> Result<Answer> {
     let nonce = directive(challenge, "nonce").context("the server's challenge has no nonce")?;
     let realm = directive(challenge, "realm").unwrap_or_default();
-    let protections = directive(challenge, "qop").unwrap_or("auth");
-    if !protections.split(',').any(|protection| protection.trim() == "auth") {
-        bail!(
-            "the cluster signs or encrypts its RPC, which lacrime does not support; \
-             hadoop.rpc.protection must include `authentication`"
-        );
-    }
-    let secret = Md5::digest(format!("{user}:{realm}:{password}"));
-    let session =
-        hex(&Md5::digest([&secret[..], format!(":{nonce}:{own_nonce}").as_bytes()].concat()));
-    let digest = |method: &str| {
-        let request = hex(&Md5::digest(format!("{method}:{uri}")));
-        hex(&Md5::digest(format!("{session}:{nonce}:00000001:{own_nonce}:auth:{request}")))
+    let offers = |name: &str, wanted: &str| {
+        let list = directive(challenge, name).unwrap_or("auth");
+        list.split(',').any(|offer| offer.trim() == wanted)
     };
+    // The strongest protection that both sides have.
+    let (protection, cipher) = if offers("qop", "auth-conf") && offers("cipher", "3des") {
+        ("auth-conf", ",cipher=\"3des\"")
+    } else if let Some(weaker) = ["auth-int", "auth"].into_iter().find(|qop| offers("qop", qop)) {
+        (weaker, "")
+    } else {
+        bail!(
+            "the server encrypts its RPC (hadoop.rpc.protection) with no cipher that lacrime has"
+        );
+    };
+    let has_layer = protection != "auth";
+    let secret = Md5::digest(format!("{user}:{realm}:{password}"));
+    let key = Md5::digest([&secret[..], format!(":{nonce}:{own_nonce}").as_bytes()].concat());
+    let body_hash = if has_layer { ":00000000000000000000000000000000" } else { "" };
+    let digest = |method: &str| {
+        let (session, request) =
+            (hex(&key), hex(&Md5::digest(format!("{method}:{uri}{body_hash}"))));
+        hex(&Md5::digest(format!("{session}:{nonce}:00000001:{own_nonce}:{protection}:{request}")))
+    };
+    let layer = || Layer::Digest(Box::new(DigestLayer::new(&key, protection == "auth-conf")));
     Ok(Answer {
         response: format!(
             "charset=utf-8,username=\"{user}\",realm=\"{realm}\",nonce=\"{nonce}\",nc=00000001,\
-             cnonce=\"{own_nonce}\",digest-uri=\"{uri}\",response={},qop=auth",
+             cnonce=\"{own_nonce}\",digest-uri=\"{uri}\",response={},qop={protection}{cipher}",
             digest("AUTHENTICATE")
         ),
         expected_proof: format!("rspauth={}", digest("")),
+        layer: has_layer.then(layer),
     })
 }
 
@@ -85,8 +99,9 @@ mod tests {
     }
 
     #[test]
-    fn refuses_a_server_that_insists_on_wrapping() {
-        let refused = answer_as(r#"nonce="n",qop="auth-int,auth-conf""#, "u", "p", "/default", "c");
+    fn refuses_a_server_that_offers_only_weak_ciphers() {
+        let refused =
+            answer_as(r#"nonce="n",qop="auth-conf",cipher="rc4-40""#, "u", "p", "/default", "c");
         assert!(refused.err().unwrap().to_string().contains("hadoop.rpc.protection"));
     }
 }

@@ -9,11 +9,8 @@ use lacrime_base::invalid;
 use lacrime_spec::profile::{Profile, path_in};
 use serde::{Deserialize, Serialize};
 
-use super::addresses;
 use super::site_files::RawProperties;
-
-pub const KERBEROS: &str = "this cluster uses Kerberos, which lacrime does not support; \
-    use a cluster with simple authentication, or run on this machine with local files";
+use super::{Keytab, addresses, explain_kerberos, gssapi};
 
 /// The site files, overridden by the profile. Travels to containers.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -27,6 +24,12 @@ pub struct Site {
     /// The folder of site files, which means nothing on another machine.
     #[serde(skip)]
     folder: Option<PathBuf>,
+    /// Containers have neither this nor a ticket; they use delegation tokens.
+    #[serde(skip)]
+    keytab: Option<Keytab>,
+    /// Under Kerberos, the ticket's principal, or why there is none.
+    #[serde(skip)]
+    ticket: Option<Result<String, String>>,
 }
 
 /// Leaves out the properties, which may hold passwords.
@@ -38,7 +41,7 @@ impl std::fmt::Debug for Site {
 
 impl Site {
     /// Cheap, and no error when Hadoop is absent or its files are broken: see [`Site::check`].
-    pub fn load(profile: &Profile) -> Result<Site> {
+    pub fn load(profile: &Profile, keytab: Option<Keytab>) -> Result<Site> {
         let settings = &profile.hadoop;
         let mut site = Site::default();
         let mut raw = RawProperties::default();
@@ -70,6 +73,17 @@ impl Site {
 
         let named = std::env::var("HADOOP_USER_NAME").ok().filter(|name| !name.is_empty());
         site.user = named.or_else(|| settings.user.clone()).unwrap_or_else(account_name);
+        let method = raw.values.get("hadoop.security.authentication");
+        if method.is_some_and(|method| raw.expand(method, "").eq_ignore_ascii_case("kerberos")) {
+            site.log_in(keytab, settings.user.as_deref());
+        } else if keytab.is_some() {
+            site.check_files()?;
+            return Err(invalid!(
+                "--keytab is for a cluster with Kerberos, but hadoop.security.authentication is not \
+                 `kerberos` in {}",
+                site.source()
+            ));
+        }
         let expanded =
             |(key, value): (&String, &String)| (key.clone(), raw.expand(value, &site.user));
         site.properties = raw.values.iter().map(expanded).collect();
@@ -90,6 +104,23 @@ impl Site {
             site.set("yarn.resourcemanager.ha.enabled", "false");
         }
         Ok(site)
+    }
+
+    /// The ticket names the user. Hadoop's usual rule takes the first part of its principal, and
+    /// `short_name` is for a cluster with other rules.
+    fn log_in(&mut self, keytab: Option<Keytab>, short_name: Option<&str>) {
+        let ticket = gssapi::principal(keytab.as_ref()).map_err(|error| match &keytab {
+            Some(Keytab { principal, file }) => explain_kerberos(&format!(
+                "{principal}, from the keytab {}: {error}",
+                file.display()
+            )),
+            None => explain_kerberos(&error.to_string()),
+        });
+        let first_part = ticket.as_deref().ok().and_then(|name| name.split(['/', '@']).next());
+        if let Some(user) = short_name.or(first_part) {
+            user.clone_into(&mut self.user);
+        }
+        (self.ticket, self.keytab) = (Some(ticket), keytab);
     }
 
     pub fn set(&mut self, key: &str, value: &str) {
@@ -118,14 +149,26 @@ impl Site {
         self.problem.as_ref().map_or(Ok(()), |problem| Err(invalid!("{problem}")))
     }
 
-    /// Call before using the cluster: refuses unreadable site files and Kerberos.
+    /// Call before using the cluster: refuses unreadable site files and a missing or expired ticket.
     pub fn check(&self) -> Result<()> {
         self.check_files()?;
-        let key = "hadoop.security.authentication";
-        if self.is(key, "kerberos") {
-            return Err(invalid!("{KERBEROS} ({key} in {})", self.source()));
+        match &self.ticket {
+            Some(Err(problem)) => Err(invalid!("{problem}")),
+            _ => Ok(()),
         }
-        Ok(())
+    }
+
+    pub fn has_kerberos(&self) -> bool {
+        self.is("hadoop.security.authentication", "kerberos")
+    }
+
+    pub fn keytab(&self) -> Option<&Keytab> {
+        self.keytab.as_ref()
+    }
+
+    /// Whom the user's Kerberos ticket names.
+    pub fn principal(&self) -> Option<&str> {
+        self.ticket.as_ref()?.as_deref().ok()
     }
 
     /// A property that is set and not empty.

@@ -23,6 +23,7 @@ use lacrime_hadoop::Site;
 use tokio::runtime::Runtime;
 
 pub use self::copy::Draft;
+pub use self::hdfs::Delegation;
 use self::hdfs::Hdfs;
 pub use self::location::{Location, has_scheme};
 use self::s3::Bucket;

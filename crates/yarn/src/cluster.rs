@@ -9,7 +9,7 @@ use lacrime_hadoop::{ApplicationId, ApplicationReport, ResourceManager, State};
 use lacrime_history as history;
 use lacrime_output::Staging;
 use lacrime_spec::profile::{Master, Profile};
-use lacrime_storage::{Location, Storage};
+use lacrime_storage::{Delegation, Location, Storage};
 use tokio::time::sleep;
 
 use super::KIND;
@@ -104,6 +104,16 @@ impl Cluster {
         };
         let probes: Vec<_> = addresses.iter().map(|address| Box::pin(probe(address))).collect();
         Ok(futures::future::select_ok(probes).await?.0)
+    }
+
+    /// The tokens with which containers reach HDFS; none are needed without Kerberos.
+    pub(super) async fn delegate(&self) -> Result<Delegation> {
+        if !self.storage.site().has_kerberos() {
+            return Ok(Delegation::default());
+        }
+        let mut needed = vec![self.staging()?, self.history_folders()?.0];
+        needed.extend(self.storage.home());
+        self.storage.delegate(&self.manager.renewer().await?, &needed).await
     }
 
     /// Where the master writes the event log, and the local folder that wants a copy, if any.

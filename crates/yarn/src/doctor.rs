@@ -56,7 +56,11 @@ pub async fn examine(
     };
     let file = profile.file.as_ref().map_or("none".to_owned(), |file| file.display().to_string());
     findings.pass("configuration", &format!("Hadoop: {}\nprofile: {file}", site.source()));
-    findings.pass("identity", &format!("{}, for HDFS and YARN", site.user()));
+    let ticket = site.principal().map(|name| format!(", by the Kerberos ticket of {name}"));
+    findings.pass(
+        "identity",
+        &format!("{}, for HDFS and YARN{}", site.user(), ticket.unwrap_or_default()),
+    );
     examine_hdfs(&cluster, &mut findings).await;
     examine_yarn(&cluster, resources, &mut findings).await;
 }
@@ -130,7 +134,12 @@ async fn examine_yarn(
     let (version, url, capacity) =
         findings.unless_failed("ResourceManager", contact.await.map_err(with_remedy))?;
     findings.pass("ResourceManager", &format!("{url}, Hadoop {version}"));
-    if addresses(host_of(&url)).await.iter().any(is_public) {
+    if cluster.storage.site().has_kerberos() {
+        if let Some(delegation) = findings.unless_failed("token", cluster.delegate().await) {
+            delegation.cancel().await;
+            findings.pass("token", "HDFS gives out delegation tokens for the containers");
+        }
+    } else if addresses(host_of(&url)).await.iter().any(is_public) {
         findings.warn(
             "ResourceManager",
             "it has a public address, and runs any command for whoever reaches it. Bind it to a \
@@ -203,6 +212,9 @@ async fn examine_yarn(
 /// The user as whom the ResourceManager would run our jobs, if that is not ours. It adds the filter
 /// that reads a caller's name only to the default list of filters.
 async fn substitute_user(cluster: &Cluster) -> Option<String> {
+    if cluster.storage.site().has_kerberos() {
+        return None;
+    }
     let filters = cluster.manager.setting("hadoop.http.filter.initializers").await?;
     let is_changed = filters.split(',').any(|filter| !filter.contains("StaticUserWebFilter"));
     if !is_changed || filters.contains("Auth") {

@@ -308,6 +308,11 @@ impl Cluster {
         let diagnostics = &application.diagnostics;
         match (application.state, exit::master_status(diagnostics)) {
             (State::Submitted | State::Accepted, _) => waiting::reason(application),
+            (State::Failed, _) if diagnostics.contains("Failed to renew token") => {
+                "YARN cannot renew the run's HDFS token. yarn.resourcemanager.principal must name the \
+                 ResourceManager's own principal, and that machine must reach the NameNode"
+                    .to_owned()
+            }
             (State::Failed, Some(status)) => {
                 format!("the master {}", exit::explain(Role::Master, status, diagnostics))
             }

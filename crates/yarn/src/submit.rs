@@ -141,6 +141,7 @@ pub(super) async fn start(
     let name: String =
         name.chars().take(LONGEST_NAME).map(|c| if c.is_control() { ' ' } else { c }).collect();
     let queue = &cluster.settings.queue;
+    let delegation = cluster.delegate().await?;
     let submission = Submission {
         id,
         name: &name,
@@ -149,8 +150,13 @@ pub(super) async fn start(
         attempts: MASTER_ATTEMPTS,
         master_size: master_size(cluster),
         master,
+        tokens: &delegation.tokens,
     };
-    cluster.manager.submit(&submission).await
+    let submitted = cluster.manager.submit(&submission).await;
+    if submitted.is_err() {
+        delegation.cancel().await;
+    }
+    submitted
 }
 
 /// Undoes a submission that failed, perhaps after YARN had taken it.

@@ -3,6 +3,7 @@
 mod control;
 mod faults;
 mod harness;
+mod kerberos;
 mod losses;
 mod managers;
 mod runs;

@@ -124,12 +124,10 @@ fn daemons_that_do_not_answer_are_named() {
 fn no_cluster_or_a_broken_site_file_matters_only_when_a_cluster_is_used() {
     let broken = with_site(&[]);
     broken.write("site/yarn-site.xml", "<configuration><property>");
-    let kerberos = with_site(&[("hadoop.security.authentication", "KERBEROS")]);
     let cases = [
         (Sandbox::new(), "HADOOP_CONF_DIR"),
         (Sandbox::with_hadoop_conf("missing"), "missing has no core-site.xml"),
         (broken, "yarn-site.xml"),
-        (kerberos, "Kerberos"),
     ];
     for (sandbox, words) in cases {
         assert_eq!(sandbox.rows("SELECT 1", &[]), json!([[1]]));
@@ -139,9 +137,24 @@ fn no_cluster_or_a_broken_site_file_matters_only_when_a_cluster_is_used() {
     }
 }
 
-/// The dev cluster has no KDC, so a stand-in gives the answer of a secure ResourceManager.
 #[test]
-fn a_resource_manager_that_asks_for_kerberos_is_refused_by_name() {
+fn a_missing_ticket_matters_only_when_the_cluster_is_used() {
+    let sandbox = with_site(&[("hadoop.security.authentication", "KERBEROS")]);
+    let run = |args: &[&str]| {
+        let mut command = sandbox.command(args);
+        command.env("KRB5CCNAME", sandbox.path("none")).env_remove("KRB5_CLIENT_KTNAME");
+        Ran::from(command.output().unwrap())
+    };
+    run(&["sql", "SELECT 1"]).succeeds();
+    run(&QUERY).fails(2, &["Kerberos", "run `kinit`"]);
+    assert_doctor(run(&["doctor"]), 1, &["FAIL configuration", "run `kinit`"]);
+    let keytab = ["list", "--principal", "ada", "--keytab", "ada.keytab"];
+    with_site(&[]).run(&keytab).fails(2, &["--keytab is for a cluster with Kerberos"]);
+}
+
+/// A stand-in gives the answer of a secure ResourceManager.
+#[test]
+fn a_resource_manager_that_asks_for_kerberos_unexpectedly_is_explained() {
     let server = TcpListener::bind("127.0.0.1:0").unwrap();
     let sandbox = with_site(&[(
         "yarn.resourcemanager.webapp.address",

@@ -7,7 +7,7 @@ use std::time::Duration;
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 use hdfs_native::{Client, ClientBuilder, HdfsError};
-use lacrime_hadoop::{NameNode, Site};
+use lacrime_hadoop::{Keytab, NameNode, Site};
 
 use super::{IO, errors, on_io_threads};
 
@@ -31,7 +31,7 @@ pub fn name_nodes<'a>(service: &str, site: &'a Site) -> Vec<(&'a str, &'a str)> 
     ids.split(',').map(str::trim).filter_map(|id| Some((id, address(id)?.trim()))).collect()
 }
 
-pub async fn clients(authority: &str, site: &Site) -> hdfs_native::Result<Clients> {
+pub async fn clients(authority: &str, site: &Arc<Site>) -> hdfs_native::Result<Clients> {
     let mut settings = site.properties();
     // Hadoop's defaults keep a user waiting for minutes, without a word, on a dead machine. The
     // library gives up sooner, and `Hdfs::call` does the waiting.
@@ -45,9 +45,8 @@ pub async fn clients(authority: &str, site: &Site) -> hdfs_native::Result<Client
         settings.entry(key.to_owned()).or_insert_with(|| value.to_owned());
     }
     // Hadoop ignores the case of this value, but the library takes `SIMPLE` for Kerberos.
-    if let Some(method) = settings.get_mut("hadoop.security.authentication") {
-        "simple".clone_into(method);
-    }
+    let method = if site.has_kerberos() { "kerberos" } else { "simple" };
+    settings.insert("hadoop.security.authentication".to_owned(), method.to_owned());
     let name_node = if is_highly_available(authority, site) {
         // The library connects with no time limit, so a machine that is off must not come first.
         let active = find_active(authority, site).await?;
@@ -63,23 +62,37 @@ pub async fn clients(authority: &str, site: &Site) -> hdfs_native::Result<Client
         active
     } else {
         settings.insert("dfs.client.failover.max.attempts".to_owned(), "0".to_owned());
-        NameNode::new(authority, site)
+        NameNode::new(authority, authority, site)
     };
     let builder = ClientBuilder::new()
         .with_url(format!("hdfs://{authority}"))
         // Not a folder, so the client finds no site files and knows only what `site` does.
         .with_config_dir("/dev/null")
         .with_config(settings)
-        .with_io_runtime(IO.handle().clone())
-        .with_user(site.user());
+        .with_io_runtime(IO.handle().clone());
+    if name_node.lacks_token() {
+        return Err(errors::no_token(authority));
+    }
+    let builder = match site.keytab() {
+        Some(keytab) => builder
+            .with_kerberos_principal(&keytab.principal)
+            .with_kerberos_keytab(keytab.file.to_string_lossy())
+            .with_kerberos_cache(Keytab::CACHE),
+        // The ticket or the token names the user, and a name given here would be impersonated.
+        None if site.has_kerberos() => builder,
+        None => builder.with_user(site.user()),
+    };
     Ok(Clients { native: builder.build()?, name_node: Arc::new(name_node) })
 }
 
 /// Asks all NameNodes of a service at once, so that a silent one costs no time.
-pub async fn find_active(service: &str, site: &Site) -> hdfs_native::Result<NameNode> {
+pub async fn find_active(service: &str, site: &Arc<Site>) -> hdfs_native::Result<NameNode> {
     let mut probes = FuturesUnordered::new();
     for (_, address) in name_nodes(service, site) {
-        let name_node = NameNode::new(address, site);
+        let name_node = NameNode::new(address, service, site);
+        if name_node.lacks_token() {
+            return Err(errors::no_token(service));
+        }
         probes.push(on_io_threads(async move {
             let answer = tokio::time::timeout(PROBE_WAIT, name_node.layout("/")).await;
             answer.map_err(|_| silence())?.map_err(errors::from_ipc)?;

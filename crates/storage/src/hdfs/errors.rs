@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use anyhow::anyhow;
 use hdfs_native::HdfsError;
 use lacrime_base::error::Transient;
-use lacrime_hadoop::RemoteError;
+use lacrime_hadoop::{KERBEROS_IS_OFF, RemoteError, explain_kerberos};
 use regex::Regex;
 
 use super::{Hdfs, connect};
@@ -22,6 +22,13 @@ pub fn from_ipc(error: anyhow::Error) -> HdfsError {
         Ok(error) => HdfsError::IOError(error),
         Err(error) => HdfsError::OperationFailed(format!("{error:#}")),
     }
+}
+
+pub fn no_token(authority: &str) -> HdfsError {
+    HdfsError::OperationFailed(format!(
+        "the run has no delegation token for this HDFS; list hdfs://{authority} in \
+         mapreduce.job.hdfs-servers, under `hadoop.properties` in the profile"
+    ))
 }
 
 /// The Java class, without its package, and the message, without its stack trace.
@@ -159,12 +166,8 @@ impl Hdfs {
             (HdfsError::IOError(error), _) => self.unreachable(error),
             (HdfsError::FileNotFound(_), _) => "it does not exist".to_owned(),
             (HdfsError::AlreadyExists(message), _) => without_trace(message).to_owned(),
-            (
-                HdfsError::SASLError(_) | HdfsError::GSSAPIError(..) | HdfsError::NoSASLMechanism,
-                _,
-            ) => {
-                format!("the cluster asks for Kerberos, which lacrime does not support ({error})")
-            }
+            (HdfsError::GSSAPIError(_, _, cause), _) => explain_kerberos(cause),
+            (HdfsError::OperationFailed(message), _) => message.clone(),
             (_, Some((class, message))) => self.refusal(class, message),
             _ => error.to_string(),
         }
@@ -199,12 +202,22 @@ impl Hdfs {
                 "it does not exist".to_owned()
             }
             "AccessControlException" if message.starts_with("SIMPLE authentication") => {
-                "the cluster asks for Kerberos, which lacrime does not support".to_owned()
+                KERBEROS_IS_OFF.to_owned()
+            }
+            _ if message.contains("GSS initiate failed") => explain_kerberos(
+                "the NameNode did not take the ticket; the usual cause is clock skew",
+            ),
+            // Its message would quote the token's identifier.
+            _ if class.ends_with("InvalidToken") => {
+                "the run's delegation token has expired or been \
+                cancelled; no run outlives dfs.namenode.delegation.token.max-lifetime"
+                    .to_owned()
             }
             "AccessControlException" => format!(
                 "permission denied for the user `{user}` ({}). Choose a folder of yours, such as \
-                 /user/{user}, or ask the administrator for one; HADOOP_USER_NAME sets the user",
-                message.trim_start_matches("Permission denied").trim_start_matches([':', '.', ' '])
+                 /user/{user}, or ask the administrator for one; {} sets the user",
+                message.trim_start_matches("Permission denied").trim_start_matches([':', '.', ' ']),
+                if self.site.has_kerberos() { "the Kerberos ticket" } else { "HADOOP_USER_NAME" }
             ),
             "SafeModeException" | "RetriableException" if message.contains("safe mode") => format!(
                 "HDFS is in safe mode ({}). `hdfs dfsadmin -report` shows whether DataNodes or \

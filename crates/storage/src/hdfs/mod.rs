@@ -5,6 +5,7 @@ mod connect;
 mod errors;
 mod modes;
 mod read;
+mod tokens;
 mod trash;
 mod write;
 
@@ -23,6 +24,7 @@ use tokio_util::task::AbortOnDropHandle;
 use self::call::Call;
 use self::connect::Clients;
 pub use self::read::Reader;
+pub use self::tokens::Delegation;
 pub use self::write::Writer;
 use super::{Entry, IO, Location, Notices};
 

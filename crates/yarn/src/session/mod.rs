@@ -109,7 +109,7 @@ impl YarnCluster {
         binary.namenode = cluster.namenode_for_nodes(&binary.namenode).await?;
         let order = SessionOrder {
             resources: Resources { executors: fit.executors, ..launch.resources },
-            site: cluster.storage.site().clone(),
+            site: cluster.storage.site_for_containers()?,
             schedulers,
             binary,
             folder: reservation.folder.at.clone(),

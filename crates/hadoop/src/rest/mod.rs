@@ -1,21 +1,20 @@
 //! A client of the ResourceManager's REST API that follows the active one.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+mod transport;
+
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use futures::StreamExt;
-use futures::stream::FuturesUnordered;
 use lacrime_base::invalid;
-use reqwest::header::{ACCEPT, LOCATION, WWW_AUTHENTICATE};
-use reqwest::{Method, RequestBuilder, StatusCode};
-use serde_json::{Value, json};
+use reqwest::Method;
+use serde_json::json;
 use tokio::sync::OnceCell;
 
+pub use self::transport::root_cause;
 use super::reports::{items, number, text};
-use super::site::KERBEROS;
 use super::{
-    ApplicationId, ApplicationReport, Launch, Node, Resource, Scheduling, Site, addresses,
+    ApplicationId, ApplicationReport, Launch, Node, Resource, Scheduling, Site, Token, addresses,
     trust_store,
 };
 
@@ -41,6 +40,8 @@ pub struct Submission<'a> {
     pub attempts: u32,
     pub master_size: Resource,
     pub master: Launch,
+    /// Under Kerberos, what the containers reach HDFS with. YARN renews them while the run lasts.
+    pub tokens: &'a [Token],
 }
 
 #[derive(Clone)]
@@ -94,51 +95,6 @@ impl ResourceManager {
         })
     }
 
-    /// The base URL of the active ResourceManager.
-    pub async fn url(&self) -> Result<String> {
-        let urls = match &*self.known() {
-            KnownManagers { active: Some(active), .. } => return Ok(active.clone()),
-            KnownManagers { urls, .. } => urls.clone(),
-        };
-        if let [only] = &urls[..] {
-            return Ok(only.clone());
-        }
-        // All at once, so that a dead one costs no time.
-        let probe = |url: String| async move {
-            (self.send(&url, Method::GET, "ws/v1/cluster/info", &[], None).await, url)
-        };
-        let mut probes: FuturesUnordered<_> = urls.into_iter().map(probe).collect();
-        let mut reasons = Vec::new();
-        while let Some((answer, url)) = probes.next().await {
-            match answer {
-                Ok(info) if info["clusterInfo"]["haState"] == "ACTIVE" => {
-                    self.known().active = Some(url.clone());
-                    return Ok(url);
-                }
-                Ok(_) => reasons.push(format!("the ResourceManager at {url} is on standby")),
-                Err(error) if error.is::<Unavailable>() => reasons.push(error.to_string()),
-                Err(error) => return Err(error),
-            }
-        }
-        // The same outage must give the same words, whichever answered first.
-        reasons.sort();
-        Err(Unavailable(reasons.join("; ")).into())
-    }
-
-    fn known(&self) -> MutexGuard<'_, KnownManagers> {
-        self.known.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// Notes the ResourceManager to which a standby redirects. A submission holds secrets, so it
-    /// is never sent on from HTTPS to HTTP.
-    fn learn(&self, location: &str) {
-        let Ok(location) = url::Url::parse(location) else { return };
-        let (url, mut known) = (location.origin().ascii_serialization(), self.known());
-        if location.scheme() == addresses::web_scheme(&self.site) && !known.urls.contains(&url) {
-            known.urls.push(url);
-        }
-    }
-
     /// Hadoop's version.
     pub async fn version(&self) -> Result<String> {
         let info = self.get("ws/v1/cluster/info", &[]).await?;
@@ -185,6 +141,20 @@ impl ResourceManager {
         addresses::schedulers(&own)
     }
 
+    /// The principal that may renew a run's tokens. The ResourceManager's own word is preferred,
+    /// since it fails an application whose tokens it cannot renew.
+    pub async fn renewer(&self) -> Result<String> {
+        const KEY: &str = "yarn.resourcemanager.principal";
+        let principal = self.setting(KEY).await.or(self.site.get(KEY).map(str::to_owned));
+        let principal = principal.ok_or_else(|| {
+            invalid!(
+                "{KEY} is not set in {}; copy it from the cluster's yarn-site.xml",
+                self.site.source()
+            )
+        })?;
+        Ok(principal.replace("_HOST", addresses::host_of(&self.url().await?)))
+    }
+
     pub async fn nodes(&self) -> Result<Vec<Node>> {
         let answer = self.get("ws/v1/cluster/nodes", &[]).await?;
         Ok(items(&answer["nodes"]["node"]).iter().map(Node::read).collect())
@@ -229,7 +199,7 @@ impl ResourceManager {
             "priority": queue.map_or(0, |queue| queue.default_priority),
             "max-app-attempts": submission.attempts,
             "resource": { "memory": size.mebibytes, "vCores": size.cores },
-            "am-container-spec": submission.master.to_json()?,
+            "am-container-spec": submission.master.to_json(submission.tokens)?,
         });
         self.request(Method::POST, "ws/v1/cluster/apps", &[], Some(&body)).await.map(drop)
     }
@@ -279,123 +249,4 @@ impl ResourceManager {
     pub fn site(&self) -> &Site {
         &self.site
     }
-
-    /// A request to any of YARN's web servers, as our user.
-    pub(super) fn builder(&self, method: Method, url: &str) -> RequestBuilder {
-        self.http
-            .request(method, url)
-            .query(&[("user.name", self.site.user())])
-            .header("X-XSRF-Header", "1")
-    }
-
-    async fn get(&self, path: &str, query: &[(&str, &str)]) -> Result<Value> {
-        self.request(Method::GET, path, query, None).await
-    }
-
-    async fn request(
-        &self,
-        method: Method,
-        path: &str,
-        query: &[(&str, &str)],
-        body: Option<&Value>,
-    ) -> Result<Value> {
-        match self.send(&self.url().await?, method.clone(), path, query, body).await {
-            // The other one may have taken over, or an idle connection was closed under us.
-            Err(error) if error.is::<Unavailable>() => {
-                self.known().active = None;
-                self.send(&self.url().await?, method, path, query, body).await
-            }
-            answer => answer,
-        }
-    }
-
-    /// The answer's JSON; null if it is empty or says that there is no such thing.
-    async fn send(
-        &self,
-        url: &str,
-        method: Method,
-        path: &str,
-        query: &[(&str, &str)],
-        body: Option<&Value>,
-    ) -> Result<Value> {
-        let unavailable = |why: &str| Unavailable(format!("the ResourceManager at {url} {why}"));
-        let no_answer = |error| match root_cause(error) {
-            cause if cause.contains("certificate") => self.distrust(url, &cause),
-            cause => unavailable(&format!("does not answer ({cause})")).into(),
-        };
-        let mut request = self
-            .builder(method, &format!("{url}/{path}"))
-            .query(query)
-            .header(ACCEPT, "application/json");
-        if let Some(body) = body {
-            request = request.json(body);
-        }
-        let response = request.send().await.map_err(no_answer)?;
-        let status = response.status();
-        let challenge = response.headers().get(WWW_AUTHENTICATE);
-        if status == StatusCode::UNAUTHORIZED
-            && challenge.is_some_and(|value| value.as_bytes().starts_with(b"Negotiate"))
-        {
-            return Err(invalid!("{KERBEROS} ({url} asks for it)"));
-        }
-        if status.is_redirection() {
-            let location = response.headers().get(LOCATION);
-            self.learn(location.and_then(|value| value.to_str().ok()).unwrap_or_default());
-            return Err(unavailable("is on standby").into());
-        }
-        let body = response.text().await.map_err(no_answer)?;
-        if status.is_client_error() && body.contains("Unable to obtain user name") {
-            bail!("{url} takes no application from {}: {IDENTITY_REMEDY}", self.site.user());
-        }
-        if status.is_client_error() && body.contains("submission via REST is disabled") {
-            bail!(
-                "the ResourceManager at {url} takes no application over REST, which is how lacrime \
-                 submits; have its administrator set yarn.webapp.enable-rest-app-submissions to true"
-            );
-        }
-        match serde_json::from_str::<Value>(&body) {
-            Err(_) if body.contains("This is standby RM") || body.contains("any active RM") => {
-                Err(unavailable("is on standby").into())
-            }
-            Ok(answer) if status.is_success() => Ok(answer),
-            Ok(_) if status == StatusCode::NOT_FOUND => Ok(Value::Null),
-            Err(_) if status.is_success() && body.is_empty() => Ok(Value::Null),
-            Ok(answer) if status.is_client_error() => {
-                bail!(
-                    "the ResourceManager at {url} refused: {}",
-                    text(&answer["RemoteException"]["message"])
-                )
-            }
-            _ if [StatusCode::BAD_REQUEST, StatusCode::UNAUTHORIZED, StatusCode::FORBIDDEN]
-                .contains(&status) =>
-            {
-                let reason =
-                    body.lines().next().filter(|line| !line.starts_with('<')).unwrap_or_default();
-                bail!(
-                    "the ResourceManager at {url} refused user {} ({status}) {reason}",
-                    self.site.user()
-                )
-            }
-            _ => Err(unavailable(&format!("gave no usable answer ({status})")).into()),
-        }
-    }
-
-    fn distrust(&self, url: &str, cause: &str) -> anyhow::Error {
-        let remedy = match &self.trust_problem {
-            _ if !cause.contains("UnknownIssuer") => {
-                "it must be in date, be issued by an authority, and list the host name used here"
-            }
-            Some(problem) => problem,
-            None => {
-                "name its authority's trust store in ssl-client.xml \
-                 (ssl.client.truststore.location), or a PEM file of it in SSL_CERT_FILE"
-            }
-        };
-        anyhow::anyhow!("the certificate of {url} is not trusted ({cause}); {remedy}")
-    }
-}
-
-/// reqwest's outer messages only repeat the URL.
-pub fn root_cause(error: reqwest::Error) -> String {
-    anyhow::Error::new(error).root_cause().to_string()
 }
