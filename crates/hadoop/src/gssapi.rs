@@ -94,7 +94,9 @@ impl Api {
         if major <= CONTINUE_NEEDED {
             return Ok((major, bytes));
         }
-        bail!("{}", if minor == 0 { self.status(major, 1) } else { self.status(minor, 2) })
+        // The minor status is the more exact one, but some failures leave it at "Success".
+        let exact = Some(self.status(minor, 2)).filter(|text| minor != 0 && text != "Success");
+        bail!("{}", exact.unwrap_or_else(|| self.status(major, 1)))
     }
 
     fn status(&self, code: u32, kind: c_int) -> String {

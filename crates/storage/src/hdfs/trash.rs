@@ -56,6 +56,8 @@ impl Hdfs {
                 false => kept.join(&format!("{name}{}", now_millis())),
             };
         }
+        // Folders above the trash that are missing must not get its private mode.
+        self.make_folder(&trash.join("..")).await?;
         let call: Call<_> = Box::new(|client, path| {
             async move { client.native.mkdirs(&path, 0o700, true).await }.boxed()
         });

@@ -131,12 +131,9 @@ impl Bucket {
                  there first makes the folder whole again"
             );
         }
-        if entries.is_empty() {
-            match self.status(folder).await? {
-                None => bail!("cannot list {folder}: it does not exist"),
-                Some(entry) if !entry.is_folder => bail!("cannot list {folder}: it is a file"),
-                Some(_) => {}
-            }
+        // A folder with no keys is not an error, because some servers list one that was emptied.
+        if entries.is_empty() && self.status(folder).await?.is_some_and(|entry| !entry.is_folder) {
+            bail!("cannot list {folder}: it is a file");
         }
         Ok(entries)
     }
