@@ -6,6 +6,7 @@ use datafusion::common::Result;
 use datafusion::execution::TaskContext;
 use datafusion::logical_expr::{LogicalPlan, ScalarUDF};
 use datafusion::optimizer::OptimizerRule;
+use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_planner::ExtensionPlanner;
 use datafusion_proto::physical_plan::PhysicalExtensionCodec;
 use lacrime_operator::Implementations;
@@ -37,6 +38,17 @@ pub trait Extensions: Send + Sync {
     /// These turn the extensions' logical nodes into operators.
     fn planners(&self) -> Vec<Arc<dyn ExtensionPlanner + Send + Sync>> {
         Vec::new()
+    }
+
+    /// Rewrites the finished physical plan, before it is cut into stages.
+    fn after_planning(&self, plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
+        Ok(plan)
+    }
+
+    /// Replaces operators in a task's decoded plan. The plan must keep its shape, because the
+    /// driver matches figures to operators by position.
+    fn before_running(&self, plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
+        Ok(plan)
     }
 
     /// `task` is the task that is about to run the decoded plan, or `None` when encoding.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use datafusion::common::Result;
 use datafusion::execution::TaskContext;
 use datafusion::logical_expr::{LogicalPlan, ScalarUDF};
+use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_planner::ExtensionPlanner;
 use lacrime_engine::{ExtensionCodecs, Extensions, LogicalRule};
 use lacrime_operator::Implementations;
@@ -44,6 +45,14 @@ impl Extensions for BuiltIn {
         [lacrime_geo::planners(), lacrime_output::planners(), lacrime_python::planners()].concat()
     }
 
+    fn after_planning(&self, plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
+        lacrime_physical::add_group_limits(plan)
+    }
+
+    fn before_running(&self, plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
+        lacrime_physical::replace_operators(plan)
+    }
+
     fn codecs(&self, task: Option<&TaskContext>) -> Result<ExtensionCodecs> {
         let python = match task {
             Some(context) => lacrime_python::task_codec(Task::of(context)?, context.runtime_env()),
@@ -52,6 +61,7 @@ impl Extensions for BuiltIn {
         let operators = vec![
             lacrime_formats::codec(),
             lacrime_geo::codec(),
+            Arc::new(lacrime_physical::GroupLimitCodec),
             lacrime_output::codec(),
             Arc::clone(&python),
         ];

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::take_events;
-use crate::support::Sandbox;
+use crate::support::{Ran, Sandbox};
 
 const ROWS: u64 = 400_000;
 const SMALL: [&str; 3] = ["--table=t=t.csv", "--executor-memory=64m", "--executor-cores=2"];
@@ -59,4 +59,19 @@ fn a_broadcast_chosen_on_a_wrong_guess_falls_back_to_merging() {
         .succeeds()
         .says(&["run again with sort-merge joins"]);
     assert_eq!(ran.json_lines()[0]["rows"], json!([[ROWS]]));
+}
+
+#[test]
+fn a_sort_of_more_splits_than_open_files_finishes() {
+    let sandbox = sandbox();
+    let query = "SELECT id FROM t ORDER BY text DESC";
+    let flags = ["--conf=spark.sql.files.maxPartitionBytes=64k", "--format=csv"];
+    let lacrime = sandbox.command(&[&["sql", query], &SMALL[..], &flags[..]].concat());
+    let mut limited = std::process::Command::new("bash");
+    limited.args(["-c", "ulimit -n 128 && exec \"$@\"", "bash"]);
+    limited.arg(lacrime.get_program()).args(lacrime.get_args()).current_dir(sandbox.root());
+    limited.envs(lacrime.get_envs().filter_map(|(name, value)| Some((name, value?))));
+    let printed = Ran::from(limited.output().unwrap()).succeeds().stdout;
+    let keys = printed.lines().skip(1).map(|id| id.parse::<u64>().unwrap() * 7919 % ROWS);
+    assert!(keys.eq((0..ROWS).rev()));
 }

@@ -7,6 +7,7 @@ mod hints;
 mod key_filters;
 mod memory;
 mod views;
+mod windows;
 
 use serde_json::Value;
 

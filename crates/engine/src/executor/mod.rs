@@ -221,6 +221,7 @@ impl Shared {
         let received = Instant::now();
         let context = Arc::new(self.context(&order, memory, cancelled.clone())?);
         let plan = codec::decode(&order.plan, &order.splits, &context, self.options.extensions)?;
+        let plan = self.options.extensions.before_running(plan)?;
         let decoded = Instant::now();
 
         let (computed, partitioner) = split_off_exchange(&plan, order.exchange)?;

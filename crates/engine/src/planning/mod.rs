@@ -142,6 +142,7 @@ impl Planner {
         let planner = DefaultPhysicalPlanner::with_extension_planners(planners.concat());
         let physical = planner.create_physical_plan(plan, &state).await.map_err(from_datafusion)?;
 
+        let physical = self.extensions.after_planning(physical).map_err(from_datafusion)?;
         let estimated_rows = estimate::rows(&physical) as usize;
         let mut stages = stages::cut(physical, joins.are_left_to_us(), self.extensions, ids)
             .map_err(from_datafusion)?;

@@ -38,6 +38,7 @@ const REPEATABLE_OPERATORS: &[&str] = &[
     "UnionExec",
     "UnnestExec",
     "WindowAggExec",
+    "WindowGroupLimitExec",
 ];
 
 /// How a stage's rows reach the next.

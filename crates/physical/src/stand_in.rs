@@ -1,0 +1,117 @@
+//! An operator that has the properties of another, and its own way to compute the rows.
+
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::common::Result;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_plan::metrics::{
+    BaselineMetrics, ExecutionPlanMetricsSet, MetricsSet, SpillMetrics, Time,
+};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
+use futures::TryStreamExt;
+use futures::stream::BoxStream;
+
+use crate::Plan;
+
+pub type Batches = BoxStream<'static, Result<RecordBatch>>;
+
+/// What one partition of a stand-in is computed from.
+pub struct Execution {
+    pub input: SendableRecordBatchStream,
+    pub context: Arc<TaskContext>,
+    pub time: Time,
+    pub spills: SpillMetrics,
+}
+
+type Compute = dyn Fn(Execution) -> Result<Batches> + Send + Sync;
+
+pub struct StandInExec {
+    name: &'static str,
+    input: Plan,
+    properties: Arc<PlanProperties>,
+    compute: Arc<Compute>,
+    metrics: ExecutionPlanMetricsSet,
+}
+
+/// `original` must have one input, and compute each partition from the same one of that input.
+pub fn replace(
+    original: &Plan,
+    name: &'static str,
+    compute: impl Fn(Execution) -> Result<Batches> + Send + Sync + 'static,
+) -> Plan {
+    Arc::new(StandInExec {
+        name,
+        input: Arc::clone(original.children()[0]),
+        properties: Arc::clone(original.properties()),
+        compute: Arc::new(compute),
+        metrics: ExecutionPlanMetricsSet::new(),
+    })
+}
+
+impl fmt::Debug for StandInExec {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(self.name)
+    }
+}
+
+impl DisplayAs for StandInExec {
+    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(self.name)
+    }
+}
+
+impl ExecutionPlan for StandInExec {
+    fn name(&self) -> &str {
+        self.name
+    }
+
+    fn properties(&self) -> &Arc<PlanProperties> {
+        &self.properties
+    }
+
+    fn children(&self) -> Vec<&Plan> {
+        vec![&self.input]
+    }
+
+    fn apply_expressions(
+        &self,
+        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
+    ) -> Result<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
+    }
+
+    fn with_new_children(self: Arc<Self>, mut children: Vec<Plan>) -> Result<Plan> {
+        Ok(Arc::new(StandInExec {
+            name: self.name,
+            input: children.swap_remove(0),
+            properties: Arc::clone(&self.properties),
+            compute: Arc::clone(&self.compute),
+            metrics: ExecutionPlanMetricsSet::new(),
+        }))
+    }
+
+    fn metrics(&self) -> Option<MetricsSet> {
+        Some(self.metrics.clone_inner())
+    }
+
+    fn execute(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
+        let baseline = BaselineMetrics::new(&self.metrics, partition);
+        let batches = (self.compute)(Execution {
+            input: self.input.execute(partition, Arc::clone(&context))?,
+            context,
+            time: baseline.elapsed_compute().clone(),
+            spills: SpillMetrics::new(&self.metrics, partition),
+        })?;
+        let counted = batches.inspect_ok(move |batch| baseline.record_output(batch.num_rows()));
+        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), counted)))
+    }
+}
