@@ -36,8 +36,16 @@ impl Context {
         terminal: &Terminal,
     ) -> Result<Context> {
         let started = lacrime_base::units::now_millis();
-        let profile = Profile::load(profile)?;
-        let storage = Storage::new(Site::load(&profile, keytab)?);
+        // In a master's container, the client's view of the cluster counts, and not the node's files.
+        let (profile, site) = match lacrime_yarn::Handover::received()? {
+            Some(handover) => (Profile::default(), handover.site),
+            None => {
+                let profile = Profile::load(profile)?;
+                let site = Site::load(&profile, keytab)?;
+                (profile, site)
+            }
+        };
+        let storage = Storage::new(site);
         let notices = terminal.clone();
         storage.on_notice(move |notice| notices.warn(notice));
         let diverted = Diverted::default();

@@ -27,6 +27,7 @@ pub use cluster::Cluster;
 pub use follow::Follower;
 pub use options::SubmitOptions;
 pub use session::YarnCluster;
+pub use session::program::{Handover, Program, submit_program};
 pub use submit::{Submitted, submit, with_remedy};
 
 /// The application type that YARN shows, and by which `list` finds our runs.

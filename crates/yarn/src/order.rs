@@ -14,6 +14,8 @@ use lacrime_storage::Location;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::session::program::ProgramOrder;
+
 /// The name of the binary in a container's working folder.
 pub const BINARY: &str = "lacrime";
 const ORDER: &str = "lacrime.order";
@@ -41,6 +43,8 @@ pub struct MasterOrder {
 /// For the master of a session, which runs no query itself.
 #[derive(Serialize, Deserialize)]
 pub struct SessionOrder {
+    /// In cluster deploy mode, the client that the master starts for itself.
+    pub program: Option<ProgramOrder>,
     pub resources: Resources,
     pub site: Site,
     pub schedulers: Vec<String>,

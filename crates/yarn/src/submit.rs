@@ -167,7 +167,7 @@ pub(super) async fn withdraw(cluster: &Cluster, id: ApplicationId, folder: &RunF
     let _ = tokio::time::timeout(Duration::from_secs(3), undo).await;
 }
 
-async fn abort(
+pub(super) async fn abort(
     cluster: &Cluster,
     id: ApplicationId,
     cause: &anyhow::Error,

@@ -24,6 +24,7 @@ use crate::session::protocol::{Call, Roster, SILENCE, Verdict};
 
 /// A live client attaches as soon as the master has published its address.
 const ATTACH_WAIT: Duration = Duration::from_secs(20);
+const STATUS_INTERVAL: Duration = Duration::from_secs(5);
 /// Warnings wake nobody, so a watching client hears of them after this long at most.
 const WARNING_DELAY: Duration = Duration::from_millis(250);
 
@@ -61,7 +62,9 @@ pub async fn run(log: Arc<dyn Progress>) -> Result<()> {
     let folder = RunFolder { at: order.folder.clone(), storage: Storage::new(order.site.clone()) };
     let journal = Arc::new(Journal::new(log, Arc::new(|_| ()), Tracker::default()));
     let served = match container.attempt.number {
-        1 => serve(&order, &credential, &host, &folder, &journal, &scheduler).await,
+        1 => {
+            serve(&order, &id.to_string(), &credential, &host, &folder, &journal, &scheduler).await
+        }
         _ => Err(anyhow!("the first master was lost, and its session with it")),
     };
     let (status, diagnostics) = match served {
@@ -78,6 +81,7 @@ pub async fn run(log: Arc<dyn Progress>) -> Result<()> {
 
 async fn serve(
     order: &SessionOrder,
+    id: &str,
     credential: &Credential,
     host: &str,
     folder: &RunFolder,
@@ -106,15 +110,34 @@ async fn serve(
     let answering = desk.clone();
     let port = serve_control(&at, credential, SILENCE, move |call| answering.clone().answer(call));
     let address = format!("{}:{}", url_host(host), port.await?);
-    let doing = "serving a session".to_owned();
-    folder.write_status(&Status { doing, address: Some(address), ..Status::default() }).await?;
-
+    let work = async {
+        match &order.program {
+            Some(program) => program.run(order, id, &address, credential, &folder.storage).await,
+            None => desk.client_verdict().await,
+        }
+    };
     let verdict = tokio::select! {
-        verdict = desk.client_verdict() => verdict,
+        verdict = work => verdict,
         stopped = wait_for_stop(folder, desk.view.clone()) => stopped.map(|()| Verdict::Killed),
+        error = publish(order, &address, folder) => Err(error),
     };
     let _ = desk.messages.send(Message::Close);
     verdict
+}
+
+/// Keeps the status file fresh. It fails only if the first write does, since no client could then
+/// find this master.
+async fn publish(order: &SessionOrder, address: &str, folder: &RunFolder) -> anyhow::Error {
+    let doing = if order.program.is_some() { "running the program" } else { "serving a session" };
+    let mut status =
+        Status { doing: doing.to_owned(), address: Some(address.to_owned()), ..Status::default() };
+    loop {
+        match folder.write_status(&status).await {
+            Err(error) if status.beat == 0 => return error,
+            _ => status.beat += 1,
+        }
+        sleep(STATUS_INTERVAL).await;
+    }
 }
 
 /// Returns when YARN ends this master, or `lacrime kill` has asked for it and then gone.

@@ -43,14 +43,27 @@ pub struct YarnApplication {
     background: Mutex<JoinSet<()>>,
 }
 
+/// What a client knows once it has reached the master.
+pub struct Attachment {
+    pub cluster: Arc<Cluster>,
+    pub id: ApplicationId,
+    pub master: ControlClient,
+    pub launch: Launch,
+    pub progress: Arc<dyn Progress>,
+    /// Whether the master has started this client. It then has no executors yet, and it outlives
+    /// the client.
+    pub is_in_master: bool,
+}
+
 struct Link {
     cluster: Arc<Cluster>,
     id: ApplicationId,
     master: ControlClient,
     launch: Launch,
+    progress: Arc<dyn Progress>,
+    is_in_master: bool,
     pool: Pool,
     listener: Listener,
-    progress: Arc<dyn Progress>,
     /// The latest roster that the pool has been brought in line with, or why the master is gone.
     mirrored: watch::Sender<Result<Roster, String>>,
     /// The number of running actions.
@@ -61,14 +74,11 @@ struct Link {
 
 impl YarnApplication {
     pub fn attach(
-        cluster: &Arc<Cluster>,
-        id: ApplicationId,
-        master: ControlClient,
+        attachment: Attachment,
         credential: &Credential,
-        launch: Launch,
         log: EventLog,
-        progress: &Arc<dyn Progress>,
     ) -> Arc<dyn Application> {
+        let Attachment { cluster, id, master, launch, progress, is_in_master } = attachment;
         let (record, reporter, runtime) =
             (log.listener(), master.clone(), tokio::runtime::Handle::current());
         let report_losses: Listener = Arc::new(move |event| {
@@ -81,14 +91,15 @@ impl YarnApplication {
             }
         });
         let link = Arc::new(Link {
-            cluster: Arc::clone(cluster),
+            cluster,
             id,
             master,
-            is_released: Mutex::new(false),
+            is_in_master,
+            is_released: Mutex::new(is_in_master),
             launch,
             pool: Pool::mirror(credential, report_losses),
             listener: log.listener(),
-            progress: Arc::clone(progress),
+            progress,
             mirrored: watch::Sender::new(Ok(Roster::default())),
             actions: watch::Sender::new(0),
         });
@@ -256,7 +267,9 @@ impl Application for YarnApplication {
             let _ =
                 timeout(END_WAIT, self.link.master.call::<Roster>(&Call::Finish(verdict))).await;
             self.background.lock().await.shutdown().await;
-            self.link.wait_for_end().await
+            if !self.link.is_in_master {
+                self.link.wait_for_end().await;
+            }
         };
         tokio::join!(self.log.finish(ending), end_application);
     }

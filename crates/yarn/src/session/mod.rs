@@ -5,13 +5,14 @@
 //! master and to each executor, with a credential that it made for this application.
 
 mod application;
+pub(crate) mod program;
 pub(crate) mod protocol;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow};
 use async_trait::async_trait;
 use lacrime_base::Progress;
 use lacrime_base::error::until_stopped;
@@ -20,12 +21,13 @@ use lacrime_hadoop::ApplicationId;
 use lacrime_history as history;
 use lacrime_session::cluster::{self, Application, EventLog, Launch};
 use lacrime_spec::profile::{Master, Profile};
-use lacrime_spec::resources::Resources;
+use lacrime_spec::resources::{Resources, Size};
 use lacrime_storage::{Entry, Location, Storage};
 use tokio::sync::Mutex;
 use tokio_util::sync::CancellationToken;
 
-use self::application::YarnApplication;
+use self::application::{Attachment, YarnApplication};
+use self::program::{Handover, ProgramOrder};
 use crate::binary::Binary;
 use crate::capacity::Capacity;
 use crate::folder::RunFolder;
@@ -41,6 +43,8 @@ pub struct YarnCluster {
     progress: Arc<dyn Progress>,
     /// The application's id and folder. Files may be shared before it is submitted.
     reservation: Mutex<Option<Reservation>>,
+    /// Set if this process runs in the container of a master that has started already.
+    handover: Option<Handover>,
 }
 
 struct Reservation {
@@ -60,8 +64,22 @@ impl YarnCluster {
         storage: &Storage,
         progress: Arc<dyn Progress>,
     ) -> Result<YarnCluster> {
-        let cluster = Arc::new(Cluster::new(options, profile, storage)?);
-        Ok(YarnCluster { cluster, progress, reservation: Mutex::default() })
+        let (mut cluster, handover) =
+            (Cluster::new(options, profile, storage)?, Handover::received()?);
+        let mut reservation = None;
+        if let Some(Handover { id, folder, max_staged_input, .. }) = &handover {
+            cluster.settings.max_staged_input = Size(*max_staged_input);
+            let id = id.parse().ok().context("the master has handed over no application id")?;
+            let folder = RunFolder { at: folder.clone(), storage: storage.clone() };
+            reservation =
+                Some(Reservation { id, folder, is_submitted: true, copied: BTreeSet::new() });
+        }
+        Ok(YarnCluster {
+            cluster: Arc::new(cluster),
+            progress,
+            reservation: reservation.into(),
+            handover,
+        })
     }
 
     async fn reserve<'a>(&self, slot: &'a mut Option<Reservation>) -> Result<&'a mut Reservation> {
@@ -90,7 +108,9 @@ impl YarnCluster {
     /// Gives the executors that fit. Once YARN has been asked, the reservation is used up.
     async fn submit(
         &self,
-        launch: &Launch,
+        name: &str,
+        resources: Resources,
+        program: Option<ProgramOrder>,
         credential: &Credential,
         reservation: &mut Reservation,
     ) -> Result<Resources> {
@@ -102,13 +122,14 @@ impl YarnCluster {
             Binary::open(cluster.settings.executor_binary.clone())
         )
         .map_err(with_remedy)?;
-        let fit = capacity.fit(launch.resources, cluster.settings.driver_memory)?;
+        let fit = capacity.fit(resources, cluster.settings.driver_memory)?;
         capacity.ailments().iter().chain(&fit.warning).for_each(|warning| progress.warn(warning));
         let binaries = cluster.staging()?.join("bin");
         let mut binary = binary.stage(&binaries, &reservation.folder, progress).await?;
         binary.namenode = cluster.namenode_for_nodes(&binary.namenode).await?;
         let order = SessionOrder {
-            resources: Resources { executors: fit.executors, ..launch.resources },
+            program,
+            resources: Resources { executors: fit.executors, ..resources },
             site: cluster.storage.site_for_containers()?,
             schedulers,
             binary,
@@ -119,9 +140,25 @@ impl YarnCluster {
         };
         let master = order.launch(master_size(cluster), credential)?;
         reservation.is_submitted = true;
-        submit::start(cluster, reservation.id, &launch.name, master).await?;
+        submit::start(cluster, reservation.id, name, master).await?;
         progress.note(&format!("Submitted {} as {}", reservation.id, order.site.user()));
         Ok(order.resources)
+    }
+
+    async fn attach(
+        &self,
+        id: ApplicationId,
+        address: &str,
+        credential: &Credential,
+        history: &Location,
+        launch: Launch,
+    ) -> Result<Arc<dyn Application>> {
+        let (cluster, progress) = (Arc::clone(&self.cluster), Arc::clone(&self.progress));
+        let master = application::connect(address, credential).await?;
+        let log = EventLog::on_yarn(&id.to_string(), &launch, history, &cluster.storage, &progress);
+        let is_in_master = self.handover.is_some();
+        let attachment = Attachment { cluster, id, master, launch, progress, is_in_master };
+        Ok(YarnApplication::attach(attachment, credential, log))
     }
 
     /// Waits for the master's `host:port`, and explains if the application ends first.
@@ -151,19 +188,21 @@ impl cluster::Cluster for YarnCluster {
         launch: Launch,
         stop: &CancellationToken,
     ) -> Result<Arc<dyn Application>> {
-        let (cluster, progress) = (&self.cluster, &self.progress);
+        let cluster = &self.cluster;
         let mut slot = self.reservation.lock().await;
         let reservation = until_stopped(stop, self.reserve(&mut slot)).await?;
-        let (id, credential) = (reservation.id, Credential::generate()?);
+        let id = reservation.id;
+        if let Some(Handover { address, credential, history, .. }) = &self.handover {
+            return self.attach(id, address, credential, history, launch).await;
+        }
+        let credential = Credential::generate()?;
         let starting = async {
-            let resources = self.submit(&launch, &credential, reservation).await?;
+            let resources =
+                self.submit(&launch.name, launch.resources, None, &credential, reservation).await?;
             let address = self.master_address(id, &reservation.folder).await?;
             let history = history::folder(&cluster.profile, Master::Yarn, &cluster.storage)?;
-            let master = application::connect(&address, &credential).await?;
-            let log =
-                EventLog::on_yarn(&id.to_string(), &launch, &history, &cluster.storage, progress);
-            let launch = Launch { resources, ..launch.clone() };
-            Ok(YarnApplication::attach(cluster, id, master, &credential, launch, log, progress))
+            self.attach(id, &address, &credential, &history, Launch { resources, ..launch.clone() })
+                .await
         };
         let started = until_stopped(stop, starting).await;
         match &started {
@@ -175,7 +214,7 @@ impl cluster::Cluster for YarnCluster {
                 }
             }
         }
-        Ok(started?)
+        started
     }
 
     async fn share(&self, location: &Location) -> Result<Location> {
@@ -202,7 +241,9 @@ impl cluster::Cluster for YarnCluster {
     }
 
     async fn close(&self) {
-        if let Some(reservation) = self.reservation.lock().await.take()
+        // A master that runs the program removes the folder itself.
+        if let Some(reservation) =
+            self.reservation.lock().await.take_if(|_| self.handover.is_none())
             && let Err(error) = reservation.folder.remove().await
         {
             self.progress.warn(&format!("{error:#}"));
