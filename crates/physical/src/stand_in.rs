@@ -13,8 +13,8 @@ use datafusion::physical_plan::metrics::{
 };
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
-use futures::TryStreamExt;
-use futures::stream::BoxStream;
+use futures::stream::{self, BoxStream};
+use futures::{StreamExt, TryStreamExt};
 
 use crate::Plan;
 
@@ -38,7 +38,8 @@ pub struct StandInExec {
     metrics: ExecutionPlanMetricsSet,
 }
 
-/// `original` must have one input, and compute each partition from the same one of that input.
+/// `original` must have one input. It computes each partition from the same one of that input, or
+/// else it has only one, and is given all of the input's partitions one after another.
 pub fn replace(
     original: &Plan,
     name: &'static str,
@@ -105,8 +106,18 @@ impl ExecutionPlan for StandInExec {
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
         let baseline = BaselineMetrics::new(&self.metrics, partition);
+        let read = match self.properties.partitioning.partition_count() {
+            1 => 0..self.input.properties().partitioning.partition_count(),
+            _ => partition..partition + 1,
+        };
+        let (input, for_input) = (Arc::clone(&self.input), Arc::clone(&context));
+        let inputs =
+            stream::iter(read).map(move |each| input.execute(each, Arc::clone(&for_input)));
         let batches = (self.compute)(Execution {
-            input: self.input.execute(partition, Arc::clone(&context))?,
+            input: Box::pin(RecordBatchStreamAdapter::new(
+                self.input.schema(),
+                inputs.try_flatten(),
+            )),
             context,
             time: baseline.elapsed_compute().clone(),
             spills: SpillMetrics::new(&self.metrics, partition),

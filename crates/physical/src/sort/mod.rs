@@ -15,6 +15,7 @@ use datafusion::physical_expr::LexOrdering;
 use datafusion::physical_plan::ExecutionPlanProperties;
 use datafusion::physical_plan::metrics::{BaselineMetrics, ExecutionPlanMetricsSet, Time};
 use datafusion::physical_plan::sorts::sort::SortExec;
+use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
 use datafusion::physical_plan::sorts::streaming_merge::{SortedSpillFile, StreamingMergeBuilder};
 use datafusion::physical_plan::spill::{SpillManager, get_record_batch_memory_size};
 use futures::{StreamExt, TryStreamExt, stream};
@@ -28,8 +29,17 @@ const MAX_RUN_BYTES: usize = 3 << 29;
 const BYTES_PER_ROW: usize = 16 + 8 + 4;
 /// A merge holds a few batches of each run, so spilled batches are kept small.
 const MAX_SPILLED_BATCH_BYTES: usize = 256 << 10;
+/// A merge holds a batch of every input at once. More inputs than this are sorted again instead,
+/// which can spill.
+const MAX_MERGED_INPUTS: usize = 32;
 
 pub fn stand_in(plan: &Plan) -> Result<Option<Plan>> {
+    if let Some(merge) = plan.downcast_ref::<SortPreservingMergeExec>() {
+        let is_wide = merge.input().output_partitioning().partition_count() > MAX_MERGED_INPUTS;
+        return Ok(
+            (is_wide && merge.fetch().is_none()).then(|| sort_by(plan, merge.expr().clone()))
+        );
+    }
     let Some(sort) = plan.downcast_ref::<SortExec>() else { return Ok(None) };
     let (input, keys) = (sort.input(), sort.expr().clone());
     let is_by_partition =
@@ -40,9 +50,13 @@ pub fn stand_in(plan: &Plan) -> Result<Option<Plan>> {
     {
         return Ok(None);
     }
-    Ok(Some(stand_in::replace(plan, "SortExec", move |execution| {
+    Ok(Some(sort_by(plan, keys)))
+}
+
+fn sort_by(original: &Plan, keys: LexOrdering) -> Plan {
+    stand_in::replace(original, "SortExec", move |execution| {
         Ok(stream::once(sort_all(execution, keys.clone())).try_flatten().boxed())
-    })))
+    })
 }
 
 async fn sort_all(execution: Execution, keys: LexOrdering) -> Result<Batches> {
