@@ -12,12 +12,13 @@ import sys
 from typing import Any, Iterator
 
 HEADER = struct.Struct("<cQ")
-REQUEST, BATCH, END, FAILED = b"R", b"B", b"E", b"F"
+REQUEST, BATCH, END, FAILED, ENOUGH = b"R", b"B", b"E", b"F", b"S"
 
 
 class Channel:
     def __init__(self) -> None:
         """Takes over standard input and output, leaving the job's code nothing to corrupt."""
+        self._is_within_run = False
         socket = os.dup(0)
         self._reader = open(socket, "rb", buffering=1 << 16)  # noqa: SIM115
         self._writer = open(socket, "wb", closefd=False)  # noqa: SIM115
@@ -42,13 +43,29 @@ class Channel:
         assert kind == REQUEST
         return json.loads(body)
 
+    def frames(self) -> Iterator[bytes]:
+        """The body of each frame, up to the next end mark."""
+        self._is_within_run = True
+        return iter(self._next_body, None)
+
+    def _next_body(self) -> Any:
+        if self._is_within_run:
+            kind, body = self._receive()
+            if kind != END:
+                return body
+        self._is_within_run = False
+        return None
+
     def batches(self) -> Iterator[list[list[Any]]]:
         """Lists of columns, up to the next end mark."""
-        while True:
-            kind, body = self._receive()
-            if kind == END:
-                return
-            yield pickle.loads(body)
+        return map(pickle.loads, self.frames())
+
+    def skip_input(self) -> None:
+        """Tells the executor to stop reading, if the task has ended before its input has."""
+        if self._is_within_run:
+            self.send(ENOUGH)
+        while self._is_within_run:
+            self._next_body()
 
     def send(self, kind: bytes, body: bytes = b"") -> None:
         self._writer.write(HEADER.pack(kind, len(body)))

@@ -208,4 +208,5 @@ KINDS: dict[str, tuple[Any, Any, Callable[[Any, Type], Iterator[bytes]]]] = {
     "array": ((list, tuple), (), arrays),
     "map": (dict, (), maps),
     "struct": ((tuple, list, dict), (), structs),
+    "null": ((), (), lambda *_: iter(())),
 }

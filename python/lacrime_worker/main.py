@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import importlib
 import os
 import signal
 import sys
@@ -28,7 +29,10 @@ class Worker:
         self.broadcasts: dict[int, Any] = {}
 
     def serve(self, request: dict[str, Any]) -> None:
-        if "function" in request:
+        if "opening" in request:
+            check_version(request["python"])
+            importlib.import_module("lacrime_spark.tasks.serve").serve(self.channel, request)
+        elif "function" in request:
             function = self.functions[request["function"]["step"]]
             for batch in self.channel.batches():
                 self.channel.send(BATCH, ends.call(function, batch, request))
@@ -67,6 +71,18 @@ class Worker:
             return records if into is None else load(into, namespace)(records)
         except RAISED as error:
             raise raised(into, error) from None
+
+
+def check_version(wanted: str) -> None:
+    """A program's functions come as bytecode, which can crash any other version of Python."""
+    found = "{}.{}".format(*sys.version_info)
+    if found != wanted:
+        raise Failure(
+            f"the program runs on Python {wanted}, but the executors' {sys.executable} is {found}; "
+            f"install Python {wanted} where they run, and name it with\n"
+            f"  export PYSPARK_PYTHON=python{wanted}",
+            2,
+        )
 
 
 def main() -> None:

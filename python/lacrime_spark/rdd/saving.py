@@ -1,0 +1,57 @@
+"""Writes an RDD as a folder of part files, which gets its name only when it is complete."""
+
+from __future__ import annotations
+
+import os
+import posixpath
+import uuid
+from functools import partial
+
+from .. import server
+from ..errors import JobFailed, Unsupported, refusal
+from ..tasks import writers
+from . import jobs
+from .core import Core, Function
+
+CODECS = {"GzipCodec": ".gz", "BZip2Codec": ".bz2", "DefaultCodec": ".deflate"}
+
+
+class Saving(Core):
+    def saveAsTextFile(self, path: str, compressionCodecClass: str | None = None) -> None:
+        ending = CODECS.get(compressionCodecClass.rpartition(".")[2]) if compressionCodecClass else ""
+        if ending is None:
+            raise Unsupported(f"the codec {compressionCodecClass}", f"use {' or '.join(CODECS)}")
+        self._save(path, partial(writers.text_file, ending), ending)
+
+    def saveAsPickleFile(self, path: str, batchSize: int = 10) -> None:
+        """The files are for `pickleFile` on lacrime. Spark's own hold Java objects."""
+        self._save(path, writers.pickle_file, "")
+
+    def _save(self, path: str, blocks: Function, ending: str) -> None:
+        self.ctx._check_running()
+        folder = server.call("locate", path=os.fspath(path))
+        if server.call("status", path=folder):
+            raise JobFailed(
+                f"FileAlreadyExistsException: Output directory {folder} already exists; "
+                "remove it or choose another"
+            )
+        staging = f"{posixpath.dirname(folder).rstrip('/')}/.lacrime-{uuid.uuid4().hex}"
+        write = partial(writers.frames, blocks, writers.TO_DRIVER)
+        plan = jobs.Plan(jobs.segments_of(self._node), write, {"file": staging})
+        names: list[str] = []
+        try:
+            server.call("make_folder", path=f"{staging}/complete")
+            # Each task names its file, so a failed attempt's file is left behind here.
+            jobs.run(plan, lambda _, name: names.append(name.decode()))
+            for index, name in enumerate(names):
+                part = f"{staging}/complete/part-{index:05}{ending}"
+                server.call("rename", source=f"{staging}/{name}", target=part)
+            server.call("touch", path=f"{staging}/complete/_SUCCESS")
+            server.call("rename", source=f"{staging}/complete", target=folder)
+        finally:
+            server.call("remove", path=staging)
+
+    saveAsSequenceFile = saveAsHadoopFile = saveAsNewAPIHadoopFile = refusal(
+        "Hadoop's Java output formats", "use `saveAsTextFile`, or `toDF().write`"
+    )
+    saveAsHadoopDataset = saveAsNewAPIHadoopDataset = saveAsSequenceFile
