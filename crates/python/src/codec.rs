@@ -1,4 +1,4 @@
-//! Carries programs and declared functions to executors, as JSON.
+//! Carries Python's operators and functions to executors, as JSON.
 
 use std::sync::Arc;
 
@@ -11,7 +11,8 @@ use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConve
 use lacrime_operator::error::into_datafusion;
 
 use super::function::{Definition, Function};
-use super::operator::PythonExec;
+use super::node::Work;
+use super::programs::function::ProgramFunction;
 use super::site::Host;
 
 #[derive(Debug)]
@@ -27,10 +28,8 @@ impl PhysicalExtensionCodec for Codec {
         buffer: &mut Vec<u8>,
         _: &dyn PhysicalProtoConverterExtension,
     ) -> Result<()> {
-        match node.downcast_ref::<PythonExec>() {
-            Some(operator) => {
-                serde_json::to_writer(buffer, &operator.program).map_err(into_datafusion)
-            }
+        match Work::of(node.as_ref()) {
+            Some(work) => serde_json::to_writer(buffer, &work).map_err(into_datafusion),
             None => internal_err!("{} is not a Python operator", node.name()),
         }
     }
@@ -42,20 +41,24 @@ impl PhysicalExtensionCodec for Codec {
         _: &TaskContext,
         _: &dyn PhysicalProtoConverterExtension,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let program = serde_json::from_slice(buffer).map_err(into_datafusion)?;
-        Ok(Arc::new(PythonExec::new(program, inputs.to_vec())?))
+        serde_json::from_slice::<Work>(buffer).map_err(into_datafusion)?.operator(inputs.to_vec())
     }
 
     fn try_encode_udf(&self, function: &ScalarUDF, buffer: &mut Vec<u8>) -> Result<()> {
-        match function.inner().downcast_ref::<Function>() {
-            Some(function) => {
-                serde_json::to_writer(buffer, &function.definition).map_err(into_datafusion)
-            }
-            None => Ok(()),
+        if let Some(function) = function.inner().downcast_ref::<Function>() {
+            serde_json::to_writer(buffer, &function.definition).map_err(into_datafusion)
+        } else if let Some(function) = function.inner().downcast_ref::<ProgramFunction>() {
+            serde_json::to_writer(buffer, &function.definition).map_err(into_datafusion)
+        } else {
+            Ok(())
         }
     }
 
     fn try_decode_udf(&self, name: &str, buffer: &[u8]) -> Result<Arc<ScalarUDF>> {
+        if let Ok(definition) = serde_json::from_slice(buffer) {
+            let function = ProgramFunction::new(name, definition, self.host.clone());
+            return Ok(Arc::new(function.map_err(into_datafusion)?.into()));
+        }
         let Ok(Definition { setup, returns }) = serde_json::from_slice(buffer) else {
             return internal_err!("`{name}` is not a function that executors know");
         };

@@ -51,13 +51,11 @@ impl Function {
         returns: &str,
         host: Option<Host>,
     ) -> Result<Function, String> {
-        let any_arguments = vec![TypeSignature::Nullary, TypeSignature::VariadicAny];
         Ok(Function {
             name: name.to_owned(),
             returns: declared_type(returns, &setup.time_zone)?,
             definition: Definition { setup, returns: returns.to_owned() },
-            // Being volatile keeps the optimiser from calling it on the driver.
-            signature: Signature::one_of(any_arguments, Volatility::Volatile),
+            signature: any_arguments(),
             host,
         })
     }
@@ -116,19 +114,36 @@ impl ScalarUDFImpl for Function {
     }
 
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
-        let rows = call.number_rows;
-        if rows == 0 {
+        if call.number_rows == 0 {
             return Ok(new_empty_array(&self.returns.data_type).into());
         }
-        let Some(host) = &self.host else {
-            return internal_err!("the Python function `{}` was called outside a task", self.name);
-        };
-        let arguments =
-            call.args.iter().map(|argument| argument.to_array(rows)).collect::<Result<_>>()?;
-        let results =
-            wait(host.task.cancelled.run_until_cancelled(self.call(host, arguments, rows)));
-        Ok(results.unwrap_or_else(|| Err(Interrupted.into())).map_err(into_datafusion)?.into())
+        invoke(&self.name, self.host.as_ref(), call, |host, arguments, rows| {
+            self.call(host, arguments, rows)
+        })
     }
+}
+
+/// Being volatile keeps the optimizer from calling a function on the driver.
+pub fn any_arguments() -> Signature {
+    let choices = vec![TypeSignature::Nullary, TypeSignature::VariadicAny];
+    Signature::one_of(choices, Volatility::Volatile)
+}
+
+/// Waits for `work` to give a function's results for a batch, unless the task is cancelled first.
+pub fn invoke<'a, F: Future<Output = anyhow::Result<ArrayRef>>>(
+    name: &str,
+    host: Option<&'a Host>,
+    call: ScalarFunctionArgs,
+    work: impl FnOnce(&'a Host, Vec<ArrayRef>, usize) -> F,
+) -> Result<ColumnarValue> {
+    let Some(host) = host else {
+        return internal_err!("the Python function `{name}` was called outside a task");
+    };
+    let rows = call.number_rows;
+    let arguments =
+        call.args.iter().map(|argument| argument.to_array(rows)).collect::<Result<_>>()?;
+    let results = wait(host.task.cancelled.run_until_cancelled(work(host, arguments, rows)));
+    Ok(results.unwrap_or_else(|| Err(Interrupted.into())).map_err(into_datafusion)?.into())
 }
 
 /// Blocks on work that the workers' own runtime drives.

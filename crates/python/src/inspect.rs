@@ -17,7 +17,7 @@ use serde::Deserialize;
 
 use super::setup::{DEFAULT_INTERPRETER, Setup};
 
-pub const LAMBDAS_PY: &str = include_str!("../../../python/lacrime_worker/lambdas.py");
+const LAMBDAS_PY: &str = include_str!("../../../python/lacrime_worker/lambdas.py");
 
 /// What `lambdas.py` says of one expression or module.
 #[derive(Debug, Default, Deserialize)]

@@ -1,6 +1,8 @@
-//! Runs users' Python: the `rdd` form of a step, and the functions that a job declares.
+//! Runs users' Python in worker processes: the `rdd` form and the functions of a job file, and the
+//! RDDs and UDFs of a PySpark program. It knows nothing of sessions, of Spark Connect or of
+//! where executors run.
 //!
-//! An rdd is cut at its shuffles into programs, each of which is one operator and one call to a
+//! A job file's rdd is cut at its shuffles into programs, each of which is one operator and one call to a
 //! worker process. Between programs, records are pickles that the engine moves but never opens,
 //! beside keys that it hashes, joins and sorts as plain bytes.
 
@@ -9,8 +11,10 @@ mod function;
 mod inspect;
 mod node;
 mod operator;
+mod packages;
 mod pickle;
 mod program;
+pub mod programs;
 mod rdd;
 mod setup;
 mod site;
@@ -35,6 +39,8 @@ use lacrime_storage::Location;
 use serde::{Deserialize, Serialize};
 use setup::Setup;
 use site::Host;
+
+pub use self::packages::{NOTEBOOK_START, write_packages};
 
 /// A file that the job ships.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]

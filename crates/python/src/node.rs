@@ -1,4 +1,4 @@
-//! A program as a node of a logical plan.
+//! Python's work as a node of a logical plan.
 
 use std::cmp::Ordering;
 use std::fmt;
@@ -15,13 +15,41 @@ use datafusion::logical_expr::{
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_planner::{ExtensionPlanner, PhysicalPlanner};
+use lacrime_operator::route::keep_order;
+use serde::{Deserialize, Serialize};
 
 use super::operator::PythonExec;
 use super::program::Program;
+use super::programs::Stage;
+use super::programs::operator::RddExec;
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Work {
+    /// Part of a job file's rdd.
+    Steps(Arc<Program>),
+    /// Part of a PySpark program's RDD.
+    Stage(Arc<Stage>),
+}
+
+impl Work {
+    pub fn of(operator: &dyn ExecutionPlan) -> Option<Work> {
+        if let Some(operator) = operator.downcast_ref::<PythonExec>() {
+            return Some(Work::Steps(Arc::clone(&operator.program)));
+        }
+        operator.downcast_ref::<RddExec>().map(|operator| Work::Stage(Arc::clone(&operator.stage)))
+    }
+
+    pub fn operator(self, inputs: Vec<Arc<dyn ExecutionPlan>>) -> Result<Arc<dyn ExecutionPlan>> {
+        Ok(match self {
+            Work::Steps(program) => Arc::new(PythonExec::new(program, inputs)?),
+            Work::Stage(stage) => Arc::new(RddExec::new(stage, inputs)?),
+        })
+    }
+}
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct PythonNode {
-    program: Arc<Program>,
+    work: Work,
     inputs: Vec<LogicalPlan>,
     schema: DFSchemaRef,
     /// Conditions on its output that name no column, such as `rand() < 0.1`.
@@ -29,10 +57,13 @@ pub struct PythonNode {
 }
 
 impl PythonNode {
-    pub fn plan(program: Program, inputs: Vec<LogicalPlan>) -> anyhow::Result<LogicalPlan> {
-        let schema = Arc::new(DFSchema::try_from(program.schema()?)?);
-        let node =
-            PythonNode { program: Arc::new(program), inputs, schema, conditions: Vec::new() };
+    pub fn plan(work: Work, inputs: Vec<LogicalPlan>) -> anyhow::Result<LogicalPlan> {
+        let schema = match &work {
+            Work::Steps(program) => program.schema()?,
+            Work::Stage(stage) => stage.schema()?,
+        };
+        let schema = Arc::new(DFSchema::try_from(schema)?);
+        let node = PythonNode { work, inputs, schema, conditions: Vec::new() };
         Ok(LogicalPlan::Extension(Extension { node: Arc::new(node) }))
     }
 }
@@ -61,7 +92,10 @@ impl UserDefinedLogicalNodeCore for PythonNode {
     }
 
     fn fmt_for_explain(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "Python: {}", self.program)?;
+        match &self.work {
+            Work::Steps(program) => write!(f, "Python: {program}")?,
+            Work::Stage(stage) => write!(f, "Python: {}", stage.name)?,
+        }
         self.conditions.iter().try_for_each(|condition| write!(f, ", filter={condition}"))
     }
 
@@ -76,8 +110,8 @@ impl UserDefinedLogicalNodeCore for PythonNode {
             node.conditions.push(filter.predicate.clone());
             return Ok(node);
         }
-        let (program, schema) = (Arc::clone(&self.program), Arc::clone(&self.schema));
-        Ok(PythonNode { program, inputs, schema, conditions: self.conditions.clone() })
+        let (work, schema) = (self.work.clone(), Arc::clone(&self.schema));
+        Ok(PythonNode { work, inputs, schema, conditions: self.conditions.clone() })
     }
 }
 
@@ -95,8 +129,11 @@ impl ExtensionPlanner for Planner {
         context: &PhysicalPlanningContext,
     ) -> Result<Option<Arc<dyn ExecutionPlan>>> {
         let Some(node) = node.as_any().downcast_ref::<PythonNode>() else { return Ok(None) };
-        let mut plan: Arc<dyn ExecutionPlan> =
-            Arc::new(PythonExec::new(Arc::clone(&node.program), inputs.to_vec())?);
+        let inputs = match node.work {
+            Work::Steps(_) => inputs.to_vec(),
+            Work::Stage(_) => inputs.iter().cloned().map(keep_order).collect::<Result<_>>()?,
+        };
+        let mut plan = node.work.clone().operator(inputs)?;
         for condition in &node.conditions {
             let condition =
                 planner.create_physical_expr(condition, &node.schema, session, context)?;

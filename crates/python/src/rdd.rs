@@ -17,7 +17,7 @@ use lacrime_spec::text::Text;
 use lacrime_sql::Scope;
 
 use super::inspect::Inspection;
-use super::node::PythonNode;
+use super::node::{PythonNode, Work};
 use super::pickle;
 use super::program::{Broadcast, Code, Input, KEY, Output, Params, Program, RECORD, Shape};
 use super::setup::{PARAMS, Setup, check_new_name};
@@ -381,6 +381,6 @@ impl<'a> Planner<'a> {
                 inputs.push(plan.clone());
             }
         }
-        PythonNode::plan(program, inputs)
+        PythonNode::plan(Work::Steps(Arc::new(program)), inputs)
     }
 }

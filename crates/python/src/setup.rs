@@ -18,7 +18,7 @@ const ARCHIVE_ENDINGS: [&str; 3] = [".tar.gz", ".tgz", ".tar"];
 /// The name under which lambdas see the job's parameters.
 pub const PARAMS: &str = "params";
 
-#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Setup {
     /// Within `archive`, if there is one.
     pub interpreter: String,
@@ -29,6 +29,8 @@ pub struct Setup {
     /// Each has its name as its `step`.
     pub functions: Vec<Code>,
     pub time_zone: String,
+    /// For a program, the version of Python that it runs on.
+    pub program_version: Option<String>,
 }
 
 impl Setup {
@@ -56,6 +58,7 @@ impl Setup {
             modules: python.modules.iter().map(module).collect::<Result<_>>()?,
             functions: Vec::new(),
             time_zone: "UTC".to_owned(),
+            program_version: None,
         };
         for (name, function) in &python.functions {
             check_new_name(name, setup.globals())

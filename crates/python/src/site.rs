@@ -1,6 +1,6 @@
 //! An executor's copy of a job's files, and the workers that wait there for the next task.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs::Permissions;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -17,22 +17,10 @@ use tokio::io::AsyncWriteExt;
 use tokio::sync::OnceCell;
 
 use super::ShippedFile;
-use super::inspect::{LAMBDAS_PY, python_command};
+use super::inspect::python_command;
+use super::packages::write_packages;
 use super::setup::Setup;
 use super::worker::{self, Idle, Worker};
-
-const WORKER_PACKAGE: [(&str, &str); 10] = [
-    ("__init__.py", include_str!("../../../python/lacrime_worker/__init__.py")),
-    ("channel.py", include_str!("../../../python/lacrime_worker/channel.py")),
-    ("code.py", include_str!("../../../python/lacrime_worker/code.py")),
-    ("columns.py", include_str!("../../../python/lacrime_worker/columns.py")),
-    ("ends.py", include_str!("../../../python/lacrime_worker/ends.py")),
-    ("keys.py", include_str!("../../../python/lacrime_worker/keys.py")),
-    ("lambdas.py", LAMBDAS_PY),
-    ("main.py", include_str!("../../../python/lacrime_worker/main.py")),
-    ("pipe.py", include_str!("../../../python/lacrime_worker/pipe.py")),
-    ("steps.py", include_str!("../../../python/lacrime_worker/steps.py")),
-];
 
 /// Keeps the shipped files off the import path until the worker has made its own imports.
 const START_WORKER: &str = "\
@@ -53,6 +41,15 @@ pub struct Host {
 impl Host {
     /// One that an earlier task has finished with, or else a new one.
     pub async fn worker(&self, setup: &Arc<Setup>) -> Result<Worker> {
+        self.worker_with_files(setup, &[]).await
+    }
+
+    /// A program ships more files as it runs. They are in the worker's folder when this returns.
+    pub async fn worker_with_files(
+        &self,
+        setup: &Arc<Setup>,
+        files: &[ShippedFile],
+    ) -> Result<Worker> {
         let slot = slot(&self.task.scratch, setup);
         let site = match slot.get() {
             Some(site) => Arc::clone(site),
@@ -64,6 +61,10 @@ impl Host {
                 worker::runtime()?.spawn(install).await??
             }
         };
+        if !site.has(files).await {
+            let (host, site, files) = (self.clone(), Arc::clone(&site), files.to_vec());
+            worker::runtime()?.spawn(async move { site.add(&host, files).await }).await??;
+        }
         match site.idle.take() {
             Some(worker) => Ok(worker),
             None => Worker::start(site.command()?, setup, &site.idle),
@@ -93,6 +94,8 @@ struct Site {
     work: PathBuf,
     interpreter: PathBuf,
     is_archived: bool,
+    /// The files that were fetched after those of the setup.
+    added: tokio::sync::Mutex<HashSet<ShippedFile>>,
     idle: Arc<Idle>,
 }
 
@@ -119,8 +122,25 @@ impl Site {
             work,
             interpreter,
             is_archived: setup.archive.is_some(),
+            added: Default::default(),
             idle: Arc::default(),
         }))
+    }
+
+    async fn has(&self, files: &[ShippedFile]) -> bool {
+        let added = self.added.lock().await;
+        files.iter().all(|file| added.contains(file))
+    }
+
+    async fn add(&self, host: &Host, files: Vec<ShippedFile>) -> Result<()> {
+        let mut added = self.added.lock().await;
+        for file in files {
+            if !added.contains(&file) {
+                fetch(host, &file, &self.work.join(&file.name)).await?;
+                added.insert(file);
+            }
+        }
+        Ok(())
     }
 
     fn command(&self) -> Result<Command> {
@@ -141,12 +161,9 @@ fn lay_out(scratch: &Path) -> std::io::Result<(PathBuf, PathBuf)> {
     std::fs::create_dir_all(scratch)?;
     let root =
         tempfile::Builder::new().prefix("python-").tempdir_in(scratch)?.keep().canonicalize()?;
-    let (package, work) = (root.join("lacrime_worker"), root.join("work"));
-    std::fs::create_dir(&package)?;
+    let work = root.join("work");
     std::fs::create_dir(&work)?;
-    WORKER_PACKAGE
-        .iter()
-        .try_for_each(|(name, source)| std::fs::write(package.join(name), source))?;
+    write_packages(&root)?;
     Ok((root, work))
 }
 

@@ -34,6 +34,22 @@ pub fn declared_type(name: &str, time_zone: &str) -> Result<Declared, String> {
 }
 
 fn declared(data_type: &DataType) -> Result<Declared, String> {
+    let declared = shape_of(data_type);
+    let mut pending = vec![&declared];
+    while let Some(part) = pending.pop() {
+        if part.kind == OTHER {
+            return Err(format!("Python cannot give a value of type {}", part.name));
+        }
+        pending.extend(&part.children);
+    }
+    Ok(declared)
+}
+
+/// The kind of a type that Python cannot give.
+const OTHER: &str = "other";
+
+/// Describes any type, also one that only passes to Python.
+pub fn shape_of(data_type: &DataType) -> Declared {
     let name = type_name(data_type);
     let (kind, size, scale) = match data_type {
         DataType::Boolean => ("boolean", 0, 0),
@@ -52,7 +68,8 @@ fn declared(data_type: &DataType) -> Result<Declared, String> {
         DataType::List(_) => ("array", 0, 0),
         DataType::Map(..) => ("map", 0, 0),
         DataType::Struct(fields) if !fields.is_empty() => ("struct", 0, 0),
-        _ => return Err(format!("Python cannot give a value of type {name}")),
+        DataType::Null => ("null", 0, 0),
+        _ => (OTHER, 0, 0),
     };
     let parts = match data_type {
         DataType::List(item) => std::slice::from_ref(item),
@@ -64,9 +81,8 @@ fn declared(data_type: &DataType) -> Result<Declared, String> {
         _ => &[],
     };
     let fields = parts.iter().map(|field| field.name().clone()).collect();
-    let children =
-        parts.iter().map(|field| declared(field.data_type())).collect::<Result<_, _>>()?;
-    Ok(Declared { data_type: data_type.clone(), kind, name, size, scale, fields, children })
+    let children = parts.iter().map(|field| shape_of(field.data_type())).collect();
+    Declared { data_type: data_type.clone(), kind, name, size, scale, fields, children }
 }
 
 /// Reads a batch: its number of rows, then the buffers of each column, each after its length.
@@ -143,6 +159,7 @@ impl<'a> Reader<'a> {
     /// The worker has checked that every value fits, so no cast here loses one.
     fn values(&mut self, data_type: &DataType, count: usize) -> Result<ArrayRef> {
         Ok(match data_type {
+            DataType::Null => new_null_array(data_type, count),
             DataType::Boolean => {
                 Arc::new(BooleanArray::new(self.buffer()?.iter().map(|&b| b != 0).collect(), None))
             }

@@ -16,11 +16,12 @@ use bytes::Bytes;
 use futures::channel::mpsc;
 use futures::stream::BoxStream;
 use futures::{FutureExt, SinkExt, Stream, StreamExt, TryStreamExt, future, stream};
-use lacrime_base::error::from_status;
+use lacrime_base::error::{Transient, from_status};
 use serde_json::{Map, Value, json};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
 use tokio::net::UnixStream;
 use tokio::runtime::{Builder, Runtime};
+use tokio::sync::Notify;
 
 use super::setup::Setup;
 
@@ -28,6 +29,8 @@ const REQUEST: u8 = b'R';
 const BATCH: u8 = b'B';
 const END: u8 = b'E';
 const FAILED: u8 = b'F';
+/// The task has all the input that it wants, so the run of batches may end early.
+const ENOUGH: u8 = b'S';
 
 /// A dead worker's socket stays open while a process that it forked lives, so its status is polled.
 const DEATH_CHECK_INTERVAL: Duration = Duration::from_millis(100);
@@ -93,11 +96,16 @@ impl Worker {
         // In a group of its own, it is spared the terminal's Ctrl-C and can be killed whole.
         command.stdin(OwnedFd::from(theirs)).stdout(Stdio::piped()).process_group(0);
         let process = command.spawn().map_err(|error| {
-            anyhow!(
-                "cannot start `{}`: {error}; install Python 3.8 or later where the executors run, \
-                 or set `interpreter` or `environment` under the job's `python`",
-                setup.interpreter
-            )
+            let remedy = match &setup.program_version {
+                Some(version) => format!(
+                    "install Python {version} where the executors run, or say where it is with\n  \
+                     export PYSPARK_PYTHON=/path/to/python{version}"
+                ),
+                None => "install Python 3.8 or later where the executors run, \
+                         or set `interpreter` or `environment` under the job's `python`"
+                    .to_owned(),
+            };
+            anyhow!("cannot start `{}`: {error}; {remedy}", setup.interpreter)
         })?;
         let functions: Map<_, _> =
             setup.functions.iter().map(|code| (code.step.clone(), json!(code))).collect();
@@ -137,11 +145,17 @@ impl Worker {
         frames: BoxStream<'static, Result<Frame>>,
         mut replies: mpsc::Sender<Vec<u8>>,
     ) -> Result<()> {
-        let mut frames = stream::iter(self.unsent_setup.take().map(Ok)).chain(frames);
+        let enough = Notify::new();
+        let frames = stream::iter(self.unsent_setup.take().map(Ok)).chain(frames);
+        let mut frames = std::pin::pin!(frames.take_until(enough.notified()));
         let (mut reader, mut writer) = self.socket.split();
         let process = &mut self.process;
         let send = async {
-            while let Some(Frame { kind, body }) = frames.try_next().await? {
+            let mut has_ended = false;
+            while let Some(Frame { kind, body }) =
+                frames.try_next().await?.or((!has_ended).then_some(Frame::END))
+            {
+                has_ended = kind == END;
                 let mut header = [kind; 9];
                 header[1..].copy_from_slice(&(body.len() as u64).to_le_bytes());
                 if writer.write_all_buf(&mut bytes::Buf::chain(&header[..], body)).await.is_err() {
@@ -161,6 +175,7 @@ impl Worker {
                 match frame {
                     Ok((BATCH, body)) => replies.send(body).await?,
                     Ok((END, _)) => return Ok(()),
+                    Ok((ENOUGH, _)) => enough.notify_one(),
                     Ok((FAILED, body)) if !body.is_empty() => {
                         return Err(from_status(
                             body[0],
@@ -197,7 +212,7 @@ async fn read_frame(reader: &mut (impl AsyncRead + Unpin)) -> Result<(u8, Vec<u8
     reader.read_exact(&mut header).await?;
     let [kind, length @ ..] = header;
     let length = u64::from_le_bytes(length);
-    anyhow::ensure!([BATCH, END, FAILED].contains(&kind), "unknown frame");
+    anyhow::ensure!([BATCH, END, FAILED, ENOUGH].contains(&kind), "unknown frame");
     let mut body = Vec::with_capacity(length.min(1 << 24) as usize);
     reader.take(length).read_to_end(&mut body).await?;
     anyhow::ensure!(body.len() as u64 == length, "short frame");
@@ -233,5 +248,5 @@ fn died(status: Option<ExitStatus>) -> anyhow::Error {
         Some(libc::SIGKILL) => "it may have run out of memory",
         _ => "what it printed is above, or on YARN in `lacrime logs`",
     };
-    anyhow!("a Python worker died ({status}); {advice}")
+    Transient(format!("a Python worker died ({status}); {advice}")).into()
 }

@@ -55,6 +55,7 @@ class Plan:
                 "name": " -> ".join([source.name, *segment.names]),
                 "closure": self.closures[-1].message,
                 "input": {source.kind: read},
+                "partitions": source.partitions,
                 "wanted": wanted,
             }
         )
@@ -78,7 +79,8 @@ def store(node: Node) -> Segment:
     has_updates = any(closure.has_accumulators for closure in plan.closures)
     name = node.name if isinstance(node, Shuffled) else "cache"
     number = server.call("store", stages=plan.stages, partitions=count + has_updates, name=name)
-    source = Source(name, "blocks", readers.blocks, handle=server.Handle(number))
+    handle = server.Handle(number)
+    source = Source(name, "blocks", readers.blocks, None, handle, count + has_updates)
     if has_updates:
         add_updates(collect(lineage.Ready(Segment(source, count + 1)), [count]))
     return Segment(source, count)

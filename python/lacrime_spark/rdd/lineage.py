@@ -26,6 +26,8 @@ class Source:
     read: Callable[..., Any]
     splits: list[list[dict[str, Any]]] | None = None
     handle: Handle | None = None
+    # How many partitions the handle's rows have, if that is known.
+    partitions: int | None = None
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ def to_rdd(frame: Any) -> RDD[Any]:
 
     def measure() -> lineage.Node:
         sizes = server.call("measure", handle=handle.number, counts_rows=is_stored)
-        source = lineage.Source("DataFrame", "columns", read, handle=handle)
+        source = lineage.Source("DataFrame", "columns", read, None, handle, len(sizes))
         rdd: Any = RDD(lineage.Ready(lineage.Segment(source, len(sizes))), context)
         if is_stored and not keeps_partitions and sum(sizes) <= MAX_MERGED_ROWS:
             rdd = rdd.coalesce(1)
