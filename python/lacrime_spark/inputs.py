@@ -78,7 +78,10 @@ class Inputs:
         def lay_out() -> Layout:
             groups = list(grouped(list_files(path), least or self.defaultMinPartitions))
             files = [
-                [(file["address"], compression(file["address"]) if is_text else "") for file in group]
+                [
+                    (file["address"], compression(file["address"]) if is_text else "")
+                    for file in group
+                ]
                 for group in groups
             ]
             splits = [[whole(file) for file in group] for group in groups]
@@ -121,11 +124,11 @@ def write_slices(records: list[Any], slices: int, batch_size: int) -> list[list[
 def list_files(patterns: str) -> list[Entry]:
     files = []
     for pattern in split_patterns(os.fspath(patterns)):
-        matches = server.call("glob", path=pattern)
+        matches = server.file("glob", path=pattern)
         if not matches:
-            raise JobFailed(f"Input path does not exist: {server.call('locate', path=pattern)}")
+            raise JobFailed(f"Input path does not exist: {server.file('locate', path=pattern)}")
         for match in filter(is_visible, matches):
-            inside = server.call("list", path=match["location"]) if match["is_folder"] else [match]
+            inside = server.file("list", path=match["location"]) if match["is_folder"] else [match]
             files += filter(is_visible, inside)
     for file in files:
         if file["is_folder"]:

@@ -119,7 +119,7 @@ class FileSystem(Java):
         return self._root + text if text.startswith("/") else text
 
     def _status(self, path: Path) -> Any:
-        return server.call("status", path=self._at(path))
+        return server.file("status", path=self._at(path))
 
     def exists(self, path: Path) -> bool:
         return self._status(path) is not None
@@ -138,13 +138,13 @@ class FileSystem(Java):
     def listStatus(self, path: Path) -> list[FileStatus]:
         if (status := self.getFileStatus(path)).isFile():
             return [status]
-        return list(map(FileStatus, server.call("list", path=self._at(path))))
+        return list(map(FileStatus, server.file("list", path=self._at(path))))
 
     def globStatus(self, pattern: Path) -> list[FileStatus]:
-        return list(map(FileStatus, server.call("glob", path=self._at(pattern))))
+        return list(map(FileStatus, server.file("glob", path=self._at(pattern))))
 
     def mkdirs(self, path: Path) -> bool:
-        server.call("make_folder", path=self._at(path))
+        server.file("make_folder", path=self._at(path))
         return True
 
     def delete(self, path: Path, recursive: bool = True) -> bool:
@@ -152,7 +152,7 @@ class FileSystem(Java):
             return False
         if not recursive and self.isDirectory(path) and self.listStatus(path):
             raise JobFailed(f"Directory {path} is not empty")
-        server.call("remove", path=self._at(path))
+        server.file("remove", path=self._at(path))
         return True
 
     def rename(self, source: Path, target: Path) -> bool:
@@ -160,7 +160,7 @@ class FileSystem(Java):
             target = Path(target, source.getName())
         if not self.exists(source) or self.exists(target):
             return False
-        server.call("rename", source=self._at(source), target=self._at(target))
+        server.file("rename", source=self._at(source), target=self._at(target))
         return True
 
     def close(self) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import builtins
 import gc
+import io
 import os
 import signal
 import sys
@@ -50,7 +51,10 @@ def main() -> None:
     sys.argv[:] = command or [""]
     if command:
         module.__file__ = os.path.abspath(command[0])
-    sys.path[0] = os.path.dirname(os.path.realpath(command[0])) if command else os.getcwd()
+    sys.path.insert(0, os.path.dirname(os.path.realpath(command[0])) if command else os.getcwd())
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # What the program has printed must not be lost if it is killed.
+        sys.stdout.reconfigure(line_buffering=True)
     try:
         shipping.start(sys.path[0] if command else None)
     except Exception as error:  # noqa: BLE001

@@ -55,7 +55,7 @@ class Packages:
             spec = getattr(module, "__spec__", None)
             for path in (spec.submodule_search_locations or [spec.origin]) if spec else ():
                 if path and os.path.exists(path) and not path.startswith(server.folder):
-                    members.update(pure_python(path))
+                    members.update(pure_python(os.path.abspath(path)))
         if members:
             self.last.append(pack(members))
 

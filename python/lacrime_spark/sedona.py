@@ -78,6 +78,7 @@ class SedonaKryoRegistrator:
 
 
 def __getattr__(name: str) -> Any:
+    # For any other name, `from sedona.x import y` goes on to import `y` as a module.
     if name.startswith("ST_") or name[:1].isupper():
         raise Unsupported(f"Sedona's `{name}`", f"it has {', '.join(SIGNATURES)}")
     raise AttributeError(f"module 'sedona' has no attribute {name!r}")
@@ -86,4 +87,5 @@ def __getattr__(name: str) -> Any:
 globals().update((name, spatial_function(name)) for name in SIGNATURES)
 __all__ = ["KryoSerializer", "SedonaContext", "SedonaKryoRegistrator", "SedonaRegistrator"]
 # Programs rely on `from sedona.spark import *` for these too.
-__all__ += ["Column", "SparkSession", *SIGNATURES]
+__all__ += ["Column", "SparkSession"]
+__all__.extend(SIGNATURES)

@@ -52,7 +52,9 @@ def connect() -> socket.socket:
     return connection
 
 
-def call(name: str, on_block: Callable[[int, bytes], None] | None = None, **arguments: Any) -> Any:
+def call(
+    name: str, on_block: Callable[[int, bytes], None] | None = None, /, **arguments: Any
+) -> Any:
     released = [_released.pop() for _ in range(len(_released))]
     request = {"call": {name: arguments}, "site": call_site(), "released": released}
     body = json.dumps(request).encode()
@@ -76,6 +78,10 @@ def call(name: str, on_block: Callable[[int, bytes], None] | None = None, **argu
                 on_block(int.from_bytes(read(4), "little", signed=True), read(size - 4))
         finally:
             _running.discard(connection)
+
+
+def file(name: str, **arguments: Any) -> Any:
+    return call("file", None, **{name: arguments})
 
 
 def cancel_running_calls() -> None:

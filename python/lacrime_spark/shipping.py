@@ -46,7 +46,7 @@ def new_path() -> str:
 def share(path: str) -> File:
     """Takes a file in the driver's `SparkFiles` folder, and keeps its name on the executors."""
     name = os.path.relpath(path, SparkFiles._root)
-    return {"name": name, "location": server.call("share", path=path)}
+    return {"name": name, "location": server.file("share", path=path)}
 
 
 def share_bytes(data: bytes) -> File:
@@ -118,7 +118,7 @@ class Shipment:
             shutil.copytree(source, copy)
             paths = [os.path.join(at, file) for at, _, files in os.walk(copy) for file in files]
         else:
-            server.call("download", source=source, path=copy)
+            server.file("download", source=source, path=copy)
             paths = [copy]
         self.files.update((file["name"], file) for file in map(share, paths))
         self.origins[name] = source

@@ -70,7 +70,9 @@ class Numeric(Actions):
             counts = [0] * (len(edges) - 1)
             for value in some:
                 if edges[0] <= value <= edges[-1]:
-                    at = int((value - edges[0]) / width) if width else bisect_right(edges, value) - 1
+                    at = (
+                        int((value - edges[0]) / width) if width else bisect_right(edges, value) - 1
+                    )
                     counts[min(at, len(counts) - 1)] += 1
             return counts
 

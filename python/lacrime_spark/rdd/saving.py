@@ -18,7 +18,9 @@ CODECS = {"GzipCodec": ".gz", "BZip2Codec": ".bz2", "DefaultCodec": ".deflate"}
 
 class Saving(Core):
     def saveAsTextFile(self, path: str, compressionCodecClass: str | None = None) -> None:
-        ending = CODECS.get(compressionCodecClass.rpartition(".")[2]) if compressionCodecClass else ""
+        ending = (
+            CODECS.get(compressionCodecClass.rpartition(".")[2]) if compressionCodecClass else ""
+        )
         if ending is None:
             raise Unsupported(f"the codec {compressionCodecClass}", f"use {' or '.join(CODECS)}")
         self._save(path, partial(writers.text_file, ending), ending)
@@ -29,8 +31,8 @@ class Saving(Core):
 
     def _save(self, path: str, blocks: Function, ending: str) -> None:
         self.ctx._check_running()
-        folder = server.call("locate", path=os.fspath(path))
-        if server.call("status", path=folder):
+        folder = server.file("locate", path=os.fspath(path))
+        if server.file("status", path=folder):
             raise JobFailed(
                 f"FileAlreadyExistsException: Output directory {folder} already exists; "
                 "remove it or choose another"
@@ -40,16 +42,16 @@ class Saving(Core):
         plan = jobs.Plan(jobs.segments_of(self._node), write, {"file": staging})
         names: list[str] = []
         try:
-            server.call("make_folder", path=f"{staging}/complete")
+            server.file("make_folder", path=f"{staging}/complete")
             # Each task names its file, so a failed attempt's file is left behind here.
             jobs.run(plan, lambda _, name: names.append(name.decode()))
             for index, name in enumerate(names):
                 part = f"{staging}/complete/part-{index:05}{ending}"
-                server.call("rename", source=f"{staging}/{name}", target=part)
-            server.call("touch", path=f"{staging}/complete/_SUCCESS")
-            server.call("rename", source=f"{staging}/complete", target=folder)
+                server.file("rename", source=f"{staging}/{name}", target=part)
+            server.file("touch", path=f"{staging}/complete/_SUCCESS")
+            server.file("rename", source=f"{staging}/complete", target=folder)
         finally:
-            server.call("remove", path=staging)
+            server.file("remove", path=staging)
 
     saveAsSequenceFile = saveAsHadoopFile = saveAsNewAPIHadoopFile = refusal(
         "Hadoop's Java output formats", "use `saveAsTextFile`, or `toDF().write`"

@@ -82,7 +82,9 @@ def to_plan(function: Any, client: Any) -> Any:
 
 def call(function: Any, *arguments: Any, **keywords: Any) -> Any:
     """The engine sees only arguments by position, and the worker gives the last ones their names."""
-    columns = [functions.col(c) if isinstance(c, str) else c for c in (*arguments, *keywords.values())]
+    columns = [
+        functions.col(c) if isinstance(c, str) else c for c in (*arguments, *keywords.values())
+    ]
     if not is_aggregate(function.evalType):
         return scalar_call(function, columns, list(keywords))
     # An aggregate is a scalar function of each group's collected rows.

@@ -40,7 +40,7 @@ def resolve(frame: Any) -> tuple[server.Handle, bool]:
     """Also says whether the rows come from a shuffle, in which case they are stored."""
     client = frame.sparkSession.client
     relation = base64.b64encode(frame._plan.plan(client).SerializeToString()).decode()
-    answer = server.call("resolve", relation=relation, session_id=client._session_id)
+    answer = server.call("resolve", relation=relation)
     return server.Handle(answer["handle"]), answer["is_stored"]
 
 
@@ -54,7 +54,9 @@ def define(
     plan = jobs.Plan(jobs.segments_of(node) or [jobs.NOTHING], write, {kind: columns})
     for closure in plan.closures:
         closure.forbid_accumulators("the functions that make a DataFrame's rows")
-    frame: Any = DataFrame(Defined(server.Handle(server.call("define", stages=plan.stages))), session)
+    frame: Any = DataFrame(
+        Defined(server.Handle(server.call("define", stages=plan.stages))), session
+    )
     frame._cached_schema = schema
     return frame
 

@@ -86,7 +86,9 @@ class SparkSession(ConnectSession, ClassicSession):  # type: ignore[misc]
     readStream: Any = property(refusal("streaming (`readStream`)"))
     streams: Any = property(refusal("streaming (`streams`)"))
     newSession = cloneSession = refusal("a second session", "use this one")
-    addArtifact = addArtifacts = refusal("`addArtifact`", "use `sparkContext.addFile` or `addPyFile`")
+    addArtifact = addArtifacts = refusal(
+        "`addArtifact`", "use `sparkContext.addFile` or `addPyFile`"
+    )
 
 
 def install() -> None:

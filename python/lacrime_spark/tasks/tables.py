@@ -54,7 +54,9 @@ class Arrow:
 
     def value_out(self, values: list[Any], kind: Any) -> Any:
         values = [value.as_py() if isinstance(value, pa.Scalar) else value for value in values]
-        return pa.array(values, conversions.to_arrow_type(kind, **zone_argument()), from_pandas=True)
+        return pa.array(
+            values, conversions.to_arrow_type(kind, **zone_argument()), from_pandas=True
+        )
 
 
 def zone_argument() -> dict[str, Any]:

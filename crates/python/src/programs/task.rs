@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use bytes::Bytes;
-use datafusion::arrow::array::{Array, AsArray, BinaryArray, Int64Array, RecordBatch};
+use datafusion::arrow::array::{AsArray, BinaryArray, Int64Array, RecordBatch};
 use datafusion::arrow::datatypes::{Int64Type, SchemaRef};
 use datafusion::execution::TaskContext;
 use datafusion::physical_plan::ExecutionPlan;
