@@ -17,9 +17,10 @@ from .errors import Unsupported
 MAX_INLINE_BYTES = 32 << 10
 
 _pickling = threading.local()
+CloudPickler: Any = cloudpickle.Pickler
 
 
-class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+class Pickler(CloudPickler):  # type: ignore[misc]
     has_accumulators = False
 
     def reducer_override(self, value: object) -> Any:

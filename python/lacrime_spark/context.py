@@ -143,7 +143,7 @@ class SparkContext(Inputs):
         return cls._system_properties.get(key, active._conf.get(key) if active else None)
 
     def broadcast(self, value: Any) -> Broadcast[Any]:
-        return Broadcast(shipping.share_bytes(cloudpickle.dumps(value)))
+        return Broadcast(shipping.share_bytes(cloudpickle.dumps(value)))  # type: ignore[no-untyped-call]
 
     def accumulator(self, value: Any, accum_param: Any = None) -> Accumulator[Any]:
         if accum_param is None:
@@ -161,7 +161,7 @@ class SparkContext(Inputs):
         allowLocal: bool = False,
     ) -> list[Any]:
         chosen = None if partitions is None else list(partitions)
-        return rdd.mapPartitions(partitionFunc)._collect(chosen)
+        return list(rdd.mapPartitions(partitionFunc)._collect(chosen))
 
     def addFile(self, path: str, recursive: bool = False) -> None:
         shipping.current().add_file(os.fspath(path), recursive)

@@ -64,7 +64,9 @@ class Inputs:
             kinds = [(compression(split["location"]), split["start"] == 0) for split in splits]
             return [[split] for split in splits], partial(readers.lines, kinds, use_unicode)
 
-        return self._source(f"textFile({name})", lay_out).setName(name)
+        rdd = self._source(f"textFile({name})", lay_out)
+        rdd.setName(name)
+        return rdd
 
     def wholeTextFiles(
         self, path: str, minPartitions: int | None = None, use_unicode: bool = True
@@ -99,7 +101,7 @@ class Inputs:
         read = readers.pickle_file
         return self._source(f"pickleFile({name})", lambda: (one_file_each(name), read))
 
-    def union(self, rdds: list[RDD[Any]]) -> RDD[Any]:
+    def union(self, rdds: list[RDD[Any]]) -> Any:
         from .rdd.core import united
 
         return united(list(rdds))
@@ -122,7 +124,7 @@ def write_slices(records: list[Any], slices: int, batch_size: int) -> list[list[
 
 
 def list_files(patterns: str) -> list[Entry]:
-    files = []
+    files: list[Entry] = []
     for pattern in split_patterns(os.fspath(patterns)):
         matches = server.file("glob", path=pattern)
         if not matches:

@@ -12,6 +12,7 @@ import json
 import os
 import shutil
 import sys
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -70,11 +71,12 @@ class Shipment:
 
     def apply(self, configuration: dict[str, Any]) -> None:
         self.settings, self.is_local = dict(configuration["settings"]), configuration["is_local"]
-        for keys, add in [
+        adders: list[tuple[list[str], Callable[[str], object]]] = [
             (["spark.files", "spark.yarn.dist.files"], self.add_file),
             (["spark.archives", "spark.yarn.dist.archives"], self.add_archive),
             (["spark.submit.pyFiles", "spark.yarn.dist.pyFiles"], self.add_python_file),
-        ]:
+        ]
+        for keys, add in adders:
             for key in keys:
                 for address in filter(None, self.settings.get(key, "").split(",")):
                     add(address.strip())

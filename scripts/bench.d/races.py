@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import statistics
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +14,7 @@ from functools import partial
 from pathlib import Path
 
 import tpch
-from harness import ON_YARN, Run, Table, lacrime, medians, ours, peer, take_turns
+from harness import ON_YARN, Run, Table, lacrime, medians, ours, peer, process, take_turns
 from peers import TPCH
 
 JOBS = ["q1", "q2", "2025/q1", "2025/q4", "movies/q2"]
@@ -86,6 +87,27 @@ def in_python(setting: Setting) -> Table:
         runners = {"lacrime": submit(job, data, "--api", form), "PySpark": spark}
         table[f"{job} {form}"] = compare(take_turns(job, runners, setting.turns))
     return table
+
+
+def programs(setting: Setting) -> Table:
+    """the example PySpark programs as whole processes, beside PySpark"""
+    data = setting.data()
+
+    def printing(*command: str | Path) -> Run:
+        out, seconds, peak = process(*command, data)
+        return Run(seconds, [[line] for line in out.splitlines()], seconds, peak)
+
+    own = partial(printing, os.environ["LACRIME"], "submit")
+    runners: dict[str, Callable[[], Run]] = {
+        "lacrime": partial(own, "jobs/q2.py"),
+        "PySpark": partial(printing, sys.executable, "jobs/q2.py"),
+    }
+    # Spark would need Sedona's jars for q4.
+    q4 = take_turns("q4.py", {"lacrime": partial(own, "jobs/q4.py")}, setting.turns)
+    return {
+        "q2.py": compare(take_turns("q2.py", runners, setting.turns)),
+        "q4.py": {"lacrime": q4["lacrime"].seconds},
+    }
 
 
 def every_job(setting: Setting) -> Table:
@@ -259,6 +281,7 @@ RACES: dict[str, Callable[[Setting], Table]] = {
     "csv": on_csv,
     "parquet": on_parquet,
     "python": in_python,
+    "programs": programs,
     "jobs": every_job,
     "executors": by_executors,
     "rows": by_rows,

@@ -63,6 +63,7 @@ class Sandbox:
             "TMPDIR": str(folder / "tmp"),
             "PWD": str(work),
             "HADOOP_CONF_DIR": cluster.conf,
+            "PYSPARK_DRIVER_PYTHON": os.environ["LACRIME_TEST_CLIENT_PYTHON"],
             "LACRIME_HISTORY_DIR": str(folder / ".local/state/lacrime/history"),
         }
         for file in (ROOT / "conf").iterdir():

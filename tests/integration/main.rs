@@ -12,6 +12,7 @@ mod history;
 mod install;
 mod jobs;
 mod output;
+mod programs;
 mod python;
 mod spark_sql;
 mod spec;

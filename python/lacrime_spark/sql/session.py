@@ -65,7 +65,7 @@ class SparkSession(ConnectSession, ClassicSession):  # type: ignore[misc]
             ConnectSession.stop(self)
             self._context.stop()
 
-    def createDataFrame(
+    def createDataFrame(  # type: ignore[override]
         self, data: Any, schema: Any = None, samplingRatio: Any = None, verifySchema: Any = True
     ) -> Any:
         rdds = sys.modules.get("lacrime_spark.rdd")
