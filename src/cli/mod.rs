@@ -16,6 +16,7 @@ mod man;
 mod output_flags;
 mod print;
 mod process;
+mod program;
 mod properties;
 mod results;
 mod script;
@@ -37,6 +38,7 @@ use lacrime_base::error::exit_status;
 use lacrime_hadoop::Keytab;
 
 use self::context::Context;
+use self::program::ProgramFailed;
 use self::terminal::Terminal;
 
 /// Runs Spark SQL jobs on Hadoop YARN, or on this machine, with no JVM.
@@ -75,6 +77,7 @@ Exit status: 0 done, 1 the job failed, 2 the request was wrong, 130 interrupted.
 enum Command {
     Submit(submit::Args),
     Sql(sql::Args),
+    Pyspark(program::Args),
     Explain(explain::Args),
     Bench(bench::Args),
     History(history::Args),
@@ -102,6 +105,7 @@ pub fn main() -> ExitCode {
     let status = process::run(|| async {
         let terminal = Terminal::new();
         match dispatch(Cli::parse_from(arguments()), &terminal).await {
+            Err(error) if let Some(failed) = error.downcast_ref::<ProgramFailed>() => failed.0,
             Err(error) if !is_closed_pipe(&error) => {
                 terminal.error(&error);
                 exit_status(&error)
@@ -116,16 +120,23 @@ pub fn main() -> ExitCode {
 }
 
 /// A query may start with a `--` comment. A space before it keeps it from being taken for a flag.
-fn arguments() -> impl Iterator<Item = OsString> {
+fn arguments() -> Vec<OsString> {
     let is_query = |text: &str| {
         text.starts_with("--")
             && text.contains('\n')
             && text.chars().take_while(|c| *c != '=').any(char::is_whitespace)
     };
-    std::env::args_os().map(move |argument| match argument.to_str() {
-        Some(text) if is_query(text) => format!(" {text}").into(),
-        _ => argument,
-    })
+    let mut words: Vec<OsString> = std::env::args_os().collect();
+    program::mark_arguments(&mut words, |start| {
+        let command = Cli::try_parse_from(start).map(|cli| cli.command);
+        matches!(command, Ok(Command::Submit(args)) if program::is_program(&args.job))
+    });
+    for word in words.iter_mut().take_while(|word| *word != "--") {
+        if let Some(text) = word.to_str().filter(|text| is_query(text)) {
+            *word = format!(" {text}").into();
+        }
+    }
+    words
 }
 
 async fn dispatch(
@@ -138,6 +149,7 @@ async fn dispatch(
     match command {
         Command::Submit(args) => submit::run(args, &context()?).await,
         Command::Sql(args) => sql::run(args, &context()?).await,
+        Command::Pyspark(args) => program::pyspark(args, &context()?).await,
         Command::Explain(args) => explain::run(args, &context()?).await,
         Command::Bench(args) => bench::run(args, &context()?).await,
         Command::History(args) => history::run(args, &context()?).await,

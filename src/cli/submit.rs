@@ -1,5 +1,6 @@
 //! `lacrime submit`, and the running that `lacrime sql` shares with it.
 
+use std::ffi::OsString;
 use std::io::{Write, stdout};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -15,6 +16,7 @@ use super::context::Context;
 use super::job_flags::{DeployMode, JobFlags};
 use super::output_flags::OutputFlags;
 use super::print::Format;
+use super::program::{self, ProgramFlags};
 use super::results::{self, MAX_TABLE_ROWS, Printer};
 use super::script;
 use super::sql::TableFlags;
@@ -22,7 +24,7 @@ use super::sql::TableFlags;
 /// Rows shown in a table of a result that is also written.
 const PREVIEW_ROWS: u64 = 20;
 
-/// Run a job file or a SQL script, here or on YARN
+/// Run a job file, a SQL script or a PySpark program, here or on YARN
 #[derive(Debug, clap::Args)]
 #[command(
     args_override_self = true,
@@ -30,16 +32,22 @@ const PREVIEW_ROWS: u64 = 20;
   lacrime submit job.yaml
   lacrime submit job.yaml --master yarn --num-executors 4 --data hdfs:///data
   lacrime submit job.yaml --output out --output-format parquet
-  lacrime submit script.sql --table t=sales.csv"
+  lacrime submit script.sql --table t=sales.csv
+  lacrime submit --master yarn program.py ARGS"
 )]
 pub struct Args {
-    /// The job file or the script
-    #[arg(value_name = "JOB.yaml|SCRIPT.sql")]
-    job: PathBuf,
+    /// The job file, the script or the program
+    #[arg(value_name = "JOB.yaml|SCRIPT.sql|PROGRAM.py")]
+    pub job: PathBuf,
+    /// All that follows a program is its own; lacrime's flags come before it
+    #[arg(value_name = "ARGS")]
+    arguments: Vec<OsString>,
     #[command(flatten)]
     tables: TableFlags,
     #[command(flatten)]
     flags: RunFlags,
+    #[command(flatten)]
+    shipped: ProgramFlags,
 }
 
 #[derive(Debug, clap::Args)]
@@ -56,6 +64,18 @@ pub struct RunFlags {
 }
 
 pub async fn run(args: Args, context: &Context) -> Result<()> {
+    if program::is_program(&args.job) && !args.tables.is_given() {
+        let Args { job, arguments, flags, shipped, .. } = &args;
+        return program::submit(job, arguments, flags, shipped, context).await;
+    }
+    if let Some(extra) = args.arguments.first() {
+        return Err(invalid!("unexpected argument {extra:?}; only a program takes arguments"));
+    }
+    if args.shipped.settings().next().is_some() {
+        return Err(invalid!(
+            "--py-files, --files and --archives are for a program; a job file lists its own `files`"
+        ));
+    }
     if is_script(&args.job) {
         return script::run_file(&args.job, &args.flags, &args.tables, context).await;
     }

@@ -31,16 +31,22 @@ use tokio::net::UnixListener;
 use tokio_stream::wrappers::UnixListenerStream;
 use tokio_util::sync::CancellationToken;
 
-/// Answers the clients that connect to `listener`, until `stop` is cancelled. That also stops the
-/// action that is running. Whoever can reach the socket acts as the session's user.
+/// Answers a program until `stop` is cancelled, which also stops the action that is running. Spark
+/// Connect comes on `frames`, and the calls of RDDs on `calls`. Whoever can reach either socket
+/// acts as the session's user.
 pub async fn serve(
-    listener: UnixListener,
+    frames: UnixListener,
+    calls: UnixListener,
     session: Arc<Session>,
     stop: CancellationToken,
 ) -> Result<()> {
-    let service = transport::Service(Arc::new(context::Server::new(session, stop.clone())));
-    let serving = tonic::transport::Server::builder()
-        .serve_with_incoming(service, UnixListenerStream::new(listener));
-    stop.run_until_cancelled(serving).await.transpose().context("cannot serve the program")?;
-    Ok(())
+    let server = Arc::new(context::Server::new(session, stop.clone()));
+    let service = transport::Service(Arc::clone(&server));
+    let frames = tonic::transport::Server::builder()
+        .serve_with_incoming(service, UnixListenerStream::new(frames));
+    tokio::select! {
+        ended = frames => ended.context("cannot serve the program"),
+        ended = python::socket::serve(calls, server) => ended,
+        () = stop.cancelled() => Ok(()),
+    }
 }

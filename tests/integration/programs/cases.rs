@@ -19,7 +19,9 @@ fn fault(program: &Path, python: &str) -> Option<String> {
     }
     let mut lines = expected.lines().zip(ran.stdout.lines()).enumerate();
     let difference = match lines.find(|(_, (theirs, ours))| theirs != ours) {
-        Some((at, (theirs, ours))) => format!("line {}\n  Spark: {theirs}\n  ours:  {ours}", at + 1),
+        Some((at, (theirs, ours))) => {
+            format!("line {}\n  Spark: {theirs}\n  ours:  {ours}", at + 1)
+        }
         None => format!("its end, after {} lines", ran.stdout.lines().count()),
     };
     Some(format!("{name} differs at {difference}\n{}", ran.stderr))

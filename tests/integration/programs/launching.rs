@@ -26,16 +26,26 @@ fn a_missing_or_unsupported_client_is_met_with_the_command_that_mends_it() {
     let sandbox = Sandbox::new();
     sandbox.write("p.py", "print('ran')");
     let run = |name: &str, value: &Path| {
-        let ran = Ran::from(command(&sandbox, &["submit", "p.py"]).env(name, value).output().unwrap());
+        let ran =
+            Ran::from(command(&sandbox, &["submit", "p.py"]).env(name, value).output().unwrap());
         assert_eq!(ran.stdout, "");
         ran
     };
     let mut venv = Command::new(client_python());
-    assert!(venv.args(["-m", "venv", "--without-pip"]).arg(sandbox.path("bare")).status().unwrap().success());
+    assert!(
+        venv.args(["-m", "venv", "--without-pip"])
+            .arg(sandbox.path("bare"))
+            .status()
+            .unwrap()
+            .success()
+    );
     run("PYSPARK_DRIVER_PYTHON", &sandbox.path("bare/bin/python"))
         .fails(2, &["bare/bin/python -m pip install 'pyspark-client==4."]);
-    run("PYSPARK_DRIVER_PYTHON", Path::new("no-such-python")).fails(2, &["export PYSPARK_DRIVER_PYTHON="]);
-    sandbox.write("old/pyspark/__init__.py", "").write("old/pyspark/version.py", "__version__ = '3.5.1'");
+    run("PYSPARK_DRIVER_PYTHON", Path::new("no-such-python"))
+        .fails(2, &["export PYSPARK_DRIVER_PYTHON="]);
+    sandbox
+        .write("old/pyspark/__init__.py", "")
+        .write("old/pyspark/version.py", "__version__ = '3.5.1'");
     run("PYTHONPATH", &sandbox.path("old")).fails(2, &["4.0 to 4.3", "has 3.5.1", "pip install"]);
 }
 
@@ -103,10 +113,13 @@ fn the_example_q4_gives_the_rows_of_its_job_file() {
     let printed = Ran::from(command(&sandbox, &args).output().unwrap()).succeeds().stdout;
     let rows = printed.lines().filter(|line| line.starts_with('|') && !line.contains('#'));
     let ours: Vec<_> = rows.map(|line| line.replace(' ', "")).collect();
-    let recorded = std::fs::read_to_string(project("tests/integration/jobs/expected/q4.jsonl")).unwrap();
-    let results = recorded.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
+    let recorded =
+        std::fs::read_to_string(project("tests/integration/jobs/expected/q4.jsonl")).unwrap();
+    let results =
+        recorded.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
     let rows = results.flat_map(|result| result["rows"].as_array().unwrap().clone());
-    let line = |row: serde_json::Value| format!("|{}|{}|{}|", row[0], row[1], row[2]).replace('"', "");
+    let line =
+        |row: serde_json::Value| format!("|{}|{}|{}|", row[0], row[1], row[2]).replace('"', "");
     assert_eq!(ours, rows.map(line).collect::<Vec<_>>());
 }
 
@@ -164,7 +177,8 @@ except KeyboardInterrupt:
 "#;
         let sandbox = Sandbox::new();
         sandbox.write("p.py", program);
-        let mut lacrime = command(&sandbox, &["submit", "p.py"]).stdout(Stdio::piped()).spawn().unwrap();
+        let mut lacrime =
+            command(&sandbox, &["submit", "p.py"]).stdout(Stdio::piped()).spawn().unwrap();
         let mut output = BufReader::new(lacrime.stdout.take().unwrap());
         let driver = next_line(&mut output).parse().unwrap();
         let written = || std::fs::read_to_string(sandbox.path("worker")).unwrap_or_default();
@@ -208,7 +222,8 @@ fn next_line(output: &mut impl BufRead) -> String {
 }
 
 fn private_folders(sandbox: &Sandbox) -> Vec<PathBuf> {
-    let entries = std::fs::read_dir(sandbox.path(".tmp")).unwrap().map(|entry| entry.unwrap().path());
+    let entries =
+        std::fs::read_dir(sandbox.path(".tmp")).unwrap().map(|entry| entry.unwrap().path());
     entries.filter(|path| path.to_string_lossy().contains("lacrime-program-")).collect()
 }
 

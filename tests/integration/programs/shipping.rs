@@ -14,7 +14,8 @@ fn shell(sandbox: &Sandbox, script: &str) {
 #[test]
 fn a_python_with_no_packages_is_sent_all_that_the_program_uses() {
     let sandbox = Sandbox::new();
-    let beside = "from pyspark.sql.functions import udf\ntwice = udf(lambda n: 2 * n)\ndef one(): return 1";
+    let beside =
+        "from pyspark.sql.functions import udf\ntwice = udf(lambda n: 2 * n)\ndef one(): return 1";
     sandbox.write("app/beside.py", beside).write("app/late.py", "TWO = 2");
     sandbox.write("site/installed/__init__.py", "def three(): return 3");
     sandbox.write("zipped/four.py", "FOUR = 4").write("five.txt", "5").write("data/six.txt", "6");
@@ -36,8 +37,10 @@ print(spark.range(4, 5).select(beside.twice("id")).first()[0])
         "$PYTHON -m venv --without-pip bare; tar czf env.tar.gz -C bare .; rm -r bare
          $PYTHON -m zipfile -c lib.zip zipped/four.py; tar czf data.tgz -C data .",
     );
-    let shipped = "--py-files lib.zip --files five.txt#renamed --archives env.tar.gz#env,data.tgz#more";
-    let args: Vec<_> = ["submit"].into_iter().chain(shipped.split(' ')).chain(["app/main.py"]).collect();
+    let shipped =
+        "--py-files lib.zip --files five.txt#renamed --archives env.tar.gz#env,data.tgz#more";
+    let args: Vec<_> =
+        ["submit"].into_iter().chain(shipped.split(' ')).chain(["app/main.py"]).collect();
     let mut lacrime = command(&sandbox, &args);
     let ran = Ran::from(lacrime.env("PYSPARK_PYTHON", "./env/bin/python").output().unwrap());
     assert_eq!(ran.succeeds().stdout, "(1, 2, 3, 4, '5', '6', True)\n8\n");
@@ -48,14 +51,19 @@ fn another_python_on_the_executors_is_refused_before_it_loads_any_function() {
     let sandbox = Sandbox::new();
     // It differs only in the version that it reports.
     sandbox.write("site/sitecustomize.py", "import sys; sys.version_info = (3, 99, 0)");
-    let script = format!("#!/bin/sh\nPYTHONPATH={} exec {} \"$@\"", sandbox.path("site").display(), client_python());
+    let script = format!(
+        "#!/bin/sh\nPYTHONPATH={} exec {} \"$@\"",
+        sandbox.path("site").display(),
+        client_python()
+    );
     sandbox.write("other", script);
     shell(&sandbox, "chmod +x other");
     let program = "from pyspark import SparkContext\nSparkContext().range(1).count()";
     let mut lacrime = command(sandbox.write("p.py", program), &["submit", "p.py"]);
     Ran::from(lacrime.env("PYSPARK_PYTHON", "./other").output().unwrap())
         .fails(1, &["is 3.99", "export PYSPARK_PYTHON=python3."]);
-    submit(&sandbox, &["--files", "absent.txt"], program).fails(2, &["absent.txt, which does not exist"]);
+    submit(&sandbox, &["--files", "absent.txt"], program)
+        .fails(2, &["absent.txt, which does not exist"]);
 }
 
 #[test]
