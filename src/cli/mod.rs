@@ -105,10 +105,10 @@ pub fn main() -> ExitCode {
     let status = process::run(|| async {
         let terminal = Terminal::new();
         match dispatch(Cli::parse_from(arguments()), &terminal).await {
-            Err(error) if let Some(failed) = error.downcast_ref::<ProgramFailed>() => failed.0,
-            Err(error) if !is_closed_pipe(&error) => {
-                terminal.error(&error);
-                exit_status(&error)
+            Err(ref error) if let Some(failed) = error.downcast_ref::<ProgramFailed>() => failed.0,
+            Err(ref error) if !is_closed_pipe(error) => {
+                terminal.error(error);
+                exit_status(error)
             }
             _ => {
                 terminal.clear();
