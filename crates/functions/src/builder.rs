@@ -160,8 +160,6 @@ impl<'a> Builder<'a> {
             (Want::Whole, _) => return Err(self.wrong_type(position, "an integer")),
             (Want::Array, _) => return Err(self.wrong_type(position, "an array")),
             (Want::Map, _) => return Err(self.wrong_type(position, "a map")),
-            // Many of Spark's text functions count bytes, not letters, when given binary.
-            (Want::Text, DataType::Binary) => return Err(self.wrong_type(position, "string")),
             _ => cast(&want.data_type(self.time_zone).unwrap_or(DataType::Null))?,
         };
         let check: fn(&str, &Call) -> Result<(), String> = match want {
@@ -313,6 +311,8 @@ pub fn takes_lambda(name: &str) -> bool {
             | "aggregate"
             | "reduce"
             | "zip_with"
+            | "map_zip_with"
+            | "array_sort"
             | "map_filter"
             | "transform_keys"
             | "transform_values"

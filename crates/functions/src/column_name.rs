@@ -124,6 +124,19 @@ fn defaults(name: &str) -> (usize, &'static [&'static str]) {
         "split" => (2, &["-1"]),
         "str_to_map" => (1, &[",", ":"]),
         "substr" | "substring" => (2, &["2147483647"]),
+        "theta_sketch_agg" | "theta_union_agg" => (1, &["12"]),
+        "theta_union" => (2, &["12"]),
+        "tuple_union_agg_double" | "tuple_union_agg_integer" => (1, &["12", "sum"]),
+        _ if name.starts_with("tuple_sketch_agg") || name.starts_with("tuple_union") => {
+            (2, &["12", "sum"])
+        }
+        _ if name.starts_with("tuple_intersection_agg")
+            || name.starts_with("tuple_sketch_summary") =>
+        {
+            (1, &["sum"])
+        }
+        _ if name.starts_with("tuple_intersection") => (2, &["sum"]),
+        "hmac" => (2, &["SHA-256"]),
         "time_bucket" => (2, &["TIMESTAMP '1970-01-01 00:00:00'"]),
         "unix_timestamp" => (0, &["current_timestamp()", TIME_PATTERN]),
         "vector_norm" | "vector_normalize" => (1, &["2.0"]),

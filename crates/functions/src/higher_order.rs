@@ -1,5 +1,6 @@
-//! The two ways in which a lambda is run over arrays. Both take the array first and the lambda last.
+//! The ways in which a lambda is run over arrays. Each takes the array first and the lambda last.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{
@@ -7,8 +8,8 @@ use datafusion::arrow::array::{
 };
 use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::arrow::compute::{cast, take, take_arrays};
-use datafusion::arrow::datatypes::{DataType, Field, FieldRef};
-use datafusion::common::internal_err;
+use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Int32Type};
+use datafusion::common::{exec_err, internal_err};
 use datafusion::error::Result;
 use datafusion::logical_expr::{
     ColumnarValue, HigherOrderFunctionArgs, HigherOrderReturnFieldArgs, HigherOrderSignature,
@@ -26,6 +27,8 @@ pub enum Traversal {
     Map,
     /// Takes a start value too. The lambda is given the value so far and an element.
     Fold,
+    /// The lambda compares two elements, and gives an int that is negative if the first goes first.
+    Sort,
 }
 
 impl Traversal {
@@ -50,6 +53,7 @@ impl HigherOrderUDFImpl for Function {
         match self.traversal {
             Traversal::Map => "spark_transform",
             Traversal::Fold => "spark_reduce",
+            Traversal::Sort => "spark_sort_by",
         }
     }
 
@@ -63,6 +67,9 @@ impl HigherOrderUDFImpl for Function {
         fields: &[ValueOrLambda<FieldRef, Option<FieldRef>>],
     ) -> Result<LambdaParametersProgress> {
         let parameters = match fields {
+            [ValueOrLambda::Value(list), _] if self.traversal == Traversal::Sort => {
+                vec![element_type(list.data_type()); 2]
+            }
             [ValueOrLambda::Value(list), _] => vec![element_type(list.data_type())],
             [ValueOrLambda::Value(list), ValueOrLambda::Value(start), _] => {
                 vec![start.data_type().clone(), element_type(list.data_type())]
@@ -74,6 +81,9 @@ impl HigherOrderUDFImpl for Function {
 
     fn return_field_from_args(&self, args: HigherOrderReturnFieldArgs) -> Result<FieldRef> {
         match args.arg_fields {
+            [ValueOrLambda::Value(list), _] if self.traversal == Traversal::Sort => {
+                Ok(nullable(list.data_type().clone()))
+            }
             [_, ValueOrLambda::Lambda(body)] => Ok(nullable(array_of(body.data_type().clone()))),
             [_, ValueOrLambda::Value(start), _] => Ok(nullable(start.data_type().clone())),
             _ => internal_err!("{} was given the wrong arguments", self.name()),
@@ -84,6 +94,9 @@ impl HigherOrderUDFImpl for Function {
         use ValueOrLambda::{Lambda, Value};
         let rows = call.number_rows;
         let result = match &call.args[..] {
+            [Value(lists), Lambda(lambda)] if self.traversal == Traversal::Sort => {
+                sort(lists.to_array(rows)?.as_list(), lambda)
+            }
             [Value(lists), Lambda(lambda)] => {
                 map(lists.to_array(rows)?.as_list(), lambda, &element_type(call.return_type()))
             }
@@ -156,4 +169,72 @@ fn fold(lists: &ListArray, start: &ArrayRef, lambda: &LambdaArgument) -> Result<
         active = going;
     }
     gather(&steps.iter().collect::<Vec<_>>(), &latest)
+}
+
+/// Two sorted runs of one row's elements that are being merged, and where the next element goes.
+struct Merge {
+    row: u32,
+    left: Range<usize>,
+    right: Range<usize>,
+    target: usize,
+}
+
+/// A stable merge sort of all the arrays together, so that one run of the lambda serves every merge.
+fn sort(lists: &ListArray, lambda: &LambdaArgument) -> Result<ArrayRef> {
+    let mut order: Vec<u32> = (0..lists.values().len() as u32).collect();
+    let longest = (0..lists.len()).map(|row| length(lists, row)).max().unwrap_or(0);
+    for width in (0..usize::BITS).map(|power| 1 << power).take_while(|width| *width < longest) {
+        let merges = (0..lists.len()).flat_map(|row| {
+            let first = lists.offsets()[row] as usize;
+            let end = first + length(lists, row);
+            (first + width..end).step_by(2 * width).map(move |middle| Merge {
+                row: row as u32,
+                left: middle - width..middle,
+                right: middle..end.min(middle + width),
+                target: middle - width,
+            })
+        });
+        let (mut merges, runs) = (merges.collect::<Vec<_>>(), order.clone());
+        while !merges.is_empty() {
+            let heads = |head: fn(&Merge) -> usize| {
+                take(
+                    lists.values(),
+                    &UInt32Array::from_iter_values(merges.iter().map(|merge| runs[head(merge)])),
+                    None,
+                )
+            };
+            let pairs = [heads(|merge| merge.right.start)?, heads(|merge| merge.left.start)?];
+            let rows = UInt32Array::from_iter_values(merges.iter().map(|merge| merge.row));
+            let signs = run(lambda, &pairs, &rows, &DataType::Int32)?;
+            if signs.null_count() > 0 {
+                return exec_err!(
+                    "`array_sort`: the lambda gave null; it must give a number for null elements too"
+                );
+            }
+            let mut signs = signs.as_primitive::<Int32Type>().values().iter();
+            merges.retain_mut(|merge| {
+                let side = if signs.next().is_some_and(|sign| *sign < 0) {
+                    &mut merge.right
+                } else {
+                    &mut merge.left
+                };
+                order[merge.target] = runs[side.start];
+                (side.start, merge.target) = (side.start + 1, merge.target + 1);
+                let goes_on = !merge.left.is_empty() && !merge.right.is_empty();
+                if !goes_on {
+                    let rest = merge.left.clone().chain(merge.right.clone());
+                    order[merge.target..]
+                        .iter_mut()
+                        .zip(rest)
+                        .for_each(|(place, at)| *place = runs[at]);
+                }
+                goes_on
+            });
+        }
+    }
+    list_array(
+        lists.offsets().clone(),
+        take(lists.values(), &UInt32Array::from(order), None)?,
+        lists.nulls().cloned(),
+    )
 }

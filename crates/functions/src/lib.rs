@@ -32,7 +32,9 @@ mod kernel;
 mod keys;
 mod registry;
 mod scalar;
+mod sketch;
 mod window;
+mod xpath;
 
 use datafusion::logical_expr::{Expr, SortExpr, WindowFrame};
 pub use lacrime_operator::Implementations;
@@ -44,6 +46,7 @@ pub use self::generator::{Generator, generate};
 use self::registry::REGISTRY;
 pub use self::scalar::constant_case::as_constant_case;
 pub use self::scalar::lambda::{lambda_parameters, lambda_variable};
+pub use self::scalar::map::with_sorted_maps;
 pub use self::scalar::random::for_task;
 pub use self::scalar::structure::{field, index};
 
@@ -74,6 +77,8 @@ pub struct Call<'a> {
     pub over: Option<Over>,
     pub time_zone: &'a str,
     pub parser_policy: ParserPolicy,
+    /// What `now()` gives, in microseconds. By default, one instant serves the whole process.
+    pub now: Option<i64>,
 }
 
 #[derive(Debug, Clone)]
@@ -122,8 +127,14 @@ pub fn takes_unit(name: &str) -> bool {
 
 /// The result may be any expression around one or more aggregate or window nodes.
 /// An error is a sentence that names the function; the caller adds the place.
-pub fn call(name: &str, call: Call) -> Result<Typed, String> {
+pub fn call(name: &str, mut call: Call) -> Result<Typed, String> {
     let entry = REGISTRY.entry(name).ok_or_else(|| format!("there is no function `{name}`"))?;
+    if builder::takes_lambda(name)
+        && call.lambda.is_none()
+        && call.args.len() == entry.arity.end() + 1
+    {
+        call.lambda = Some(scalar::lambda::from_last_argument(name, &mut call.args)?);
+    }
     (entry.build)(&builder::Builder::new(name, entry, call)?)
 }
 
@@ -164,7 +175,9 @@ mod tests {
         let call = regex::Regex::new(r"(\w+)\(").unwrap();
         let called: BTreeSet<&str> =
             call.captures_iter(&text).map(|found| found.extract::<1>().1[0]).collect();
-        let untested: Vec<_> = names().filter(|name| !called.contains(name)).collect();
+        // Spark has `product` only for DataFrames, so no query can record it.
+        let untested: Vec<_> =
+            names().filter(|name| !called.contains(name) && *name != "product").collect();
         assert!(untested.is_empty(), "no case calls {untested:?}");
     }
 

@@ -13,7 +13,7 @@ use lacrime_types::Typed;
 use super::builder::{Builder, Built, Want};
 use super::higher_order::Traversal;
 use super::kernel::{Args, Kernel, Run};
-use super::{Implementations, Kind, aggregate, generator, scalar, window};
+use super::{Implementations, Kind, aggregate, generator, scalar, sketch, window, xpath};
 
 pub static REGISTRY: LazyLock<Registry> = LazyLock::new(|| {
     let mut registry = Registry::default();
@@ -21,6 +21,8 @@ pub static REGISTRY: LazyLock<Registry> = LazyLock::new(|| {
     aggregate::register(&mut registry);
     window::register(&mut registry);
     generator::register(&mut registry);
+    sketch::register(&mut registry);
+    xpath::register(&mut registry);
     registry
 });
 
@@ -63,7 +65,7 @@ impl Registry {
             scalar: scalar.collect(),
             aggregate,
             window: self.windows.values().cloned().collect(),
-            higher_order: vec![Traversal::Map.udf(), Traversal::Fold.udf()],
+            higher_order: vec![Traversal::Map.udf(), Traversal::Fold.udf(), Traversal::Sort.udf()],
         }
     }
 
@@ -92,6 +94,23 @@ impl Registry {
         build: impl Fn(&Builder) -> Built + Send + Sync + 'static,
     ) {
         self.define(Kind::Scalar, names, arity, build);
+    }
+
+    /// Gives functions that are already defined another meaning for the calls that pass `test`.
+    pub fn overload(
+        &mut self,
+        names: &'static str,
+        test: impl Fn(&Builder) -> bool + Copy + Send + Sync + 'static,
+        build: impl Fn(&Builder) -> Built + Copy + Send + Sync + 'static,
+    ) {
+        for name in names.split(' ') {
+            debug_assert!(self.entries.contains_key(name), "`{name}` is not defined yet");
+            if let Some(entry) = self.entries.get_mut(name) {
+                let usual = Arc::clone(&entry.build);
+                entry.build =
+                    Arc::new(move |call| if test(call) { build(call) } else { usual(call) });
+            }
+        }
     }
 
     /// Code that runs on batches. Queries reach it only through a builder that calls [`apply`].

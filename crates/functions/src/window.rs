@@ -15,15 +15,15 @@ use datafusion::functions_window::{cume_dist, rank, row_number};
 use datafusion::logical_expr::expr::WindowFunction;
 use datafusion::logical_expr::function::{PartitionEvaluatorArgs, WindowUDFFieldArgs};
 use datafusion::logical_expr::{
-    Cast, Expr, PartitionEvaluator, Signature, Volatility, WindowFrame, WindowFunctionDefinition,
-    WindowUDF, WindowUDFImpl,
+    Cast, Expr, Operator, PartitionEvaluator, Signature, Volatility, WindowFrame,
+    WindowFunctionDefinition, WindowUDF, WindowUDFImpl,
 };
-use lacrime_types::Typed;
+use lacrime_types::{self as types, Arithmetic, Typed};
 
-use super::builder::{Builder, Built, Want};
+use super::builder::{Builder, Built, Want, is_not_null, is_null};
 use super::kernel::gather;
 use super::keys::validity;
-use super::registry::{REGISTRY, Registry};
+use super::registry::{REGISTRY, Registry, apply};
 use super::{Kind, Over};
 
 pub fn register(registry: &mut Registry) {
@@ -61,8 +61,8 @@ pub fn register(registry: &mut Registry) {
         let value = call.given(0);
         let default = match call.args.get(2) {
             Some(default) => {
-                lacrime_types::implicit_cast(default.clone(), &value.data_type, call.time_zone)
-                    .map_err(|_| call.wrong_type(2, &lacrime_types::type_name(&value.data_type)))?
+                types::implicit_cast(default.clone(), &value.data_type, call.time_zone)
+                    .map_err(|_| call.wrong_type(2, &types::type_name(&value.data_type)))?
             }
             None => Typed::null(&value.data_type),
         };
@@ -72,9 +72,57 @@ pub fn register(registry: &mut Registry) {
             &frameless(call)?,
         )
     });
+    registry.kernel("decimal_difference", |args| {
+        args.decimals(|row| row.decimal(0)?.checked_sub(row.decimal(1)?))
+    });
+    registry.define(Kind::Window, "counter_diff", 1..=2, counter_diff);
     registry.define(Kind::Window, "nth_value", 2..=2, |call| {
         nth_value(call.arg(0, Want::Any)?, positive(call, 1)?, call.ignore_nulls, ordered(call)?)
     });
+}
+
+/// How much a counter grew since its last reading. After a reset, which a lower count or a later
+/// start time shows, that is not known.
+fn counter_diff(call: &Builder) -> Built {
+    (0..call.count()).try_for_each(|position| call.repeatable(position))?;
+    let (count, over) = (call.arg(0, Want::Number)?, frameless(call)?);
+    let before = |value: Typed| {
+        let none = Typed::null(&value.data_type);
+        ours("shift", vec![value, Typed::constant(-1), Typed::constant(true), none], &over)
+    };
+    let is_less = |left: &Typed, right: &Typed| {
+        types::compare(Operator::Lt, left.clone(), right.clone(), call.time_zone)
+    };
+    let failure =
+        |reason: &str| call.scalar("raise_error", vec![Typed::constant(call.refuse(reason))]);
+    let (last, unknown) = (before(count.clone())?, Typed::null(&count.data_type));
+    let mut branches = vec![(is_null(count.clone()), unknown.clone())];
+    branches
+        .push((is_less(&count, &Typed::constant(0))?, failure("a counter cannot be negative")?));
+    if call.count() > 1 {
+        // In an array, a null start time still counts as that of the last reading.
+        let start = call.arg(1, Want::Time)?;
+        let starts = call.choose(
+            is_not_null(count.clone()),
+            call.scalar("array", vec![start.clone()])?,
+            None,
+        )?;
+        let last_start = call.scalar("get", vec![before(starts)?, Typed::constant(0)])?;
+        branches.push((
+            is_less(&start, &last_start)?,
+            failure("a start time is earlier than the one before it")?,
+        ));
+        branches.push((is_less(&last_start, &start)?, unknown.clone()));
+    }
+    branches.push((is_less(&count, &last)?, unknown));
+    let growth = match count.data_type {
+        // Neither is negative, so the difference needs no further digit.
+        DataType::Decimal128(..) => {
+            apply("decimal_difference", vec![count.clone(), last], count.data_type)?
+        }
+        _ => types::arithmetic(Arithmetic::Subtract, count, last, call.time_zone)?,
+    };
+    types::case(branches, Some(growth), call.time_zone)
 }
 
 /// The `n`th value of the frame, from its end if `n` is negative.

@@ -48,6 +48,8 @@ pub struct Scope {
     pub extra: Implementations,
     pub time_zone: String,
     pub parser_policy: lacrime_types::pattern::ParserPolicy,
+    /// What `now()` gives, in microseconds. By default, one instant serves the whole process.
+    pub now: Option<i64>,
     /// Filled while planning, for instance by a hint that names no table.
     pub warnings: Mutex<Vec<String>>,
 }

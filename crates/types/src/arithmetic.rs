@@ -5,6 +5,7 @@ use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{Expr, Operator, binary_expr, cast as native_cast};
 
 use super::coerce::{MAX_DIGITS, with_own_digits};
+use super::interval::{self, CALENDAR, DAYS, Fields, MONTHS, is_interval};
 use super::{Typed, as_decimal, cast, common_type, kernels, numeric, timestamp, type_name};
 
 pub const DURATION: DataType = DataType::Duration(TimeUnit::Microsecond);
@@ -52,7 +53,17 @@ impl Arithmetic {
     }
 
     fn kernel(self, left: Typed, right: Typed, data_type: DataType) -> Typed {
-        Typed::new(kernels::arithmetic(self, left.expr, right.expr, &data_type), data_type)
+        self.kernel_or_null(left, right, data_type, false)
+    }
+
+    fn kernel_or_null(
+        self,
+        left: Typed,
+        right: Typed,
+        data_type: DataType,
+        or_null: bool,
+    ) -> Typed {
+        Typed::new(kernels::arithmetic(self, left.expr, right.expr, &data_type, or_null), data_type)
     }
 }
 
@@ -62,13 +73,43 @@ pub fn arithmetic(
     right: Typed,
     time_zone: &str,
 ) -> Result<Typed, String> {
+    build(operator, left, right, time_zone, false)
+}
+
+/// As [`arithmetic`], but an interval that overflows or is divided by zero becomes null.
+pub fn try_arithmetic(
+    operator: Arithmetic,
+    left: Typed,
+    right: Typed,
+    time_zone: &str,
+) -> Result<Typed, String> {
+    build(operator, left, right, time_zone, true)
+}
+
+fn build(
+    operator: Arithmetic,
+    left: Typed,
+    right: Typed,
+    time_zone: &str,
+    or_null: bool,
+) -> Result<Typed, String> {
     let mismatch = format!(
         "cannot apply `{}` to {} and {}",
         operator.symbol(),
         type_name(&left.data_type),
         type_name(&right.data_type)
     );
-    let result = if left.data_type.is_temporal() || right.data_type.is_temporal() {
+    let is_time = |side: &Typed| {
+        matches!(side.data_type, DataType::Date32 | DataType::Timestamp(..))
+            || (side.data_type == DataType::Utf8
+                && matches!(operator, Arithmetic::Add | Arithmetic::Subtract))
+    };
+    let sides = [&left, &right];
+    let result = if sides.iter().any(|side| is_interval(&side.data_type))
+        && !sides.into_iter().any(is_time)
+    {
+        intervals(operator, left, right, time_zone, or_null)
+    } else if left.data_type.is_temporal() || right.data_type.is_temporal() {
         temporal(operator, left, right, time_zone)
     } else {
         numbers(operator, left, right, time_zone)
@@ -77,7 +118,14 @@ pub fn arithmetic(
 }
 
 pub fn negate(value: Typed, time_zone: &str) -> Result<Typed, String> {
-    let value = if is_interval(&value.data_type) { value } else { numeric(value, time_zone)? };
+    if is_interval(&value.data_type) {
+        let (fields, data_type) = (interval::fields_of(&value), value.data_type.clone());
+        let zero =
+            ScalarValue::new_zero(&data_type).map_err(|error| error.message().into_owned())?;
+        let subtracted = Arithmetic::Subtract.kernel(Typed::constant(zero), value, data_type);
+        return Ok(noted(subtracted, fields));
+    }
+    let value = numeric(value, time_zone)?;
     let data_type = value.data_type.clone();
     if data_type.is_integer() {
         // DataFusion's negation of the least integer is an error, where this wraps.
@@ -156,8 +204,54 @@ fn decimals(operator: Arithmetic, left: Typed, right: Typed, time_zone: &str) ->
     })
 }
 
-fn is_interval(data_type: &DataType) -> bool {
-    matches!(data_type, DataType::Interval(_) | DataType::Duration(_))
+fn noted(value: Typed, fields: Option<Fields>) -> Typed {
+    match fields {
+        Some(fields) => interval::with_fields(value, fields),
+        None => interval::with_unknown_fields(value),
+    }
+}
+
+/// An interval with another, or with a number.
+fn intervals(
+    operator: Arithmetic,
+    left: Typed,
+    right: Typed,
+    time_zone: &str,
+    or_null: bool,
+) -> Option<Typed> {
+    use Arithmetic::*;
+    let to = |value: Typed, data_type: &DataType| cast(value, data_type, time_zone).ok();
+    match operator {
+        Add | Subtract | IntegralDivide => {
+            let common = common_type(&[left.data_type.clone(), right.data_type.clone()])
+                .filter(is_interval)?;
+            let present = [&left, &right].into_iter().filter(|side| !side.data_type.is_null());
+            let fields: Option<Vec<Fields>> = present.map(interval::fields_of).collect();
+            let fields = fields.and_then(|fields| fields.into_iter().reduce(Fields::merged));
+            let (left, right) = (to(left, &common)?, to(right, &common)?);
+            if operator == IntegralDivide {
+                return (common != CALENDAR).then(|| operator.kernel(left, right, DataType::Int64));
+            }
+            Some(noted(operator.kernel_or_null(left, right, common, or_null), fields))
+        }
+        Multiply if !is_interval(&left.data_type) => {
+            intervals(operator, right, left, time_zone, or_null)
+        }
+        Multiply | Divide if is_interval(&left.data_type) => {
+            let scaled = if left.data_type == DAYS { DURATION } else { left.data_type.clone() };
+            let factor = numeric(right, time_zone).ok()?;
+            let factor_type = match as_decimal(&factor.data_type) {
+                Some((precision, scale)) if scaled != CALENDAR => {
+                    DataType::Decimal128(precision, scale)
+                }
+                _ => DataType::Float64,
+            };
+            let (left, factor) = (to(left, &scaled)?, to(factor, &factor_type)?);
+            let product = operator.kernel_or_null(left, factor, scaled.clone(), or_null);
+            Some(if scaled == MONTHS { noted(product, Fields::widest(&MONTHS)) } else { product })
+        }
+        _ => None,
+    }
 }
 
 fn temporal(operator: Arithmetic, left: Typed, right: Typed, time_zone: &str) -> Option<Typed> {
@@ -168,6 +262,10 @@ fn temporal(operator: Arithmetic, left: Typed, right: Typed, time_zone: &str) ->
     let common = common_type(&[left_type.clone(), right_type.clone()]);
     match (operator, &left_type, &right_type) {
         (Add, Date32, Null) => Some(Typed::null(&timestamp(time_zone))),
+        (Subtract, Date32, Null) => Some(Typed::null(&DAYS)),
+        (Add, time @ Timestamp(..), Null) | (Add, Null, time @ Timestamp(..)) => {
+            Some(Typed::null(time))
+        }
         (Add | Subtract, Date32, Int8 | Int16 | Int32) => {
             let days = Typed::new(native_cast(left.expr, Int32), Int32);
             let moved = operator.native(days, to(right, &Int32)?, Int32);
@@ -195,23 +293,6 @@ fn temporal(operator: Arithmetic, left: Typed, right: Typed, time_zone: &str) ->
         (Subtract, Date32 | Timestamp(..) | Null, Date32 | Timestamp(..) | Null) => {
             let common = common.filter(|common| *common != Date32)?;
             Some(operator.kernel(to(left, &common)?, to(right, &common)?, DURATION))
-        }
-        (Add | Subtract, Interval(_) | Duration(_), Interval(_) | Duration(_)) => {
-            let common = common?;
-            Some(operator.native(to(left, &common)?, to(right, &common)?, common))
-        }
-        (
-            Multiply | Divide,
-            Interval(IntervalUnit::DayTime | IntervalUnit::YearMonth) | Duration(_),
-            _,
-        ) => {
-            let scaled =
-                if left_type == Interval(IntervalUnit::YearMonth) { left_type } else { DURATION };
-            let factor = to(numeric(right, time_zone).ok()?, &Float64)?;
-            Some(operator.kernel(to(left, &scaled)?, factor, scaled))
-        }
-        (Multiply, _, Interval(_) | Duration(_)) if !left_type.is_temporal() => {
-            temporal(operator, right, left, time_zone)
         }
         _ => None,
     }

@@ -67,7 +67,7 @@ pub fn numeric(value: Typed, time_zone: &str) -> Result<Typed, String> {
 
 /// The type in which the branches of a CASE or a UNION meet: the widest, up to string.
 pub fn common_type(types: &[DataType]) -> Option<DataType> {
-    // Text goes first, since an int and a date meet only in it.
+    // Widen strings first: an int and a date have no common type but string.
     let (texts, others): (Vec<_>, Vec<_>) =
         types.iter().partition(|data_type| holds_text(data_type));
     texts

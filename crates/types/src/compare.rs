@@ -1,6 +1,6 @@
 //! Comparisons, IN and CASE.
 
-use datafusion::arrow::datatypes::DataType;
+use datafusion::arrow::datatypes::{DataType, IntervalUnit};
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{Case, Expr, Operator, binary_expr, lit};
 
@@ -23,6 +23,12 @@ pub fn compare(
             if number.is_numeric() && !ordering =>
         {
             Some(number.clone())
+        }
+        // Text would have to be read by the interval's fields.
+        (DataType::Utf8, other) | (other, DataType::Utf8)
+            if super::interval::is_interval(other) =>
+        {
+            None
         }
         _ => comparison_type(types.0, types.1),
     };
@@ -94,7 +100,7 @@ fn comparison_type(left: &DataType, right: &DataType) -> Option<DataType> {
 /// Whether values of the type can be compared, sorted and grouped.
 pub fn comparable(data_type: &DataType) -> bool {
     match data_type {
-        DataType::Map(..) => false,
+        DataType::Map(..) | DataType::Interval(IntervalUnit::MonthDayNano) => false,
         DataType::List(item) => comparable(item.data_type()),
         DataType::Struct(fields) => fields.iter().all(|field| comparable(field.data_type())),
         _ => true,

@@ -3,19 +3,20 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, BinaryArray, BooleanArray, ListArray, MapArray, PrimitiveArray,
-    StringArray, StructArray, new_null_array,
+    Array, ArrayRef, AsArray, BinaryArray, BooleanArray, Int64Array, ListArray, MapArray,
+    PrimitiveArray, StringArray, StructArray, new_null_array,
 };
 use datafusion::arrow::compute::cast as arrow_cast;
 use datafusion::arrow::datatypes::*;
 use datafusion::common::Result;
 use datafusion::error::DataFusionError;
 
-use super::time::{self, MICROS_PER_DAY, MICROS_PER_SECOND, Zone};
-use super::{canonical, decimal, text, type_name};
+use super::interval::{self, CALENDAR, Fields};
+use super::time::{self, MICROS_PER_SECOND, Zone};
+use super::{Arithmetic, canonical, decimal, text, type_name};
 
 pub fn convert(array: &ArrayRef, to: &DataType, zone: Zone) -> Result<ArrayRef> {
-    Converter { zone, checked: false }.run(array, to)
+    Converter { zone, checked: false, fields: None }.run(array, to)
 }
 
 #[derive(Clone, Copy)]
@@ -23,6 +24,8 @@ pub(super) struct Converter {
     pub zone: Zone,
     /// As `try_cast`: a value that does not fit becomes null, where `CAST` wraps or cuts it.
     pub checked: bool,
+    /// Of the interval that is made, or else of the one that is read. By default, all that its type has.
+    pub fields: Option<Fields>,
 }
 
 /// Applies `f` to each value; `None` becomes null.
@@ -54,7 +57,7 @@ impl Converter {
     pub fn run(self, array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
         use DataType::*;
         let from = array.data_type();
-        if from == to {
+        if from == to && self.fields.is_none() {
             return Ok(array.clone());
         }
         let unusual = |data_type: &DataType| {
@@ -70,6 +73,9 @@ impl Converter {
         }
         Ok(match (from, to) {
             (Null, _) => new_null_array(to, array.len()),
+            _ if interval::is_interval(from) || interval::is_interval(to) => {
+                self.interval(array, to)?
+            }
             (_, Utf8) => self.print(array)?,
             (Utf8, _) => self.parse(array, to)?,
             (List(_), List(item)) => {
@@ -107,7 +113,7 @@ impl Converter {
                     *sorted,
                 )?)
             }
-            (Date32 | Timestamp(..) | Interval(_) | Duration(_), _) => self.temporal(array, to)?,
+            (Date32 | Timestamp(..), _) => self.temporal(array, to)?,
             _ => self.number(array, to)?,
         })
     }
@@ -158,20 +164,6 @@ impl Converter {
             Date32 => print::<Date32Type>(array, |days| time::date(days).map(time::date_to_text)),
             Timestamp(..) => print::<TimestampMicrosecondType>(array, |micros| {
                 zone.local(micros).map(time::timestamp_to_text)
-            }),
-            Duration(_) => print::<DurationMicrosecondType>(array, |micros| {
-                Some(time::duration_to_text(micros))
-            }),
-            Interval(IntervalUnit::DayTime) => print::<IntervalDayTimeType>(array, |interval| {
-                Some(format!("INTERVAL '{}' DAY", interval.days))
-            }),
-            Interval(IntervalUnit::YearMonth) => print::<IntervalYearMonthType>(array, |months| {
-                let sign = if months < 0 { "-" } else { "" };
-                Some(format!(
-                    "INTERVAL '{sign}{}-{}' YEAR TO MONTH",
-                    (months / 12).abs(),
-                    (months % 12).abs()
-                ))
             }),
             Binary => {
                 let values =
@@ -245,7 +237,7 @@ impl Converter {
                 });
                 fitting.run(&seconds, to)?
             }
-            (Timestamp(..) | Duration(_), _) if to.is_numeric() => {
+            (Timestamp(..), _) if to.is_numeric() => {
                 let micros = arrow_cast(array, &Int64)?;
                 fitting.run(
                     &map::<Int64Type, Decimal128Type>(&micros, &Decimal128(19, 6), |n| {
@@ -254,24 +246,73 @@ impl Converter {
                     to,
                 )?
             }
-            (Interval(IntervalUnit::DayTime), Duration(_)) => {
-                map::<IntervalDayTimeType, DurationMicrosecondType>(array, to, |interval| {
-                    i64::from(interval.days).checked_mul(MICROS_PER_DAY)
-                })
-            }
-            (Interval(IntervalUnit::DayTime), _) if to.is_numeric() => fitting.run(
-                &map::<IntervalDayTimeType, Int32Type>(array, &Int32, |interval| {
-                    Some(interval.days)
-                }),
-                to,
-            )?,
-            (Duration(_), Interval(IntervalUnit::DayTime)) => {
-                map::<DurationMicrosecondType, IntervalDayTimeType>(array, to, |micros| {
-                    Some(IntervalDayTime::new((micros / MICROS_PER_DAY) as i32, 0))
-                })
-            }
             _ => return Err(impossible(array, to)),
         })
+    }
+
+    fn interval(self, array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
+        let from = array.data_type();
+        let Some(fields) = self.fields.or(Fields::widest(to)).or(Fields::widest(from)) else {
+            return Ok(match (from, to) {
+                (DataType::Utf8, _) => {
+                    parse::<IntervalMonthDayNanoType>(array, &CALENDAR, interval::parse_calendar)
+                }
+                (_, DataType::Utf8) => print::<IntervalMonthDayNanoType>(array, |each| {
+                    Some(interval::calendar_to_text(each))
+                }),
+                _ => return Err(impossible(array, to)),
+            });
+        };
+        let (unit, plain) = (fields.unit(), Converter { checked: true, fields: None, ..self });
+        // Seconds keep their fraction; any other last field is whole.
+        let step = if fields.has_fraction() { 1 } else { unit };
+        if !interval::is_interval(to) {
+            let lengths: ArrayRef = Arc::new(interval::lengths(array));
+            if *to == DataType::Utf8 {
+                return Ok(print::<Int64Type>(&lengths, |length| {
+                    Some(interval::to_text(length, fields))
+                }));
+            }
+            let count = DataType::Decimal128(19, if fields.has_fraction() { 6 } else { 0 });
+            return plain.run(
+                &map::<Int64Type, Decimal128Type>(&lengths, &count, |length| {
+                    Some((length / step).into())
+                }),
+                to,
+            );
+        }
+        let lengths: Int64Array = match (from, super::as_decimal(from)) {
+            (DataType::Utf8, _) => {
+                array.as_string::<i32>().iter().map(|text| interval::parse(text?, fields)).collect()
+            }
+            (_, Some((precision, scale))) => {
+                let counts = plain.run(array, &DataType::Decimal128(precision, scale))?;
+                counts.as_primitive::<Decimal128Type>().unary_opt(|count| {
+                    decimal::calculate(
+                        Arithmetic::Multiply,
+                        (count, scale),
+                        (unit.into(), 0),
+                        38,
+                        0,
+                    )?
+                    .try_into()
+                    .ok()
+                })
+            }
+            _ => interval::lengths(array).unary(|length| length - length % step),
+        };
+        let intervals = interval::from_lengths(&lengths, to);
+        match (0..array.len())
+            .find(|row| !self.checked && array.is_valid(*row) && intervals.is_null(*row))
+        {
+            None => Ok(intervals),
+            Some(row) => Err(DataFusionError::Execution(format!(
+                "`{}` cannot be cast to {}, which is written like {}; try_cast gives null instead",
+                plain.run(&array.slice(row, 1), &DataType::Utf8)?.as_string::<i32>().value(0),
+                fields.name(),
+                interval::to_text(unit, fields),
+            ))),
+        }
     }
 
     fn number(self, array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
@@ -308,11 +349,6 @@ impl Converter {
             }
             (Int64, Timestamp(..)) => {
                 map::<Int64Type, Micros>(array, to, |n| Some(n.saturating_mul(MICROS_PER_SECOND)))
-            }
-            (Int64, Interval(IntervalUnit::DayTime)) => {
-                map::<Int64Type, IntervalDayTimeType>(array, to, |n| {
-                    Some(IntervalDayTime::new(n.try_into().ok()?, 0))
-                })
             }
             (Float32, _) => self.run(&arrow_cast(array, &Float64)?, to)?,
             (Float64, Int8 | Int16 | Int32 | Int64) if self.checked => arrow_cast(array, to)?,

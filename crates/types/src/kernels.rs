@@ -12,17 +12,24 @@ use datafusion::logical_expr::{
 };
 
 use super::convert::Converter;
+use super::interval::Fields;
 use super::time::Zone;
 use super::{Arithmetic, Typed, operators};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 enum Kernel {
-    /// `(value, type, zone)`
+    /// `(value, type, zone)`, and the fields if either type is an interval.
     Cast,
-    /// `(value, type, zone)`
+    /// The same.
     TryCast,
     /// `(left, operator, right, type)`
     Arithmetic,
+    /// The same, giving null where an interval would fail.
+    TryArithmetic,
+    /// `(bytes)`
+    Decode,
+    /// `(value, fields)`
+    IntervalFields,
     /// `(value)`
     Normalize,
     /// `(value)`
@@ -39,6 +46,9 @@ pub fn implementations() -> Vec<Arc<ScalarUDF>> {
         Kernel::Cast,
         Kernel::TryCast,
         Kernel::Arithmetic,
+        Kernel::TryArithmetic,
+        Kernel::Decode,
+        Kernel::IntervalFields,
         Kernel::Normalize,
         Kernel::AsWritten,
         Kernel::SingleRow,
@@ -46,23 +56,70 @@ pub fn implementations() -> Vec<Arc<ScalarUDF>> {
     kernels.map(|kernel| Arc::new(ScalarUDF::from(kernel))).into()
 }
 
-pub fn cast_to(value: Expr, to: &DataType, time_zone: &str, checked: bool) -> Expr {
+pub fn cast_to(
+    value: Expr,
+    to: &DataType,
+    time_zone: &str,
+    checked: bool,
+    fields: Option<Fields>,
+) -> Expr {
     let kernel = if checked { Kernel::TryCast } else { Kernel::Cast };
     let mut arguments = vec![value, Typed::null(to).expr, lit(time_zone)];
     // Literals are equal whatever their zones, so the optimizer would take the two casts for one.
     if *to == super::TIMESTAMP_NTZ {
         arguments.push(lit("ntz"));
     }
+    arguments.extend(fields.map(|fields| lit(fields.name())));
     ScalarUDF::from(kernel).call(arguments)
 }
 
-pub fn arithmetic(operator: Arithmetic, left: Expr, right: Expr, to: &DataType) -> Expr {
-    ScalarUDF::from(Kernel::Arithmetic).call(vec![
+pub fn arithmetic(
+    operator: Arithmetic,
+    left: Expr,
+    right: Expr,
+    to: &DataType,
+    or_null: bool,
+) -> Expr {
+    ScalarUDF::from(if or_null { Kernel::TryArithmetic } else { Kernel::Arithmetic }).call(vec![
         left,
         lit(operator.symbol()),
         right,
         Typed::null(to).expr,
     ])
+}
+
+/// The bytes, if the value is a cast of binary to string, which replaces those that are not UTF-8.
+pub fn before_decoding(value: &Typed) -> Option<Typed> {
+    match &value.expr {
+        Expr::ScalarFunction(call) if call.name() == Kernel::Decode.name() => {
+            Some(Typed::new(call.args.first()?.clone(), DataType::Binary))
+        }
+        _ => None,
+    }
+}
+
+pub fn decode(bytes: Expr) -> Expr {
+    ScalarUDF::from(Kernel::Decode).call(vec![bytes])
+}
+
+pub fn is_arithmetic(expr: &Expr) -> bool {
+    let names = [Kernel::Arithmetic.name(), Kernel::TryArithmetic.name()];
+    matches!(expr, Expr::ScalarFunction(call) if names.contains(&call.name()))
+}
+
+pub fn note_fields(interval: Expr, fields: Option<Fields>) -> Expr {
+    let name = fields.map_or("interval".to_owned(), Fields::name);
+    ScalarUDF::from(Kernel::IntervalFields).call(vec![interval, lit(name)])
+}
+
+/// The name of the type, if the expression is a call of [`note_fields`].
+pub fn noted_fields(expr: &Expr) -> Option<&str> {
+    match expr {
+        Expr::ScalarFunction(call) if call.name() == Kernel::IntervalFields.name() => {
+            call.args.get(1)?.as_literal()?.try_as_str()?
+        }
+        _ => None,
+    }
 }
 
 pub fn normalize(value: Expr) -> Expr {
@@ -94,6 +151,9 @@ impl ScalarUDFImpl for Kernel {
             Kernel::Cast => "spark_cast_to",
             Kernel::TryCast => "spark_try_cast_to",
             Kernel::Arithmetic => "spark_arithmetic",
+            Kernel::TryArithmetic => "spark_try_arithmetic",
+            Kernel::Decode => "spark_decode_utf8",
+            Kernel::IntervalFields => "spark_interval",
             Kernel::Normalize => "spark_normalize",
             Kernel::AsWritten => "spark_as_written",
             Kernel::SingleRow => "spark_single_row",
@@ -107,8 +167,11 @@ impl ScalarUDFImpl for Kernel {
     fn return_type(&self, arguments: &[DataType]) -> Result<DataType> {
         Ok(match self {
             Kernel::Cast | Kernel::TryCast => arguments[1].clone(),
-            Kernel::Arithmetic => arguments[3].clone(),
-            Kernel::Normalize | Kernel::AsWritten | Kernel::SingleRow => arguments[0].clone(),
+            Kernel::Decode => DataType::Utf8,
+            Kernel::Arithmetic | Kernel::TryArithmetic => arguments[3].clone(),
+            Kernel::IntervalFields | Kernel::Normalize | Kernel::AsWritten | Kernel::SingleRow => {
+                arguments[0].clone()
+            }
         })
     }
 
@@ -124,20 +187,23 @@ impl ScalarUDFImpl for Kernel {
             Kernel::Cast | Kernel::TryCast => {
                 let zone =
                     Zone::parse(text(2)?).map_err(|message| exec_datafusion_err!("{message}"))?;
-                Converter { zone, checked: *self == Kernel::TryCast }
+                let fields = if call.args.len() > 3 { Fields::parse(text(3)?) } else { None };
+                Converter { zone, checked: *self == Kernel::TryCast, fields }
                     .run(&array(0)?, call.return_type())?
             }
-            Kernel::Arithmetic => {
+            Kernel::Arithmetic | Kernel::TryArithmetic => {
                 let symbol = text(1)?;
                 let Some(operator) =
                     Arithmetic::ALL.into_iter().find(|each| each.symbol() == symbol)
                 else {
                     return internal_err!("unknown operator {symbol}");
                 };
-                operators::apply(operator, &array(0)?, &array(2)?, call.return_type())?
+                let or_null = *self == Kernel::TryArithmetic;
+                operators::apply(operator, &array(0)?, &array(2)?, call.return_type(), or_null)?
             }
+            Kernel::Decode => super::convert(&array(0)?, &DataType::Utf8, Zone::UTC)?,
             Kernel::Normalize => normalize_floats(array(0)?),
-            Kernel::AsWritten => array(0)?,
+            Kernel::AsWritten | Kernel::IntervalFields => array(0)?,
             Kernel::SingleRow => {
                 if array(1)?.as_primitive::<Int64Type>().iter().any(|rows| rows > Some(1)) {
                     return exec_err!(

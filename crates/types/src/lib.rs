@@ -18,6 +18,7 @@ mod coerce;
 mod compare;
 mod convert;
 mod decimal;
+pub mod interval;
 mod kernels;
 mod names;
 mod operators;
@@ -27,8 +28,8 @@ pub mod time;
 
 use std::sync::Arc;
 
-pub use arithmetic::{Arithmetic, DURATION, arithmetic, negate};
-pub use cast::{cast, try_cast};
+pub use arithmetic::{Arithmetic, DURATION, arithmetic, negate, try_arithmetic};
+pub use cast::{cast, cast_to_interval, try_cast};
 pub use coerce::{
     as_decimal, common_type, common_type_without_text, implicit_cast, no_common_type, numeric,
     unify,
@@ -40,7 +41,7 @@ use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::logical_expr::{Expr, ExprSchemable, lit};
 use datafusion::optimizer::simplify_expressions::ExprSimplifier;
-pub use kernels::{as_written, before_normalizing, implementations, single_row};
+pub use kernels::{as_written, before_decoding, before_normalizing, implementations, single_row};
 pub use names::{parse_type, type_name};
 
 /// An expression and the exact Arrow type that it yields.

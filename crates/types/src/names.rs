@@ -5,7 +5,7 @@ use lacrime_base::error::suggest;
 
 use super::{TIMESTAMP_NTZ, array_of, canonical, map_of, map_parts, timestamp};
 
-const DEEPEST: usize = 16;
+const MAX_DEPTH: usize = 16;
 const KNOWN: [&str; 16] = [
     "string",
     "int",
@@ -47,6 +47,7 @@ pub fn type_name(data_type: &DataType) -> String {
         Interval(IntervalUnit::DayTime) => "interval day",
         Interval(IntervalUnit::MonthDayNano) => "interval",
         Duration(_) => "interval day to second",
+        Time64(_) => "time(6)",
         Decimal128(precision, scale) => return format!("decimal({precision},{scale})"),
         List(item) => return format!("array<{}>", type_name(item.data_type())),
         Struct(fields) => {
@@ -112,8 +113,8 @@ impl<'a> Reader<'a> {
     }
 
     fn data_type(&mut self, depth: usize) -> Result<DataType, String> {
-        if depth > DEEPEST {
-            return Err(format!("a type can be nested at most {DEEPEST} deep"));
+        if depth > MAX_DEPTH {
+            return Err(format!("a type can be nested at most {MAX_DEPTH} deep"));
         }
         let word = self.word()?;
         Ok(match word.to_lowercase().as_str() {
@@ -128,8 +129,9 @@ impl<'a> Reader<'a> {
             "string" => DataType::Utf8,
             "binary" => DataType::Binary,
             "date" => DataType::Date32,
-            "timestamp" | "timestamp_ltz" => timestamp(self.time_zone),
-            "timestamp_ntz" => TIMESTAMP_NTZ,
+            "timestamp" => timestamp(self.time_zone),
+            "timestamp_ltz" => self.microseconds().map(|()| timestamp(self.time_zone))?,
+            "timestamp_ntz" => self.microseconds().map(|()| TIMESTAMP_NTZ)?,
             "varchar" | "char" | "character" => {
                 self.expect('(')?;
                 self.number()?;
@@ -155,16 +157,47 @@ impl<'a> Reader<'a> {
             "struct" => {
                 self.expect('<')?;
                 let mut fields = Vec::new();
-                while fields.is_empty() || self.skip(',') {
+                while (fields.is_empty() && !self.rest.trim_start().starts_with('>'))
+                    || self.skip(',')
+                {
                     let name = self.word()?;
                     self.skip(':');
                     fields.push(Field::new(name, self.data_type(depth + 1)?, true));
+                    self.skip_remarks()?;
                 }
                 self.expect('>')?;
                 DataType::Struct(fields.into())
             }
             _ => return Err(format!("unknown type `{word}`{}", suggest(word, KNOWN))),
         })
+    }
+
+    /// Passes over `NOT NULL` and `COMMENT '...'` after a field, neither of which changes a value.
+    fn skip_remarks(&mut self) -> Result<(), String> {
+        for word in ["not", "null", "comment"] {
+            let text = self.rest.trim_start();
+            if text.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word)) {
+                self.rest = &text[word.len()..];
+                if word == "comment" {
+                    self.expect('\'')?;
+                    self.rest = self.rest.split_once('\'').ok_or_else(|| self.malformed())?.1;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// A timestamp may state its precision, which must be ours.
+    fn microseconds(&mut self) -> Result<(), String> {
+        if !self.skip('(') {
+            return Ok(());
+        }
+        if self.number()? != 6 {
+            return Err(
+                "a timestamp has 6 digits after the second; leave its precision out".to_owned()
+            );
+        }
+        self.expect(')')
     }
 
     fn decimal(&mut self) -> Result<DataType, String> {
@@ -186,10 +219,11 @@ impl<'a> Reader<'a> {
         let fields: Vec<String> =
             std::iter::from_fn(|| self.word().ok()).map(str::to_lowercase).collect();
         match fields.join(" ").as_str() {
+            "" => Ok(DataType::Interval(IntervalUnit::MonthDayNano)),
             "day" => Ok(DataType::Interval(IntervalUnit::DayTime)),
             "day to second" => Ok(DataType::Duration(TimeUnit::Microsecond)),
             "year to month" => Ok(DataType::Interval(IntervalUnit::YearMonth)),
-            _ => Err("the interval types are `interval day`, `interval day to second` and `interval year to month`"
+            _ => Err("outside a cast, the interval types are `interval`, `interval day`, `interval day to second` and `interval year to month`"
                 .to_owned()),
         }
     }

@@ -7,10 +7,10 @@ use datafusion::arrow::array::{Array, ArrayRef, AsArray, PrimitiveArray};
 use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer};
 use datafusion::arrow::compute::cast as arrow_cast;
 use datafusion::arrow::datatypes::*;
-use datafusion::common::{Result, exec_datafusion_err, exec_err};
+use datafusion::common::{Result, exec_datafusion_err};
 
 use super::time::{self, MICROS_PER_DAY, Zone};
-use super::{Arithmetic, decimal};
+use super::{Arithmetic, decimal, interval};
 
 type Micros = TimestampMicrosecondType;
 
@@ -31,11 +31,13 @@ fn zip<L: ArrowPrimitiveType, R: ArrowPrimitiveType, O: ArrowPrimitiveType>(
     Arc::new(PrimitiveArray::<O>::new(values.into(), nulls).with_data_type(to.clone()))
 }
 
+/// With `or_null`, an interval that overflows becomes null instead of failing the query.
 pub fn apply(
     operator: Arithmetic,
     left: &ArrayRef,
     right: &ArrayRef,
     to: &DataType,
+    or_null: bool,
 ) -> Result<ArrayRef> {
     use Arithmetic::*;
     use DataType::*;
@@ -58,7 +60,13 @@ pub fn apply(
         (Int8 | Int16 | Int32 | Float32, _) => {
             let wide = if to.is_floating() { Float64 } else { Int64 };
             arrow_cast(
-                &apply(operator, &arrow_cast(left, &wide)?, &arrow_cast(right, &wide)?, &wide)?,
+                &apply(
+                    operator,
+                    &arrow_cast(left, &wide)?,
+                    &arrow_cast(right, &wide)?,
+                    &wide,
+                    or_null,
+                )?,
                 to,
             )?
         }
@@ -82,7 +90,7 @@ pub fn apply(
             })
         }
         (Date32 | Timestamp(..), _) => shift(left, right, if operator == Add { 1 } else { -1 })?,
-        _ => scale_interval(operator, left, right)?,
+        _ => interval::calculate(operator, left, right, or_null)?,
     })
 }
 
@@ -146,34 +154,4 @@ fn shift(times: &ArrayRef, intervals: &ArrayRef, sign: i64) -> Result<ArrayRef> 
 fn add_months(local: NaiveDateTime, months: i64) -> Option<NaiveDateTime> {
     let count = Months::new(months.unsigned_abs().try_into().ok()?);
     if months < 0 { local.checked_sub_months(count) } else { local.checked_add_months(count) }
-}
-
-/// Unlike numbers, intervals fail on division by zero and on overflow.
-fn scale_interval(
-    operator: Arithmetic,
-    intervals: &ArrayRef,
-    factors: &ArrayRef,
-) -> Result<ArrayRef> {
-    let scaled = |units: f64, factor: f64, limit: f64| {
-        let result = if operator == Arithmetic::Divide { units / factor } else { units * factor };
-        (result.abs() < limit).then(|| result.round())
-    };
-    let operands = (intervals, factors, intervals.data_type());
-    let result = match intervals.data_type() {
-        DataType::Duration(_) => {
-            zip::<DurationMicrosecondType, Float64Type, DurationMicrosecondType>(
-                operands,
-                |a, b| Some(scaled(a as f64, b, i64::MAX as f64)? as i64),
-            )
-        }
-        _ => zip::<IntervalYearMonthType, Float64Type, IntervalYearMonthType>(operands, |a, b| {
-            Some(scaled(a.into(), b, i32::MAX.into())? as i32)
-        }),
-    };
-    let null_operands =
-        NullBuffer::union(intervals.nulls(), factors.nulls()).map_or(0, |nulls| nulls.null_count());
-    if result.null_count() > null_operands {
-        return exec_err!("an interval was divided by zero or grew too large");
-    }
-    Ok(result)
 }

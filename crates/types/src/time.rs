@@ -1,11 +1,12 @@
 //! Time zones, and dates and timestamps as Spark's casts read and write them.
 
 use chrono::{
-    DateTime, Datelike, Duration, LocalResult, NaiveDate, NaiveDateTime, NaiveTime, Offset,
-    TimeZone, Timelike, Utc,
+    DateTime, Datelike, LocalResult, NaiveDate, NaiveDateTime, NaiveTime, Offset, TimeZone,
+    Timelike, Utc,
 };
 use chrono_tz::Tz;
 
+use super::interval;
 use super::text::trim_blanks;
 
 pub const MICROS_PER_SECOND: i64 = 1_000_000;
@@ -212,6 +213,12 @@ pub fn parse_timestamp(text: &str, zone: Zone) -> Option<i64> {
     Some(zone.instant(zone.local(Utc::now().timestamp_micros())?.date().and_time(time)))
 }
 
+/// The microseconds since midnight of `h:m` or `h:m:s[.fraction]`.
+pub fn parse_time_of_day(text: &str) -> Option<i64> {
+    let (time, zone) = Digits(trim_blanks(text)).time()?;
+    (time - NaiveTime::MIN).num_microseconds().filter(|_| zone.is_none() && text.contains(':'))
+}
+
 pub fn date_to_text(date: NaiveDate) -> String {
     let sign = match date.year() {
         ..0 => "-",
@@ -232,12 +239,7 @@ pub fn timestamp_to_text(local: NaiveDateTime) -> String {
     format!("{} {}", date_to_text(local.date()), clock_to_text(local.time()))
 }
 
+/// `INTERVAL '1 02:03:04' DAY TO SECOND`.
 pub fn duration_to_text(micros: i64) -> String {
-    let sign = if micros < 0 { "-" } else { "" };
-    let clock = NaiveTime::MIN + Duration::microseconds((micros % MICROS_PER_DAY).abs());
-    format!(
-        "INTERVAL '{sign}{} {}' DAY TO SECOND",
-        (micros / MICROS_PER_DAY).abs(),
-        clock_to_text(clock)
-    )
+    interval::to_text(micros, interval::Fields::DAY_TO_SECOND)
 }

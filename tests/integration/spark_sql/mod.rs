@@ -2,7 +2,7 @@
 //! answers that `scripts/record-spark` recorded from Apache Spark.
 //!
 //! A case is a line `-- its-name` and then one query. A line `-- time zone: ZONE` before the first
-//! case sets the zone for the file.
+//! case sets the zone for the file, and `-- parser policy: LEGACY` its rules for date patterns.
 //!
 //! - Where Spark refuses a query, so must we. A name that ends in `-refused` marks a query that
 //!   Spark answers and we refuse.
@@ -50,7 +50,8 @@ struct Case {
 }
 
 struct File {
-    zone: String,
+    /// Each is `KEY=VALUE`.
+    settings: Vec<String>,
     cases: Vec<Case>,
 }
 
@@ -69,7 +70,7 @@ fn read(path: &Path) -> File {
     let file = path.file_stem().unwrap().to_str().unwrap();
     let recording = fs::read_to_string(path.with_extension("json")).unwrap_or("{}".to_owned());
     let mut answers: IndexMap<String, Answer> = serde_json::from_str(&recording).unwrap();
-    let (mut zone, mut cases) = ("UTC".to_owned(), Vec::<Case>::new());
+    let (mut settings, mut cases) = (Vec::new(), Vec::<Case>::new());
     let is_name = |name: &&str| name.chars().all(|c| c.is_alphanumeric() || "-_".contains(c));
     for line in fs::read_to_string(path).unwrap().lines() {
         if let Some(name) = line.strip_prefix("-- ").filter(is_name) {
@@ -79,10 +80,12 @@ fn read(path: &Path) -> File {
         } else if let Some(case) = cases.last_mut() {
             case.query += &format!("{line}\n");
         } else if let Some(name) = line.strip_prefix("-- time zone: ") {
-            zone = name.to_owned();
+            settings.push(format!("spark.sql.session.timeZone={name}"));
+        } else if let Some(name) = line.strip_prefix("-- parser policy: ") {
+            settings.push(format!("spark.sql.legacy.timeParserPolicy={name}"));
         }
     }
-    File { zone, cases }
+    File { settings, cases }
 }
 
 fn files() -> Vec<File> {
@@ -122,10 +125,11 @@ impl File {
             .zip(0..)
             .map(|(query, at): (_, u32)| json!({"name": format!("r{at}"), "sql": query}));
         let job = json!({"datasets": datasets(), "results": results.collect::<Vec<_>>()});
-        let zone = format!("spark.sql.session.timeZone={}", self.zone);
+        let settings: Vec<&str> =
+            self.settings.iter().flat_map(|setting| ["--conf", setting]).collect();
         let sandbox = Sandbox::new();
         sandbox.write("job.yaml", format!("{job:#}"));
-        sandbox.run(&[&["submit", "job.yaml", "--format", "json", "--conf", &zone], flags].concat())
+        sandbox.run(&[&["submit", "job.yaml", "--format", "json"], &settings[..], flags].concat())
     }
 
     /// Each query's result or error. One process runs them all, unless one of them fails.

@@ -15,10 +15,12 @@ use lacrime_types::{self as types, Typed, array_of};
 use super::collect::{Collect, Gathered};
 use super::{aggregate, first_type, implement};
 use crate::Kind;
-use crate::builder::{Builder, Built, Want};
+use crate::builder::{Builder, Built, Want, element_type};
 use crate::kernel::{check_bytes, list_array};
 use crate::keys::{keys, plain, row_keys};
-use crate::registry::Registry;
+use crate::registry::{Registry, apply};
+use crate::scalar::intervals;
+use crate::scalar::map::with_sorted_maps;
 
 type Finish = fn(&Gathered, &[ScalarValue]) -> Result<ArrayRef>;
 
@@ -47,25 +49,30 @@ pub fn register(registry: &mut Registry) {
         aggregate(call, "collect_set", vec![call.given(0)])
     });
     registry.define(Kind::Aggregate, "median", 1..=1, |call| {
-        aggregate(
-            call,
-            "percentile",
-            vec![call.arg(0, Want::Double)?, Typed::constant(0.5), Typed::constant(false)],
-        )
+        percentile(call, call.given(0), Typed::constant(0.5), false)
     });
-    registry.define(Kind::Aggregate, "percentile", 2..=2, |call| {
-        aggregate(
-            call,
-            "percentile",
-            vec![call.arg(0, Want::Double)?, fractions(call, 1)?, Typed::constant(false)],
-        )
+    registry.define(Kind::Aggregate, "percentile", 2..=3, |call| {
+        percentile(call, call.given(0), fractions(call, 1)?, false)
     });
     registry.define(Kind::Aggregate, "percentile_cont percentile_disc", 1..=1, |call| {
         let [key] = &call.within_group[..] else { return Err(needs_one_key(call)) };
-        let value = types::implicit_cast(key.value.clone(), &DataType::Float64, call.time_zone)
-            .map_err(|reason| call.refuse(&reason))?;
-        let method = if call.name == "percentile_cont" { "percentile" } else { "percentile_disc" };
-        aggregate(call, method, vec![value, fractions(call, 0)?, Typed::constant(!key.ascending)])
+        percentile(call, key.value.clone(), fractions(call, 0)?, !key.ascending)
+    });
+    registry.kernel("percentile_as_interval", |args| {
+        let as_intervals = |lengths: &ArrayRef, to: &DataType| {
+            types::interval::from_lengths(
+                &lengths.as_primitive::<Float64Type>().unary(|length| length as i64),
+                to,
+            )
+        };
+        match args.held(0).as_list_opt::<i32>() {
+            Some(lists) => list_array(
+                lists.offsets().clone(),
+                as_intervals(lists.values(), &element_type(&args.returns)),
+                lists.nulls().cloned(),
+            ),
+            None => Ok(as_intervals(args.held(0), &args.returns)),
+        }
     });
     registry.define(Kind::Aggregate, "percentile_approx approx_percentile", 2..=3, |call| {
         if call.count() == 3 && call.constant_int(2)? <= 0 {
@@ -84,10 +91,37 @@ pub fn register(registry: &mut Registry) {
             ([value, ..], []) => (value.clone(), call.flag(1).map(|_| false)?),
             _ => return Err(call.refuse("give either an argument or WITHIN GROUP (ORDER BY x)")),
         };
-        call.ordered(&value.data_type)?;
-        aggregate(call, "mode", vec![value, Typed::constant(highest)])
+        aggregate(call, "mode", vec![with_sorted_maps(value)?, Typed::constant(highest)])
     });
     registry.define(Kind::Aggregate, "listagg string_agg", 1..=2, listagg);
+}
+
+/// An interval is measured by its length.
+fn percentile(call: &Builder, value: Typed, fractions: Typed, descending: bool) -> Built {
+    let given = value.data_type.clone();
+    let number = if intervals::has_length(&given) { intervals::length(value)? } else { value };
+    let number = types::implicit_cast(number, &DataType::Float64, call.time_zone)
+        .map_err(|reason| call.refuse(&reason))?;
+    let frequency = call.args.get(2).filter(|frequency| {
+        frequency.literal() != Some(1.into()) && frequency.literal() != Some(1_i64.into())
+    });
+    let found = if frequency.is_some() {
+        super::lists::weighted_percentile(
+            call,
+            number,
+            fractions,
+            call.cast(call.arg(2, Want::Whole)?, &DataType::Int64)?,
+        )?
+    } else {
+        let method = if call.name == "percentile_disc" { call.name } else { "percentile" };
+        aggregate(call, method, vec![number, fractions, Typed::constant(descending)])?
+    };
+    if !intervals::has_length(&given) {
+        return Ok(found);
+    }
+    let interval = if given == types::interval::MONTHS { given } else { types::DURATION };
+    let returns = if found.data_type.is_nested() { array_of(interval) } else { interval };
+    apply("percentile_as_interval", vec![found], returns).map(intervals::with_all_fields)
 }
 
 fn needs_one_key(call: &Builder) -> String {
@@ -226,9 +260,18 @@ fn mode(rows: &Gathered, settings: &[ScalarValue]) -> Result<ArrayRef> {
 
 /// The sort keys follow the text as further columns, and a literal has one letter for each key.
 fn listagg(call: &Builder) -> Built {
-    let separator =
-        if call.count() > 1 { call.constant(1, Want::Text)? } else { ScalarValue::from("") };
-    let mut args = vec![call.arg(0, Want::Text)?];
+    // Bytes are joined as their hexadecimal digits, since they need not be text.
+    let is_binary = *call.type_of(0) == DataType::Binary;
+    let text = |position| {
+        if is_binary {
+            call.scalar("hex", vec![call.arg(position, Want::Bytes)?])
+        } else {
+            call.arg(position, Want::Text)
+        }
+    };
+    let separator = if call.count() > 1 { text(1)?.literal() } else { Some("".into()) };
+    let separator = separator.ok_or_else(|| call.refuse("the separator must be a constant"))?;
+    let mut args = vec![text(0)?];
     let mut orders = String::new();
     for key in &call.within_group {
         call.ordered(&key.value.data_type)?;
@@ -240,7 +283,8 @@ fn listagg(call: &Builder) -> Built {
         orders.push(if key.nulls_first { letter } else { letter.to_ascii_uppercase() });
     }
     args.extend([Typed::constant(separator), Typed::constant(orders)]);
-    aggregate(call, "listagg", args)
+    let joined = aggregate(call, "listagg", args)?;
+    if is_binary { call.scalar("unhex", vec![joined]) } else { Ok(joined) }
 }
 
 fn joined(rows: &Gathered, settings: &[ScalarValue]) -> Result<ArrayRef> {

@@ -1,64 +1,57 @@
 //! Sums and averages of intervals, which are computed on their months or microseconds.
 
-use datafusion::arrow::array::{ArrayRef, AsArray};
-use datafusion::arrow::datatypes::{
-    DataType, DurationMicrosecondType, IntervalUnit, IntervalYearMonthType,
-};
-use datafusion::error::Result;
+use datafusion::arrow::datatypes::DataType;
+use lacrime_types::interval::{self, MONTHS};
 use lacrime_types::{DURATION, Typed};
 
 use super::aggregate;
 use crate::builder::{Builder, Built};
-use crate::kernel::{Args, Row};
 use crate::registry::{Registry, apply};
-
-const MONTHS: DataType = DataType::Interval(IntervalUnit::YearMonth);
-const DAYS: DataType = DataType::Interval(IntervalUnit::DayTime);
+use crate::scalar::intervals::{has_length, length, of_length, with_all_fields};
 
 pub fn register(registry: &mut Registry) {
-    registry.kernel("interval_units", |args| {
-        let intervals = args.held(0);
-        args.decimals(|row| {
-            Some(match intervals.as_primitive_opt::<IntervalYearMonthType>() {
-                Some(months) => months.value(row.valid(0)?).into(),
-                None => {
-                    intervals.as_primitive::<DurationMicrosecondType>().value(row.valid(0)?).into()
-                }
-            })
+    // Takes the total, the count, the largest total, and whether a larger one gives null.
+    registry.kernel("interval_mean", |args| {
+        args.longs(|row| {
+            let (total, count, most) =
+                (row.decimal(0)?, i128::from(row.long(1)?), i128::from(row.long(2)?));
+            if !(-most - 1..=most).contains(&total) {
+                (!row.flag(3)?).then_some(())?;
+                return row.fail(
+                    "a sum of intervals is too long; try_sum and try_avg give null instead"
+                        .to_owned(),
+                );
+            }
+            Some((total + total.signum() * (count / 2)).checked_div(count)? as i64)
         })
     });
-    registry.kernel("interval_mean", mean_of_units);
 }
 
-/// The `try_` forms are left to be refused, as an overflow here is an error.
 pub fn are_summed(call: &Builder) -> bool {
-    [MONTHS, DAYS, DURATION].contains(&call.given(0).data_type) && !call.name.starts_with("try_")
+    has_length(call.type_of(0))
 }
 
 pub fn sum(call: &Builder) -> Built {
-    let (units, interval) = units(call)?;
-    let args = vec![aggregate(call, "sum", vec![units])?, Typed::constant(1_i64)];
-    call.cast(apply("interval_mean", args, interval)?, &call.given(0).data_type)
+    let total = of_length(mean(call, Typed::constant(1_i64))?, call.type_of(0))?;
+    Ok(match interval::fields_of(&call.args[0]) {
+        Some(fields) => interval::with_fields(total, fields),
+        None => total,
+    })
 }
 
 pub fn average(call: &Builder) -> Built {
-    let (units, interval) = units(call)?;
-    let total = aggregate(call, "sum", vec![units.clone()])?;
-    apply("interval_mean", vec![total, aggregate(call, "count", vec![units])?], interval)
+    let count = aggregate(call, "count", vec![length(call.given(0))?])?;
+    let returns = if *call.type_of(0) == MONTHS { MONTHS } else { DURATION };
+    of_length(mean(call, count)?, &returns).map(with_all_fields)
 }
 
-/// Also gives the type of interval that is counted in those units.
-fn units(call: &Builder) -> Result<(Typed, DataType), String> {
-    let interval = if call.given(0).data_type == MONTHS { MONTHS } else { DURATION };
-    let value = call.cast(call.given(0), &interval)?;
-    Ok((apply("interval_units", vec![value], DataType::Decimal128(20, 0))?, interval))
-}
-
-fn mean_of_units(args: &Args) -> Result<ArrayRef> {
-    fn mean<T: TryFrom<i128>>(row: Row) -> Option<T> {
-        let (total, count) = (row.decimal(0)?, i128::from(row.long(1)?));
-        let rounded = (total + total.signum() * (count / 2)).checked_div(count)?;
-        row.check(rounded.try_into().map_err(|_| "a sum of intervals is too long".to_owned()))
-    }
-    if args.returns == MONTHS { args.ints(mean) } else { args.longs(mean) }
+fn mean(call: &Builder, count: Typed) -> Built {
+    let lengths = call.cast(length(call.given(0))?, &DataType::Decimal128(20, 0))?;
+    let most = if *call.type_of(0) == MONTHS { i32::MAX.into() } else { i64::MAX };
+    let or_null = Typed::constant(call.name.starts_with("try_"));
+    apply(
+        "interval_mean",
+        vec![aggregate(call, "sum", vec![lengths])?, count, Typed::constant(most), or_null],
+        DataType::Int64,
+    )
 }

@@ -1,9 +1,12 @@
 //! Aggregate functions. Counts, sums and plain extremes are DataFusion's; the rest are our own.
 
+mod bitmaps;
 mod collect;
+mod count_min;
 mod frame;
 mod holistic;
 mod intervals;
+mod lists;
 mod over;
 mod pick;
 mod statistics;
@@ -16,10 +19,12 @@ use datafusion::logical_expr::expr::AggregateFunction;
 use datafusion::logical_expr::{AggregateUDF, Case, Expr};
 use lacrime_types::Typed;
 
-use self::frame::{Aggregate, Groups, Setup};
+use self::frame::Aggregate;
+pub use self::frame::{Groups, Setup};
 use self::over::OverWindow;
 use super::builder::{Builder, Built};
 use super::registry::{REGISTRY, Registry};
+use super::scalar::map::with_sorted_maps;
 use super::window;
 
 pub struct Implementation {
@@ -45,6 +50,9 @@ pub fn register(registry: &mut Registry) {
     pick::register(registry);
     statistics::register(registry);
     holistic::register(registry);
+    lists::register(registry);
+    bitmaps::register(registry);
+    count_min::register(registry);
 }
 
 fn adopt(registry: &mut Registry, name: &'static str, grouped: Arc<AggregateUDF>, settings: usize) {
@@ -52,7 +60,7 @@ fn adopt(registry: &mut Registry, name: &'static str, grouped: Arc<AggregateUDF>
     registry.aggregates.insert(name, Implementation { grouped, windowed, settings });
 }
 
-fn implement(
+pub fn implement(
     registry: &mut Registry,
     name: &'static str,
     settings: usize,
@@ -67,7 +75,7 @@ fn first_type(given: &[DataType]) -> DataType {
 }
 
 /// An aggregate or window node, with the call's DISTINCT, FILTER and OVER.
-fn aggregate(call: &Builder, implementation: &str, args: Vec<Typed>) -> Built {
+pub fn aggregate(call: &Builder, implementation: &str, args: Vec<Typed>) -> Built {
     node(call, implementation, args, call.distinct)
 }
 
@@ -81,6 +89,11 @@ fn node(call: &Builder, name: &str, args: Vec<Typed>, distinct: bool) -> Built {
         .aggregates
         .get(name)
         .ok_or_else(|| format!("the aggregate `{name}` is missing"))?;
+    let args = if distinct {
+        args.into_iter().map(with_sorted_maps).collect::<Result<_, _>>()?
+    } else {
+        args
+    };
     let (mut args, types): (Vec<Expr>, Vec<DataType>) =
         args.into_iter().map(|arg| (arg.expr, arg.data_type)).unzip();
     let returns = implementation

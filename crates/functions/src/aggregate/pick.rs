@@ -38,8 +38,11 @@ pub fn register(registry: &mut Registry) {
     registry.define(Kind::Aggregate, "last last_value", 1..=2, |call| {
         end(call, -1, ["last", "last_not_null"])
     });
-    registry.define(Kind::Aggregate, "min_by max_by", 2..=2, |call| {
+    registry.define(Kind::Aggregate, "min_by max_by", 2..=3, |call| {
         call.ordered(call.type_of(1))?;
+        if call.count() == 3 {
+            return super::lists::several_by(call);
+        }
         aggregate_all_rows(call, call.name, call.args.clone())
     });
 }

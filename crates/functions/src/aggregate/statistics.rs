@@ -18,6 +18,8 @@ pub fn register(registry: &mut Registry) {
     fold(registry, "min_double", |state: &Extreme<false>| state.value);
     fold(registry, "max_double", |state: &Extreme<true>| state.value);
 
+    statistic(registry, "product", 1, |state: &Product| state.0);
+
     type Statistic<M> = fn(&M) -> Option<f64>;
     let of_one: [(&str, Statistic<Moments>); 6] = [
         ("var_samp variance", |m| ratio(m.m2, m.n - 1.0)),
@@ -79,6 +81,27 @@ trait State: Default + Clone + Send + Sync + 'static {
     /// The number of rows comes first.
     fn numbers(&self) -> impl AsRef<[f64]>;
     fn from_numbers(number: impl Fn(usize) -> f64) -> Self;
+}
+
+#[derive(Default, Clone)]
+struct Product(Option<f64>);
+
+impl State for Product {
+    fn add(&mut self, factor: f64, _: f64) {
+        self.0 = Some(self.0.unwrap_or(1.0) * factor);
+    }
+
+    fn merge(&mut self, other: &Self) {
+        self.add(other.0.unwrap_or(1.0), 0.0);
+    }
+
+    fn numbers(&self) -> impl AsRef<[f64]> {
+        self.0.map_or([0.0; 2], |product| [1.0, product])
+    }
+
+    fn from_numbers(number: impl Fn(usize) -> f64) -> Self {
+        Product(Some(number(1)))
+    }
 }
 
 /// DataFusion's grouped minimum and maximum mishandle NaN, which Spark puts above every number.
@@ -211,7 +234,7 @@ impl State for Comoments {
 
 struct Folded<S> {
     states: Vec<S>,
-    /// Is asked only about groups that have rows.
+    /// Never called for an empty group.
     finish: fn(&S) -> Option<f64>,
 }
 

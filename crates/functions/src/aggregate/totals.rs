@@ -1,7 +1,7 @@
 //! Counts, sums, averages and extremes, with Spark's types.
 
 use datafusion::arrow::array::{ArrayRef, AsArray};
-use datafusion::arrow::datatypes::{DataType, Decimal256Type, i256};
+use datafusion::arrow::datatypes::{DataType, Decimal256Type, Int64Type, i256};
 use datafusion::error::Result;
 use datafusion::functions_aggregate::{average, bit_and_or_xor, bool_and_or, count, min_max, sum};
 use datafusion::logical_expr::{Cast, Expr};
@@ -13,6 +13,7 @@ use crate::builder::{Builder, Built, Want};
 use crate::kernel::Args;
 use crate::keys::row_keys;
 use crate::registry::{MANY, Registry, apply};
+use crate::scalar::map::with_sorted_maps;
 
 pub fn register(registry: &mut Registry) {
     let borrowed = [
@@ -60,9 +61,16 @@ pub fn register(registry: &mut Registry) {
     }
     registry.define(Kind::Aggregate, "bit_and bit_or bit_xor", 1..=1, |call| {
         if call.distinct && call.name == "bit_xor" {
-            return Err(call.refuse("DISTINCT is not supported; use SELECT DISTINCT in a subquery"));
+            let value = call.arg(0, Want::Whole)?;
+            let set =
+                aggregate(call, "collect_set", vec![widened(value.clone(), DataType::Int64)])?;
+            return call.cast(apply("xor_all", vec![set], DataType::Int64)?, &value.data_type);
         }
         aggregate_all_rows(call, call.name, vec![call.arg(0, Want::Whole)?])
+    });
+    registry.kernel("xor_all", |args| {
+        let values = args.elements(0).as_primitive::<Int64Type>().values();
+        args.longs(|row| values[row.list(0)?].iter().copied().reduce(|all, next| all ^ next))
     });
     registry.kernel("row_key", |args| {
         let keys = row_keys(&args.arrays()?, &[])?;
@@ -77,7 +85,7 @@ pub fn register(registry: &mut Registry) {
 
 fn count(call: &Builder, mut args: Vec<Typed>, distinct: bool) -> Built {
     if distinct {
-        args.iter().try_for_each(|arg| call.ordered(&arg.data_type))?;
+        args = args.into_iter().map(with_sorted_maps).collect::<Result<_, _>>()?;
     }
     let by_bits = |data_type: &DataType| !(data_type.is_floating() || data_type.is_nested());
     let counted = match &args[..] {
@@ -110,11 +118,19 @@ fn decimal_sum(call: &Builder, value: Typed, precision: u8, scale: i8) -> Built 
     aggregate(call, "sum", vec![value])
 }
 
+/// A timestamp counts as its seconds.
+fn number(call: &Builder) -> Built {
+    match call.type_of(0) {
+        DataType::Timestamp(_, Some(_)) => call.cast(call.given(0), &DataType::Float64),
+        _ => call.arg(0, Want::Number),
+    }
+}
+
 fn sum(call: &Builder) -> Built {
     if intervals::are_summed(call) {
         return intervals::sum(call);
     }
-    let value = call.arg(0, Want::Number)?;
+    let value = number(call)?;
     match value.data_type {
         DataType::Decimal128(precision, scale) => {
             let total = decimal_sum(call, value, precision, scale)?;
@@ -140,7 +156,7 @@ fn average(call: &Builder) -> Built {
     if intervals::are_summed(call) {
         return intervals::average(call);
     }
-    let value = call.arg(0, Want::Number)?;
+    let value = number(call)?;
     let DataType::Decimal128(precision, scale) = value.data_type else {
         return aggregate(call, "avg", vec![double(call, value)?]);
     };

@@ -204,6 +204,8 @@ fn run_insert(args: &Args) -> Result<ArrayRef> {
 fn plan_zip(call: &Builder) -> Built {
     let named = |position: usize| {
         let (name, list) = (call.constant_text(2 * position)?, call.given(2 * position + 1));
+        let list =
+            if list.data_type.is_null() { Typed::null(&array_of(DataType::Null)) } else { list };
         if !matches!(list.data_type, DataType::List(_)) {
             return Err(call.refuse(&format!(
                 "argument {} must be an array, not {}",
@@ -279,34 +281,21 @@ fn plan_sequence(call: &Builder) -> Built {
 
 /// Dates are stepped as timestamps with no zone.
 fn time_sequence(call: &Builder, element: DataType) -> Built {
-    const DAY: i64 = types::time::MICROS_PER_DAY;
     let (start, stop) = (call.cast(call.given(0), &element)?, call.cast(call.given(1), &element)?);
     let rising = types::compare(Operator::LtEq, start.clone(), stop.clone(), call.time_zone)?;
-    let (unit, size) = match call.args.get(2).map(|step| step.literal()) {
-        None => {
-            ("day", call.choose(rising, Typed::constant(1_i64), Some(Typed::constant(-1_i64)))?)
-        }
-        Some(Some(ScalarValue::IntervalYearMonth(Some(months)))) => {
-            ("month", Typed::constant(i64::from(months)))
-        }
-        Some(Some(ScalarValue::IntervalDayTime(Some(step)))) => {
-            ("day", Typed::constant(i64::from(step.days)))
-        }
-        Some(Some(ScalarValue::DurationMicrosecond(Some(micros))))
-            if element != DataType::Date32 || micros % DAY == 0 =>
-        {
-            ("microsecond", Typed::constant(micros))
-        }
-        _ => {
-            return Err(call.refuse(
-                "the step must be a constant interval of months, of days or, \
-                 between timestamps, of time",
-            ));
-        }
+    let day = |days| Typed::constant(ScalarValue::new_interval_dt(days, 0));
+    let step = match call.args.get(2) {
+        None => call.choose(rising, day(1), Some(day(-1)))?,
+        Some(step) if types::interval::is_interval(&step.data_type) => step.clone(),
+        Some(_) => return Err(call.wrong_type(2, "an interval")),
     };
     let moment = if element == DataType::Date32 { types::TIMESTAMP_NTZ } else { element.clone() };
-    let args =
-        vec![Typed::constant(unit), size, call.cast(start, &moment)?, call.cast(stop, &moment)?];
+    let args = vec![
+        step,
+        call.cast(start, &moment)?,
+        call.cast(stop, &moment)?,
+        Typed::constant(element == DataType::Date32),
+    ];
     call.cast(apply("time_sequence", args, array_of(moment))?, &array_of(element))
 }
 

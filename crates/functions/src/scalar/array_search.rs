@@ -97,6 +97,9 @@ fn sorting(registry: &mut Registry) {
         });
     }
     registry.compose("sort_array", 1..=2, |call| {
+        if call.count() == 2 && call.constant(1, Want::Bool)?.is_null() {
+            return Ok(Typed::null(&call.arg(0, Want::Array)?.data_type));
+        }
         let descending = call.count() == 2 && !call.flag(1)?;
         sort(call, descending, !descending)
     });

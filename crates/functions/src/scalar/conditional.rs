@@ -22,8 +22,12 @@ pub fn register(registry: &mut Registry) {
         1..=1,
         |call| call.cast(call.given(0), &types::parse_type(call.name, call.time_zone)?),
     );
-    registry
-        .compose("typeof", 1..=1, |call| Ok(Typed::constant(types::type_name(call.type_of(0)))));
+    registry.compose("typeof", 1..=1, |call| {
+        let fields = types::interval::fields_of(&call.args[0]);
+        Ok(Typed::constant(
+            fields.map_or_else(|| types::type_name(call.type_of(0)), |fields| fields.name()),
+        ))
+    });
     registry.compose("if", 3..=3, |call| {
         call.choose(call.arg(0, Bool)?, call.given(1), Some(call.given(2)))
     });

@@ -14,11 +14,21 @@ use crate::builder::Want::{Date, Int, Text, Time};
 use crate::builder::{Builder, Built};
 use crate::registry::{Registry, apply};
 
+/// The last year whose days an int can count. After it, Spark too has no date.
+const MAX_SPARK_YEAR: i32 = 5_881_580;
+
 pub fn register(registry: &mut Registry) {
     parts(registry);
     registry.compose("extract date_part datepart", 2..=2, extract);
     registry.function("make_date", (3, &[Int, Int, Int]), Date, |args| {
         args.ints(|row| {
+            if (NaiveDate::MAX.year() + 1..=MAX_SPARK_YEAR).contains(&row.int(0)?.saturating_abs())
+            {
+                return row.fail(format!(
+                    "`make_date`: years beyond {} are not supported",
+                    NaiveDate::MAX.year()
+                ));
+            }
             NaiveDate::from_ymd_opt(
                 row.int(0)?,
                 row.int(1)?.try_into().ok()?,
@@ -118,10 +128,11 @@ fn shift(call: &Builder, kernel: &str) -> Built {
 }
 
 fn extract(call: &Builder) -> Built {
-    let field = call.constant_text(0)?.to_lowercase();
-    if matches!(call.type_of(1), DataType::Interval(_) | DataType::Duration(_)) {
-        return super::span::interval_part(call, &field);
+    if call.constant(0, Text)?.is_null() {
+        return Ok(Typed::null(&DataType::Float64));
     }
+    let field = call.constant_text(0)?.to_lowercase();
+    let of_interval = types::interval::is_interval(call.type_of(1));
     let name = match field.as_str() {
         "year" | "y" | "years" | "yr" | "yrs" => "year",
         "quarter" | "qtr" => "quarter",
@@ -132,6 +143,8 @@ fn extract(call: &Builder) -> Built {
         "doy" => "dayofyear",
         "hour" | "h" | "hours" | "hr" | "hrs" => "hour",
         "minute" | "m" | "min" | "mins" | "minutes" => "minute",
+        "second" | "s" | "sec" | "seconds" | "secs" if of_interval => "second",
+        _ if of_interval => &field,
         "yearofweek" => return apply("yearofweek", vec![call.arg(1, Date)?], DataType::Int32),
         "second" | "s" | "sec" | "seconds" | "secs" => {
             return apply("exact_second", vec![call.arg(1, Time)?], DataType::Decimal128(8, 6));
@@ -165,6 +178,9 @@ fn extract(call: &Builder) -> Built {
             )));
         }
     };
+    if of_interval {
+        return super::intervals::interval_part(call, name);
+    }
     call.scalar(name, vec![call.given(1)])
 }
 

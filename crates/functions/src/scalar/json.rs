@@ -65,13 +65,13 @@ pub fn parse_with(text: &str, words: &[&str]) -> Option<Value> {
 }
 
 /// An integer of more than 64 bits is held as a string that starts with this, to keep its digits.
-const LONG_INTEGER: char = '\u{fdd0}';
+pub const LONG_INTEGER: char = '\u{fdd0}';
 
 pub fn long_integer(value: &Value) -> Option<&str> {
     value.as_str()?.strip_prefix(LONG_INTEGER)
 }
 
-fn standardized(text: &str, words: &[&str]) -> String {
+pub fn standardized(text: &str, words: &[&str]) -> String {
     let (mut out, mut open, mut letters) = (String::new(), None, text.chars().peekable());
     while let Some(letter) = letters.next() {
         match (letter, open) {

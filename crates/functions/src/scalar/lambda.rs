@@ -1,7 +1,7 @@
 //! Functions that take a lambda.
 //!
-//! All but `aggregate` are built on one step, which maps a lambda of one parameter over an array.
-//! A lambda of two is mapped over an array of pairs.
+//! All but `aggregate` and `array_sort` are built on one step, which maps a lambda of one parameter over an array.
+//! A lambda of several is mapped over an array of structs.
 
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use datafusion::logical_expr::expr::{HigherOrderFunction, Lambda, LambdaVariable
 use lacrime_types::{Typed, array_of, map_parts, type_name};
 
 use super::array::{positions, zip};
-use super::map::{entries, from_arrays, from_entries};
+use super::map::{entries, from_arrays, from_entries, zipped, zipped_types};
 use super::structure::field_at;
 use crate::builder::Want::{Array, Map};
 use crate::builder::{Builder, Built, element_type, is_not_null, takes_lambda};
@@ -38,6 +38,8 @@ pub fn lambda_parameters(name: &str, args: &[Typed]) -> Result<Vec<DataType>, St
         ("aggregate" | "reduce", DataType::List(_), _) => {
             Err(format!("`{name}` takes an array, a start value and one lambda"))
         }
+        ("array_sort", DataType::List(_) | DataType::Null, _) => Ok(vec![element(0); 2]),
+        ("map_zip_with", ..) => zipped_types(args),
         ("zip_with", DataType::List(_) | DataType::Null, _) => Ok(vec![element(0), element(1)]),
         ("map_filter" | "transform_keys" | "transform_values", _, Some((key, value))) => {
             Ok(vec![key.clone(), value.clone()])
@@ -47,6 +49,14 @@ pub fn lambda_parameters(name: &str, args: &[Typed]) -> Result<Vec<DataType>, St
         }
         _ => Err(format!("`{name}` does not take a lambda")),
     }
+}
+
+/// Spark takes a plain value in a lambda's place as a lambda that ignores its parameters.
+pub fn from_last_argument(name: &str, args: &mut Vec<Typed>) -> Result<crate::Lambda, String> {
+    let body = args.pop().ok_or_else(|| format!("`{name}` needs a lambda"))?;
+    let parameters =
+        (0..lambda_parameters(name, args)?.len()).map(|position| format!("unused{position}"));
+    Ok(crate::Lambda { parameters: parameters.collect(), body })
 }
 
 pub fn lambda_variable(name: &str, data_type: DataType) -> Typed {
@@ -70,6 +80,12 @@ pub fn register(registry: &mut Registry) {
             _ => from_entries(call, keep(call, entries, results)?),
         }
     });
+    registry.compose("map_zip_with", 2..=2, |call| {
+        (0..2).try_for_each(|position| call.repeatable(position))?;
+        let entries = zipped(call)?;
+        from_arrays(call, field_at(entries.clone(), 0)?, over_fields(call, entries, 3)?)
+    });
+    registry.overload("array_sort", |call| call.lambda.is_some(), sort);
     registry.kernel("filter", |args| {
         let flags = args.elements(1).as_boolean();
         args.lists(&[args.elements(0)], |row, out| {
@@ -131,8 +147,21 @@ fn over_elements(call: &Builder) -> Built {
     }
 }
 
+fn sort(call: &Builder) -> Built {
+    let (lambda, list) = (lambda_of(call, 2)?, call.arg(0, Array)?);
+    if lambda.body.data_type != DataType::Int32 {
+        return Err(call.refuse(&format!(
+            "the lambda must give an int, not {}",
+            type_name(&lambda.body.data_type)
+        )));
+    }
+    let compare = Expr::Lambda(Lambda::new(lambda.parameters.clone(), lambda.body.expr.clone()));
+    let sorted = HigherOrderFunction::new(Traversal::Sort.udf(), vec![list.expr, compare]);
+    Ok(Typed::new(Expr::HigherOrderFunction(sorted), list.data_type))
+}
+
 fn fold(call: &Builder) -> Built {
-    let (lambda, start) = (of_two(call)?, call.given(1));
+    let (lambda, start) = (lambda_of(call, 2)?, call.given(1));
     if lambda.body.data_type != start.data_type {
         let (given, wanted) = (type_name(&start.data_type), type_name(&lambda.body.data_type));
         return Err(call.refuse(&format!(
@@ -156,20 +185,27 @@ fn fold(call: &Builder) -> Built {
     call.scalar("get", vec![map_over(results, parameter, finish.body.clone()), Typed::constant(0)])
 }
 
-fn of_two<'a>(call: &'a Builder) -> Result<&'a crate::Lambda, String> {
-    let lambda = call.lambda.as_ref().filter(|lambda| lambda.parameters.len() == 2);
-    lambda.ok_or_else(|| {
-        call.refuse(
-            "the last argument must be a lambda of two parameters, such as `(a, b) -> a + b`",
-        )
-    })
+fn lambda_of<'a>(call: &'a Builder, parameters: usize) -> Result<&'a crate::Lambda, String> {
+    let lambda = call.lambda.as_ref().filter(|lambda| lambda.parameters.len() == parameters);
+    let example = if parameters == 2 {
+        "two parameters, such as `(a, b) -> a + b`"
+    } else {
+        "three parameters, such as `(key, a, b) -> a + b`"
+    };
+    lambda.ok_or_else(|| call.refuse(&format!("the last argument must be a lambda of {example}")))
 }
 
 fn over_pairs(call: &Builder, pairs: Typed) -> Built {
-    let lambda = of_two(call)?;
+    over_fields(call, pairs, 2)
+}
+
+fn over_fields(call: &Builder, structs: Typed, count: usize) -> Built {
+    let lambda = lambda_of(call, count)?;
     let name = lambda.parameters.join("_");
-    let pair = lambda_variable(&name, element_type(&pairs.data_type));
-    let fields = [field_at(pair.clone(), 0)?, field_at(pair, 1)?];
+    let whole = lambda_variable(&name, element_type(&structs.data_type));
+    let fields = (0..count)
+        .map(|position| field_at(whole.clone(), position))
+        .collect::<Result<Vec<_>, _>>()?;
     let body = lambda.body.expr.clone().transform_up(|expr| {
         let position = match &expr {
             Expr::LambdaVariable(variable) => {
@@ -182,5 +218,5 @@ fn over_pairs(call: &Builder, pairs: Typed) -> Built {
         }))
     });
     let body = body.map_err(|error| call.refuse(&error.message()))?.data;
-    Ok(map_over(pairs, &name, Typed::new(body, lambda.body.data_type.clone())))
+    Ok(map_over(structs, &name, Typed::new(body, lambda.body.data_type.clone())))
 }

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use ahash::AHashSet;
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, MapArray, StringArray, StructArray};
+use ahash::{AHashMap, AHashSet};
+use datafusion::arrow::array::{
+    Array, ArrayRef, AsArray, MapArray, StringArray, StructArray, new_null_array,
+};
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::arrow::util::display::array_value_to_string;
 use datafusion::common::exec_err;
@@ -45,6 +47,8 @@ pub fn register(registry: &mut Registry) {
         })
     });
     registry.kernel("map", build);
+    registry.kernel("sort_maps", |args| sort_maps(args.held(0)));
+    registry.kernel("map_zip", run_zip);
     registry.compose("map_entries", 1..=1, |call| entries(call.arg(0, Map)?));
     registry.kernel("map_entries", |args| {
         let (maps, DataType::Struct(fields)) = (args.held(0).as_map(), element_type(&args.returns))
@@ -62,7 +66,11 @@ pub fn register(registry: &mut Registry) {
             vec![call.scalar("map_keys", vec![call.given(0)])?, call.given(1)],
         )
     });
-    registry.compose("map_concat", 1..=MANY, |call| {
+    registry.compose("map_concat", 0..=MANY, |call| {
+        if call.count() == 0 {
+            return call
+                .cast(call.scalar("map", Vec::new())?, &map_of(DataType::Utf8, DataType::Utf8));
+        }
         let lists = call.args_as(&[Map])?.into_iter().map(entries).collect::<Result<_, _>>()?;
         from_entries(call, call.scalar("concat", lists)?)
     });
@@ -113,6 +121,130 @@ pub fn entries(map: Typed) -> Built {
         vec![Field::new("key", key, true), Field::new("value", value, true)].into(),
     );
     apply("map_entries", vec![map], array_of(pair))
+}
+
+/// The same value with the entries of its maps in order of key, so that equal maps are alike.
+pub fn with_sorted_maps(value: Typed) -> Built {
+    fn holds_map(data_type: &DataType) -> bool {
+        match data_type {
+            DataType::List(element) => holds_map(element.data_type()),
+            DataType::Struct(fields) => fields.iter().any(|field| holds_map(field.data_type())),
+            other => matches!(other, DataType::Map(..)),
+        }
+    }
+    let returns = value.data_type.clone();
+    if holds_map(&returns) { apply("sort_maps", vec![value], returns) } else { Ok(value) }
+}
+
+fn sort_maps(array: &ArrayRef) -> Result<ArrayRef> {
+    Ok(match array.data_type() {
+        DataType::List(_) => {
+            let lists = array.as_list::<i32>();
+            list_array(lists.offsets().clone(), sort_maps(lists.values())?, lists.nulls().cloned())?
+        }
+        DataType::Struct(fields) => {
+            let columns =
+                array.as_struct().columns().iter().map(sort_maps).collect::<Result<_>>()?;
+            Arc::new(StructArray::try_new_with_length(
+                fields.clone(),
+                columns,
+                array.nulls().cloned(),
+                array.len(),
+            )?)
+        }
+        DataType::Map(entry, _) => {
+            let maps = array.as_map();
+            let (keys, mut order) =
+                (keys(maps.keys())?, Vec::from_iter((0..maps.keys().len()).map(|at| (0, at))));
+            for ends in maps.offsets().windows(2) {
+                order[ends[0] as usize..ends[1] as usize].sort_by_key(|(_, at)| keys.row(*at));
+            }
+            let entries =
+                gather(&[&sort_maps(&(Arc::new(maps.entries().clone()) as ArrayRef))?], &order)?;
+            let (offsets, nulls) = (maps.offsets().clone(), maps.nulls().cloned());
+            Arc::new(MapArray::try_new(
+                Arc::clone(entry),
+                offsets,
+                entries.as_struct().clone(),
+                nulls,
+                false,
+            )?)
+        }
+        _ => Arc::clone(array),
+    })
+}
+
+/// The types of the key and of the two values that `map_zip_with` gives its lambda.
+pub fn zipped_types(maps: &[Typed]) -> Result<Vec<DataType>, String> {
+    let [left, right] = maps else {
+        return Err("`map_zip_with` takes two maps and a lambda".to_owned());
+    };
+    let ((left_key, left), (right_key, right)) = (parts(left)?, parts(right)?);
+    let keys = [left_key, right_key];
+    let key = types::common_type(&keys)
+        .ok_or_else(|| format!("`map_zip_with`: {}", types::no_common_type(&keys)))?;
+    // A key that does not fit the common type would become null.
+    let whole_digits = |key: &DataType| {
+        types::as_decimal(key).map(|(precision, scale)| (precision as i8 - scale, scale))
+    };
+    if keys
+        .iter()
+        .filter_map(whole_digits)
+        .any(|(_, scale)| whole_digits(&key).is_some_and(|(_, kept)| kept < scale))
+    {
+        return Err("`map_zip_with`: no decimal holds the keys of both maps; cast them".to_owned());
+    }
+    Ok(vec![key, left, right])
+}
+
+/// An array with each key of either map, and its value in each.
+pub fn zipped(call: &Builder) -> Built {
+    let types = zipped_types(&call.args)?;
+    let side = |position: usize| {
+        call.cast(call.given(position), &map_of(types[0].clone(), types[position + 1].clone()))
+    };
+    let fields = ["key", "left", "right"]
+        .into_iter()
+        .zip(&types)
+        .map(|(name, inner)| Field::new(name, inner.clone(), true));
+    apply("map_zip", vec![side(0)?, side(1)?], array_of(DataType::Struct(fields.collect())))
+}
+
+fn run_zip(args: &Args) -> Result<ArrayRef> {
+    let DataType::Struct(fields) = element_type(&args.returns) else {
+        return exec_err!("expected structs");
+    };
+    let maps = [args.held(0).as_map(), args.held(1).as_map()];
+    let (all_keys, mut places) = ([keys(maps[0].keys())?, keys(maps[1].keys())?], AHashMap::new());
+    args.lists_of(
+        |row, out: &mut Vec<[Option<usize>; 2]>| {
+            places.clear();
+            for (side, keys) in all_keys.iter().enumerate() {
+                for at in row.list(side)? {
+                    let place = *places.entry(keys.row(at).data()).or_insert_with(|| {
+                        out.push([None; 2]);
+                        out.len() - 1
+                    });
+                    out[place][side].get_or_insert(at);
+                }
+            }
+            Some(())
+        },
+        |pairs| {
+            let keys: Vec<_> = pairs
+                .iter()
+                .map(|[left, right]| left.map_or((1, right.unwrap_or(0)), |at| (0, at)))
+                .collect();
+            let values = |side: usize| {
+                let picks: Vec<_> =
+                    pairs.iter().map(|pair| pair[side].map_or((1, 0), |at| (0, at))).collect();
+                gather(&[maps[side].values(), &new_null_array(maps[side].value_type(), 1)], &picks)
+            };
+            let columns =
+                vec![gather(&[maps[0].keys(), maps[1].keys()], &keys)?, values(0)?, values(1)?];
+            Ok(Arc::new(StructArray::try_new(fields, columns, None)?))
+        },
+    )
 }
 
 pub fn from_entries(call: &Builder, entries: Typed) -> Built {

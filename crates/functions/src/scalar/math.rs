@@ -8,9 +8,10 @@ use datafusion::arrow::compute::binary;
 use datafusion::arrow::datatypes::{DataType, Float64Type};
 use datafusion::error::Result;
 use datafusion::logical_expr::Operator;
-use lacrime_types::{self as types, Arithmetic, Typed};
+use lacrime_types::{self as types, Arithmetic, Typed, interval};
 
-use crate::builder::Want::{Double, Int, Long, Number, Text, Whole};
+use super::intervals::{has_length, length, of_length};
+use crate::builder::Want::{Any, Double, Int, Long, Number, Text, Whole};
 use crate::builder::{Builder, Built};
 use crate::kernel::Args;
 use crate::registry::{Registry, apply};
@@ -29,11 +30,44 @@ pub fn register(registry: &mut Registry) {
     registry.function("width_bucket", (4, &[Double, Double, Double, Long]), Long, |args| {
         args.longs(|row| width_bucket(row.double(0)?, row.double(1)?, row.double(2)?, row.long(3)?))
     });
+    intervals(registry);
     registry.function("conv", (3, &[Text, Int, Int]), Text, |args| {
         args.strings(|row| convert_base(row.text(0)?, row.int(1)?, row.int(2)?))
     });
     registry.function("bin", (1, &[Long]), Text, |args| {
         args.strings(|row| Some(format!("{:b}", row.long(0)?)))
+    });
+}
+
+/// The functions of numbers that also take intervals, by their lengths.
+fn intervals(registry: &mut Registry) {
+    let is_interval = |call: &Builder| has_length(call.type_of(0));
+    registry.overload("signum sign", is_interval, |call| {
+        call.scalar("signum", vec![length(call.given(0))?])
+    });
+    registry.overload("abs", is_interval, |call| {
+        call.repeatable(0)?;
+        let zero = of_length(Typed::constant(0_i64), call.type_of(0))?;
+        let is_negative = types::compare(Operator::Lt, call.given(0), zero, call.time_zone)?;
+        let size = call.choose(
+            is_negative,
+            call.scalar("negative", vec![call.given(0)])?,
+            Some(call.given(0)),
+        )?;
+        Ok(match interval::fields_of(&call.args[0]) {
+            Some(fields) => interval::with_fields(size, fields),
+            None => size,
+        })
+    });
+    registry.overload("width_bucket", is_interval, |call| {
+        let lengths = call.unify(call.args[..3].to_vec())?.0.into_iter().map(|value| {
+            if has_length(&value.data_type) {
+                length(value)
+            } else {
+                Err(call.refuse("the bounds must be intervals too"))
+            }
+        });
+        call.scalar("width_bucket", lengths.chain([Ok(call.given(3))]).collect::<Result<_, _>>()?)
     });
 }
 
@@ -115,17 +149,23 @@ fn combine(args: &Args, function: fn(f64, f64) -> f64) -> Result<ArrayRef> {
 }
 
 fn compute(call: &Builder, operator: Arithmetic, left: Typed, right: Typed) -> Built {
-    types::arithmetic(operator, left, right, call.time_zone).map_err(|reason| call.refuse(&reason))
+    let build =
+        if call.name.starts_with("try_") { types::try_arithmetic } else { types::arithmetic };
+    build(operator, left, right, call.time_zone).map_err(|reason| call.refuse(&reason))
 }
 
 fn operators(registry: &mut Registry) {
-    registry.compose("positive", 1..=1, |call| call.arg(0, Number));
+    registry.compose("positive", 1..=1, |call| {
+        call.arg(0, if interval::is_interval(call.type_of(0)) { Any } else { Number })
+    });
     registry.compose("negative", 1..=1, |call| {
         types::negate(call.given(0), call.time_zone).map_err(|reason| call.refuse(&reason))
     });
-    for (names, operator) in
-        [("mod try_mod", Arithmetic::Remainder), ("try_divide", Arithmetic::Divide)]
-    {
+    for (names, operator) in [
+        ("mod try_mod", Arithmetic::Remainder),
+        ("try_divide", Arithmetic::Divide),
+        ("div", Arithmetic::IntegralDivide),
+    ] {
         registry.compose(names, 2..=2, move |call| {
             compute(call, operator, call.given(0), call.given(1))
         });

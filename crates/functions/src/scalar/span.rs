@@ -1,20 +1,18 @@
-//! Spans of time: adding and counting units, and intervals.
+//! Spans of time: adding and counting units, and stepping by intervals.
 
 use std::sync::Arc;
 
 use chrono::{Datelike, NaiveDate, NaiveDateTime, TimeDelta, Timelike};
 use datafusion::arrow::array::{ArrayRef, AsArray, TimestampMicrosecondArray};
-use datafusion::arrow::datatypes::{
-    DataType, DurationMicrosecondType, IntervalDayTimeType, IntervalUnit, IntervalYearMonthType,
-};
+use datafusion::arrow::datatypes::{DataType, IntervalMonthDayNanoType};
 use datafusion::error::Result;
 use lacrime_types::time::{MICROS_PER_DAY as DAY, MICROS_PER_SECOND as SECOND, Zone};
-use lacrime_types::{self as types, DURATION, Typed};
+use lacrime_types::{Typed, interval};
 
 use super::date::add_months;
 use super::timestamp::zone_of;
-use crate::builder::Want::{Bool, Double, Instant, Int, Long, Number, Time};
-use crate::builder::{Builder, Built};
+use crate::builder::Builder;
+use crate::builder::Want::{Bool, Double, Instant, Long, Time};
 use crate::kernel::{Args, Memo};
 use crate::registry::{Registry, apply};
 
@@ -95,49 +93,6 @@ pub fn register(registry: &mut Registry) {
             })
         })
     });
-    registry.compose("make_dt_interval", 0..=4, |call| {
-        let seconds = call.cast(call.arg_or(3, Number, 0)?, &DataType::Decimal128(18, 6))?;
-        apply(
-            "make_dt_interval",
-            vec![
-                call.arg_or(0, Int, 0)?,
-                call.arg_or(1, Int, 0)?,
-                call.arg_or(2, Int, 0)?,
-                seconds,
-            ],
-            DURATION,
-        )
-    });
-    registry.kernel("make_dt_interval", |args| {
-        args.longs(|row| {
-            let part =
-                |position, size: i64| Some(i128::from(row.int(position)?) * i128::from(size));
-            let micros = part(0, DAY)? + part(1, HOUR)? + part(2, MINUTE)? + row.decimal(3)?;
-            row.check(
-                micros
-                    .try_into()
-                    .map_err(|_| "`make_dt_interval`: the interval is too long".to_owned()),
-            )
-        })
-    });
-    registry.compose("make_ym_interval", 0..=2, |call| {
-        apply(
-            "make_ym_interval",
-            vec![call.arg_or(0, Int, 0)?, call.arg_or(1, Int, 0)?],
-            DataType::Interval(IntervalUnit::YearMonth),
-        )
-    });
-    registry.kernel("make_ym_interval", |args| {
-        args.ints(|row| {
-            let months = i64::from(row.int(0)?) * 12 + i64::from(row.int(1)?);
-            row.check(
-                months
-                    .try_into()
-                    .map_err(|_| "`make_ym_interval`: the interval is too long".to_owned()),
-            )
-        })
-    });
-    registry.kernel("interval_part", run_interval_part);
 }
 
 /// Days and longer units move the calendar, and so keep the clock time across a change to summer time.
@@ -164,34 +119,82 @@ fn timestamp_add(args: &Args) -> Result<ArrayRef> {
     })
 }
 
-/// Takes a unit, the number of them in a step, the start and the stop.
+/// An interval as the calendar counts it.
+#[derive(Clone, Copy)]
+pub struct Step {
+    months: i64,
+    days: i64,
+    micros: i64,
+}
+
+impl Step {
+    pub fn of_each(intervals: &ArrayRef) -> Vec<Step> {
+        if let Some(calendars) = intervals.as_primitive_opt::<IntervalMonthDayNanoType>() {
+            let steps = calendars.values().iter();
+            return steps
+                .map(|step| Step {
+                    months: step.months.into(),
+                    days: step.days.into(),
+                    micros: step.nanoseconds / 1000,
+                })
+                .collect();
+        }
+        let of_months = *intervals.data_type() == interval::MONTHS;
+        let step = |length: &i64| {
+            if of_months {
+                Step { months: *length, days: 0, micros: 0 }
+            } else {
+                Step { months: 0, days: length / DAY, micros: length % DAY }
+            }
+        };
+        interval::lengths(intervals).values().iter().map(step).collect()
+    }
+
+    /// The length with an average month.
+    pub fn usual_micros(self) -> i128 {
+        const MONTH: i128 = 2_629_746 * SECOND as i128;
+        i128::from(self.months) * MONTH
+            + i128::from(self.days) * i128::from(DAY)
+            + i128::from(self.micros)
+    }
+
+    /// The time that is `count` steps from the start.
+    pub fn taken(self, start: i64, count: i64, zone: Zone) -> Option<i64> {
+        let moved = match count.checked_mul(self.months)? {
+            0 => start,
+            months => add(start, months, Unit::Months(1), zone)?,
+        };
+        add(moved, count.checked_mul(self.days)?, Unit::Micros(DAY), zone)?
+            .checked_add(count.checked_mul(self.micros)?)
+    }
+}
+
+/// Takes the step, the start, the stop, and whether those are dates.
 fn time_sequence(args: &Args) -> Result<ArrayRef> {
-    let moment = args.held(2).data_type();
-    let (zone, mut units) = (zone_of(moment)?, Memo::new(unit));
+    let moment = args.held(1).data_type();
+    let (zone, steps) = (zone_of(moment)?, Step::of_each(args.held(0)));
     args.lists_of(
         |row, out| {
-            let (unit, step, start, stop) =
-                (*units.get(row, 0)?, row.long(1)?, row.long(2)?, row.long(3)?);
-            if step == 0 || (start != stop && (step > 0) != (stop > start)) {
+            let (step, start, stop) = (steps[row.valid(0)?], row.long(1)?, row.long(2)?);
+            let length = step.usual_micros();
+            if length == 0 || (start != stop && (length > 0) != (stop > start)) {
                 return row.fail(
                     "`sequence`: the step does not lead from the start to the stop".to_owned(),
                 );
             }
-            if let Unit::Micros(size) = unit {
-                row.room_for_elements(
-                    (stop.abs_diff(start) / step.saturating_mul(size).unsigned_abs()) as usize,
-                )?;
+            if row.flag(3)? && step.micros != 0 {
+                return row.fail(
+                    "`sequence`: between dates, the step must be whole days or months".to_owned(),
+                );
             }
-            let moments = (0..).map_while(|taken: i64| match unit {
-                Unit::Micros(1) => {
-                    add(start, taken.checked_mul(step / DAY)?, Unit::Micros(DAY), zone)?
-                        .checked_add(taken.checked_mul(step % DAY)?)
-                }
-                _ => add(start, taken.checked_mul(step)?, unit, zone),
-            });
+            row.room_for_elements(
+                (u128::from(stop.abs_diff(start)) / length.unsigned_abs()) as usize,
+            )?;
+            let moments = (0..).map_while(|count| step.taken(start, count, zone));
             out.extend(
-                moments
-                    .take_while(|moment| if step > 0 { *moment <= stop } else { *moment >= stop }),
+                moments.take_while(
+                    |moment| if length > 0 { *moment <= stop } else { *moment >= stop },
+                ),
             );
             Some(())
         },
@@ -228,51 +231,4 @@ fn months_between(end: NaiveDateTime, start: NaiveDateTime) -> f64 {
     let seconds =
         |time: NaiveDateTime| f64::from(time.day() * 86_400 + time.num_seconds_from_midnight());
     months + (seconds(end) - seconds(start)) / (31.0 * 86_400.0)
-}
-
-/// `extract` of an interval: its length in some unit, within the next larger one.
-pub fn interval_part(call: &Builder, field: &str) -> Built {
-    let of_months = *call.type_of(1) == DataType::Interval(IntervalUnit::YearMonth);
-    let of_days = *call.type_of(1) == DataType::Interval(IntervalUnit::DayTime);
-    let of_time = *call.type_of(1) == DURATION;
-    let (size, cycle, returns) = match field.strip_suffix('s').unwrap_or(field) {
-        "year" if of_months => (12, i64::MAX, DataType::Int32),
-        "month" if of_months => (1, 12, DataType::Int8),
-        "day" if of_days || of_time => (DAY, i64::MAX, DataType::Int32),
-        "hour" if of_time => (HOUR, 24, DataType::Int8),
-        "minute" if of_time => (MINUTE, 60, DataType::Int8),
-        "second" if of_time => (1, MINUTE, DataType::Decimal128(8, 6)),
-        _ => {
-            return Err(call
-                .refuse(&format!("{} has no field `{field}`", types::type_name(call.type_of(1)))));
-        }
-    };
-    apply(
-        "interval_part",
-        vec![call.given(1), Typed::constant(size), Typed::constant(cycle)],
-        returns,
-    )
-}
-
-fn run_interval_part(args: &Args) -> Result<ArrayRef> {
-    let intervals = args.held(0);
-    let part = |index: usize| {
-        let row = args.row(index);
-        let at = row.valid(0)?;
-        let length = match intervals.data_type() {
-            DataType::Interval(IntervalUnit::YearMonth) => {
-                intervals.as_primitive::<IntervalYearMonthType>().value(at).into()
-            }
-            DataType::Interval(_) => {
-                i64::from(intervals.as_primitive::<IntervalDayTimeType>().value(at).days)
-                    .checked_mul(DAY)?
-            }
-            _ => intervals.as_primitive::<DurationMicrosecondType>().value(at),
-        };
-        Some(length / row.long(1)? % row.long(2)?)
-    };
-    match args.returns {
-        DataType::Decimal128(..) => args.decimals(|row| part(row.index).map(i128::from)),
-        _ => args.longs(|row| part(row.index)),
-    }
 }

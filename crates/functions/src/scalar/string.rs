@@ -135,7 +135,7 @@ fn joining(registry: &mut Registry) {
             apply(
                 "concat",
                 (0..call.count())
-                    .map(|position| as_text(call, position))
+                    .map(|position| call.arg(position, Text))
                     .collect::<Result<_, _>>()?,
                 DataType::Utf8,
             )
@@ -157,7 +157,7 @@ fn joining(registry: &mut Registry) {
     registry.compose("concat_ws", 1..=MANY, |call| {
         let part = |position: usize| match call.type_of(position) {
             DataType::List(_) if position > 0 => texts(call, position),
-            _ => as_text(call, position),
+            _ => call.arg(position, Text),
         };
         apply("concat_ws", (0..call.count()).map(part).collect::<Result<_, _>>()?, DataType::Utf8)
     });
@@ -204,14 +204,6 @@ fn joining(registry: &mut Registry) {
                 Some(())
             })
         });
-    }
-}
-
-fn as_text(call: &Builder, position: usize) -> Built {
-    if *call.type_of(position) == DataType::Binary {
-        call.cast(call.given(position), &DataType::Utf8)
-    } else {
-        call.arg(position, Text)
     }
 }
 
@@ -312,6 +304,9 @@ fn rewriting(registry: &mut Registry) {
             out.extend(text.chars().filter_map(replaced));
             Some(())
         })
+    });
+    registry.function("quote", (1, &[Text]), Text, |args| {
+        args.strings(|row| Some(format!("'{}'", row.text(0)?.replace('\'', r"\'"))))
     });
     registry.compose("mask", 1..=5, |call| {
         let mut args = vec![call.arg(0, Text)?];

@@ -1,7 +1,7 @@
 //! Finding plain text in text, and how alike two texts are.
 
 use super::string::byte_of;
-use crate::builder::Want::{Bool, Int, Text};
+use crate::builder::Want::{Bool, Double, Int, Text};
 use crate::registry::Registry;
 
 pub fn register(registry: &mut Registry) {
@@ -16,8 +16,14 @@ pub fn register(registry: &mut Registry) {
             args.flags(|row| Some(test(row.text(0)?, row.text(1)?)))
         });
     }
-    registry.function("instr", (2, &[Text, Text]), Int, |args| {
-        args.ints(|row| Some(locate(row.text(1)?, row.text(0)?, 1)))
+    registry.function("instr", (2, &[Text, Text, Int, Int]), Int, |args| {
+        args.ints(|row| match (row.text(0)?, row.text(1)?, row.int_or(2, 1)?, row.int_or(3, 1)?) {
+            (text, part, 1, 1) => Some(locate(part, text, 1)),
+            (text, part, from, occurrence @ 1..) => {
+                Some(locate_nth(part, text, from, occurrence as usize))
+            }
+            _ => row.fail("`instr`: occurrences are counted from 1".to_owned()),
+        })
     });
     registry.function("locate position", (2, &[Text, Text, Int]), Int, |args| {
         args.ints(|row| match row.int_or(2, 1) {
@@ -62,6 +68,20 @@ pub fn register(registry: &mut Registry) {
             Some(if distance > row.int_or(2, i32::MAX)? { -1 } else { distance })
         })
     });
+    registry.function("jaro_winkler_similarity", (2, &[Text, Text]), Double, |args| {
+        args.doubles(|row| Some(jaro_winkler(row.text(0)?, row.text(1)?)))
+    });
+    registry.function("luhn_check", (1, &[Text]), Bool, |args| {
+        args.flags(|row| {
+            let mut digits = row.text(0)?.chars().rev().zip([1, 2].into_iter().cycle());
+            let sum = digits.try_fold(0, |sum, (digit, weight)| {
+                digit
+                    .to_digit(10)
+                    .map(|digit| (sum + digit * weight % 10 + digit * weight / 10) % 10)
+            });
+            Some(sum == Some(0) && !row.text(0)?.is_empty())
+        })
+    });
     registry.function("soundex", (1, &[Text]), Text, |args| {
         args.delegate(&datafusion_spark::function::string::soundex())
     });
@@ -76,6 +96,51 @@ fn locate(part: &str, text: &str, from: i32) -> i32 {
     }
     let rest = &text[byte_of(text, from as usize - 1)..];
     rest.find(part).map_or(0, |at| from + rest[..at].chars().count() as i32)
+}
+
+/// Occurrences may overlap. A negative `from` counts from the end, and searches backwards.
+fn locate_nth(part: &str, text: &str, from: i32, occurrence: usize) -> i32 {
+    if from == 0 || part.is_empty() {
+        return i32::from(from != 0);
+    }
+    let places =
+        (1..).zip(text.char_indices()).filter(|(_, (at, _))| text[*at..].starts_with(part));
+    let places: Vec<i32> = places.map(|(place, _)| place).collect();
+    let found = if from > 0 {
+        places.iter().filter(|place| **place >= from).nth(occurrence - 1)
+    } else {
+        let last = text.chars().count() as i32 + from + 1;
+        places.iter().rev().filter(|place| **place <= last).nth(occurrence - 1)
+    };
+    found.copied().unwrap_or(0)
+}
+
+/// As Spark has it: half a transposition counts, and a common prefix always adds to the score.
+fn jaro_winkler(left: &str, right: &str) -> f64 {
+    if left == right {
+        return 1.0;
+    }
+    let [left, right] = [left, right].map(|text| text.encode_utf16().collect::<Vec<_>>());
+    let (long, short) = if left.len() > right.len() { (&left, &right) } else { (&right, &left) };
+    let (reach, mut taken) = ((long.len() / 2).saturating_sub(1), vec![false; long.len()]);
+    let matched = short.iter().enumerate().filter(|(at, unit)| {
+        let mut near = at.saturating_sub(reach)..long.len().min(at + reach + 1);
+        near.find(|other| !taken[*other] && long[*other] == **unit)
+            .map(|other| taken[other] = true)
+            .is_some()
+    });
+    let matched: Vec<&u16> = matched.map(|(_, unit)| unit).collect();
+    let partners = long.iter().zip(taken).filter(|(_, is_taken)| *is_taken);
+    let swapped = partners.zip(&matched).filter(|((unit, _), other)| unit != *other).count() as f64;
+    let count = matched.len() as f64;
+    if count == 0.0 {
+        return 0.0;
+    }
+    let jaro =
+        (count / left.len() as f64 + count / right.len() as f64 + (count - swapped / 2.0) / count)
+            / 3.0;
+    let prefix = left.iter().zip(&right).take(4).take_while(|(left, right)| left == right).count();
+    jaro + 0.1 * prefix as f64 * (1.0 - jaro)
 }
 
 /// Occurrences of the separator may overlap.

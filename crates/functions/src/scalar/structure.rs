@@ -82,6 +82,9 @@ pub fn field_at(base: Typed, position: usize) -> Built {
 
 /// `base.name`, in any letter case, of a struct, an array of structs or a map with string keys.
 pub fn field(base: Typed, name: &str) -> Built {
+    if base.data_type.is_null() {
+        return Ok(base);
+    }
     if matches!(types::map_parts(&base.data_type), Some((DataType::Utf8, _))) {
         return super::map::lookup(base, Typed::constant(name), "UTC");
     }
@@ -110,6 +113,7 @@ pub fn index(base: Typed, index: Typed, time_zone: &str) -> Built {
         return field(base, &name);
     }
     match &base.data_type {
+        DataType::Null => Ok(base),
         DataType::Map(..) => super::map::lookup(base, index, time_zone),
         DataType::List(element) if index.data_type.is_integer() || index.data_type.is_null() => {
             let returns = element.data_type().clone();

@@ -5,7 +5,7 @@
 use std::sync::LazyLock;
 
 use chrono::{NaiveDate, NaiveTime, TimeDelta, Utc};
-use datafusion::arrow::datatypes::DataType;
+use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::ScalarValue;
 use datafusion::error::{DataFusionError, Result};
 use lacrime_types::pattern::{ParserPolicy, Pattern};
@@ -15,7 +15,7 @@ use lacrime_types::{self as types, TIMESTAMP_NTZ, Typed};
 use super::date::start_of;
 use super::span::{HOUR, MINUTE, fixed_unit};
 use crate::builder::Want::{
-    Double, FormatPattern, Instant, Int, Long, Number, ParsePattern, Text, Time,
+    Date, Double, FormatPattern, Instant, Int, Long, Number, ParsePattern, Text, Time,
 };
 use crate::builder::{Builder, Built};
 use crate::java::digits::{Digits, Mode};
@@ -43,10 +43,13 @@ pub fn zone_of(data_type: &DataType) -> Result<Zone> {
     Zone::parse(zone_name(data_type)).map_err(DataFusionError::Execution)
 }
 
-/// One instant for the whole run, so that its steps and tasks agree.
+/// The instant is fixed while planning, so that all tasks agree on it.
 fn now(call: &Builder) -> Typed {
     static NOW: LazyLock<i64> = LazyLock::new(|| Utc::now().timestamp_micros());
-    Typed::constant(ScalarValue::TimestampMicrosecond(Some(*NOW), Some(call.time_zone.into())))
+    Typed::constant(ScalarValue::TimestampMicrosecond(
+        Some(call.now.unwrap_or(*NOW)),
+        Some(call.time_zone.into()),
+    ))
 }
 
 fn present(registry: &mut Registry) {
@@ -92,10 +95,21 @@ fn clock(registry: &mut Registry) {
             Some(zone.instant(day.and_time(NaiveTime::MIN)))
         })
     });
-    registry.compose("make_timestamp make_timestamp_ltz", 6..=7, |call| {
-        make_timestamp(call, types::timestamp(call.time_zone))
+    registry.compose(
+        "make_timestamp make_timestamp_ltz try_make_timestamp try_make_timestamp_ltz",
+        1..=7,
+        |call| make_timestamp(call, types::timestamp(call.time_zone)),
+    );
+    registry.compose("make_timestamp_ntz try_make_timestamp_ntz", 2..=6, |call| {
+        make_timestamp(call, TIMESTAMP_NTZ)
     });
-    registry.compose("make_timestamp_ntz", 6..=6, |call| make_timestamp(call, TIMESTAMP_NTZ));
+    registry.kernel("date_and_time", |args| {
+        let mut zones = Memo::new(Zone::parse);
+        args.longs(|row| {
+            let local = i64::from(row.int(0)?).checked_mul(DAY)?.checked_add(row.long(1)?)?;
+            Some(zones.get(row, 2)?.instant(Zone::UTC.local(local)?))
+        })
+    });
     registry.kernel("make_timestamp", |args| {
         let mut zones = Memo::new(Zone::parse);
         args.longs(|row| {
@@ -118,6 +132,26 @@ fn clock(registry: &mut Registry) {
 }
 
 fn make_timestamp(call: &Builder, returns: DataType) -> Built {
+    if call.count() <= if returns == TIMESTAMP_NTZ { 2 } else { 3 } {
+        let time = match call.args.get(1).map(|time| &time.data_type) {
+            None => Typed::constant(0_i64),
+            Some(DataType::Null) => Typed::null(&DataType::Int64),
+            Some(DataType::Time64(TimeUnit::Microsecond)) => {
+                apply("same_bits", vec![call.given(1)], DataType::Int64)?
+            }
+            Some(_) => return Err(call.wrong_type(1, "a time such as TIME '14:30:00'")),
+        };
+        return apply(
+            "date_and_time",
+            vec![call.arg(0, Date)?, time, call.arg_or(2, Text, zone_name(&returns))?],
+            returns,
+        );
+    }
+    if call.count() < 6 {
+        return Err(
+            call.refuse("give a date and a time, or all six parts from the year to the second")
+        );
+    }
     let mut args = (0..5).map(|position| call.arg(position, Int)).collect::<Result<Vec<_>, _>>()?;
     args.extend([
         call.cast(call.arg(5, Number)?, &DataType::Decimal128(16, 6))?,
@@ -199,11 +233,6 @@ fn patterns(registry: &mut Registry) {
             let micros = row.long(0)?;
             row.check(patterns.get(row, 1)?.format(micros, zone, zone_name(given), out))
         })
-    });
-    registry.compose("to_char to_varchar", 2..=2, |call| match call.type_of(0) {
-        DataType::Date32 | DataType::Timestamp(..) => call.scalar("date_format", call.args.clone()),
-        _ => Err(call
-            .refuse("only dates and timestamps are supported; for numbers, use `format_number`")),
     });
     registry.compose("from_unixtime", 1..=2, |call| {
         let instant = call.scalar("timestamp_seconds", vec![call.arg(0, Long)?])?;

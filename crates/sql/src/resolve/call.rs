@@ -21,15 +21,12 @@ use super::{Column, Resolver, nodes, same_name};
 use crate::syntax::{self, start};
 
 /// The functions of Spark's that we lack and people reach for, where a similar name would mislead.
-const MISSING: [(&str, &str); 8] = [
-    ("to_number try_to_number", "cast the result of regexp_replace, or declare `amount: true`"),
-    ("time_bucket", "use window or date_trunc"),
-    ("from_csv", "use split"),
-    ("to_csv", "use concat_ws"),
-    ("sentences", "use regexp_extract_all"),
-    ("histogram_numeric", "group by width_bucket"),
-    ("make_interval", "use make_dt_interval or make_ym_interval"),
-    ("input_file_name", "declare a dataset for each file, or put them in `key=value` folders"),
+const MISSING: [(&str, &str); 5] = [
+    ("parse_json try_parse_json variant_get try_variant_get", "use from_json or get_json_object"),
+    ("from_xml to_xml schema_of_xml", "use xpath and its kin"),
+    ("hll_sketch_agg hll_union hll_union_agg", "use theta_sketch_agg or approx_count_distinct"),
+    ("approx_top_k", "use GROUP BY with count(*), ORDER BY and LIMIT"),
+    ("reflect try_reflect java_method", "there is no JVM; write the function in Python"),
 ];
 
 pub fn name_of(function: &Function) -> String {
@@ -115,7 +112,7 @@ impl<'a> Resolver<'a> {
         let mut written = syntax::arguments(function);
         let mut call =
             Call { time_zone: self.zone, distinct: is_distinct(function), ..Call::default() };
-        call.parser_policy = self.scope.parser_policy;
+        (call.parser_policy, call.now) = (self.scope.parser_policy, self.scope.now);
         let finishes = matches!(written[..], [_, _, ast::Expr::Lambda(_), ast::Expr::Lambda(_)]);
         let finish = written.pop_if(|_| finishes);
         let lambda = written.pop_if(|last| matches!(last, ast::Expr::Lambda(_)));

@@ -162,7 +162,8 @@ impl<'a> Resolver<'a> {
                 types::negate(self.expr(expr, names)?, zone)
             }
             UnaryOp { op: UnaryOperator::Plus, expr } => {
-                types::numeric(self.expr(expr, names)?, zone)
+                let value = self.expr(expr, names)?;
+                self.builtin("positive", vec![value])
             }
             UnaryOp { op: UnaryOperator::BitwiseNot, expr } => {
                 bitwise(Operator::BitwiseXor, self.expr(expr, names)?, Typed::constant(-1_i8), zone)
@@ -221,6 +222,11 @@ impl<'a> Resolver<'a> {
                 self.builtin("rlike", args).map(|test| negated_if(*negated, test))
             }
             Cast { kind, expr, data_type: ast::DataType::Custom(name, _), .. } => {
+                if let Some(fields) = types::interval::Fields::parse(&name.to_string()) {
+                    let (value, checked) = (self.expr(expr, names)?, *kind == CastKind::TryCast);
+                    return types::cast_to_interval(value, fields, zone, checked)
+                        .map_err(|message| self.error(start(expr), message));
+                }
                 let to = types::parse_type(&name.to_string(), zone)
                     .map_err(|message| self.error(name.span().start, message))?;
                 explicit_cast(self.expr(expr, names)?, &to, *kind == CastKind::TryCast, zone)
@@ -245,7 +251,10 @@ impl<'a> Resolver<'a> {
     }
 
     pub(super) fn builtin(&self, name: &str, args: Vec<Typed>) -> Result<Typed, String> {
-        functions::call(name, Call { args, time_zone: self.zone, ..Call::default() })
+        functions::call(
+            name,
+            Call { args, time_zone: self.zone, now: self.scope.now, ..Call::default() },
+        )
     }
 
     fn value(&self, value: &Value) -> Result<Typed, String> {

@@ -2,10 +2,7 @@
 
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
-use lacrime_types::time::MICROS_PER_DAY;
 use lacrime_types::{self as types, Typed, text};
-
-use crate::syntax::INTERVAL_UNITS;
 
 /// `digits` is in upper case, with its sign and its suffix.
 pub fn number(digits: &str) -> Result<ScalarValue, String> {
@@ -53,7 +50,13 @@ pub fn binary(hex: &str) -> Result<ScalarValue, String> {
 /// `DATE '2020-03-01'` and its like.
 pub fn typed(type_name: &str, text: &str, time_zone: &str) -> Result<Typed, String> {
     if type_name == "INTERVAL" {
-        return interval(text).map(Typed::constant);
+        return types::interval::literal(text);
+    }
+    // Spark has no columns of type TIME unless it is asked to, but `make_timestamp` takes a literal.
+    if type_name == "TIME" {
+        let micros = types::time::parse_time_of_day(text)
+            .ok_or_else(|| format!("'{text}' is not a time; write one like '14:30:00'"))?;
+        return Ok(Typed::constant(ScalarValue::Time64Microsecond(Some(micros))));
     }
     let data_type = types::parse_type(type_name, time_zone)?;
     let value = types::cast(Typed::constant(text), &data_type, time_zone)?;
@@ -66,45 +69,4 @@ pub fn typed(type_name: &str, text: &str, time_zone: &str) -> Result<Typed, Stri
         ));
     }
     Ok(value)
-}
-
-/// Reads `1 day -2 hours`.
-fn interval(text: &str) -> Result<ScalarValue, String> {
-    const SIZES: [i64; 9] =
-        [12, 1, 7 * MICROS_PER_DAY, MICROS_PER_DAY, 3_600_000_000, 60_000_000, 1_000_000, 1000, 1];
-    let malformed = || format!("'{text}' is not an interval; write one like INTERVAL 3 DAYS");
-    let lower = text.to_lowercase();
-    let words: Vec<&str> =
-        lower.split_whitespace().skip_while(|word| *word == "interval").collect();
-    let (mut total, mut units) = (0_i128, Vec::new());
-    for pair in words.chunks(2) {
-        let [amount, unit] = pair else { return Err(malformed()) };
-        let name = unit.strip_suffix('s').unwrap_or(unit);
-        let unit = INTERVAL_UNITS.iter().position(|known| *known == name).ok_or_else(malformed)?;
-        total += match name {
-            "second" => text::parse_decimal(amount, 19, 6),
-            _ => amount
-                .parse::<i64>()
-                .ok()
-                .map(|amount| i128::from(amount) * i128::from(SIZES[unit])),
-        }
-        .ok_or_else(malformed)?;
-        units.push(name);
-    }
-    let all_in = |names: [&str; 2]| units.iter().all(|unit| names.contains(unit));
-    let value = if units.is_empty() {
-        None
-    } else if all_in(["year", "month"]) {
-        total.try_into().ok().map(|months| ScalarValue::IntervalYearMonth(Some(months)))
-    } else if units.iter().any(|unit| ["year", "month"].contains(unit)) {
-        return Err("an interval cannot mix years or months with smaller units; add two intervals"
-            .to_owned());
-    } else if all_in(["week", "day"]) {
-        i64::try_from(total)
-            .ok()
-            .map(|micros| ScalarValue::new_interval_dt((micros / MICROS_PER_DAY) as i32, 0))
-    } else {
-        total.try_into().ok().map(|micros| ScalarValue::DurationMicrosecond(Some(micros)))
-    };
-    value.ok_or_else(malformed)
 }

@@ -22,6 +22,14 @@ fn parameters(function: &str) -> Option<&'static [&'static str]> {
         "inline" => &["input"],
         "mask" => &["str", "upperChar", "lowerChar", "digitChar", "otherChar"],
         "count_min_sketch" => &["column", "epsilon", "confidence", "seed"],
+        "tuple_sketch_agg_double" | "tuple_sketch_agg_integer" => {
+            &["key", "summary", "lgNomEntries", "mode"]
+        }
+        "tuple_union_agg_double" | "tuple_union_agg_integer" => &["child", "lgNomEntries", "mode"],
+        "tuple_union_double"
+        | "tuple_union_integer"
+        | "tuple_union_theta_double"
+        | "tuple_union_theta_integer" => &["first", "second", "lgNomEntries", "mode"],
         _ => return None,
     })
 }
@@ -32,6 +40,8 @@ fn default_of(parameter: &str) -> Option<Value> {
         "lowerChar" => Value::SingleQuotedString("x".to_owned()),
         "digitChar" => Value::SingleQuotedString("n".to_owned()),
         "otherChar" => Value::Null,
+        "lgNomEntries" => Value::Number("12".to_owned(), false),
+        "mode" => Value::SingleQuotedString("sum".to_owned()),
         _ => return None,
     })
 }

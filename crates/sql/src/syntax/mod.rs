@@ -23,7 +23,7 @@ pub use mentions::{mentions, table_name};
 pub use pipe::is_pipe_input;
 pub use query::parse_query;
 pub use select::select_item;
-pub use terms::{INTERVAL_UNITS, NO_QUANTIFIERS, Parsed};
+pub use terms::{NO_QUANTIFIERS, Parsed};
 use tokens::is_keyword;
 
 const MAX_QUERY_BYTES: usize = 1 << 20;

@@ -11,7 +11,7 @@ use super::tokens::is_keyword;
 
 pub type Parsed<T = Expr> = Result<T, ParserError>;
 
-pub const INTERVAL_UNITS: [&str; 9] =
+const INTERVAL_UNITS: [&str; 9] =
     ["year", "month", "week", "day", "hour", "minute", "second", "millisecond", "microsecond"];
 
 pub const NO_QUANTIFIERS: &str =
@@ -100,7 +100,7 @@ pub fn term(parser: &mut Parser) -> Option<Parsed> {
         }
         Token::Arrow => lambda(parser, name),
         Token::SingleQuotedString(_)
-            if is(&["date", "timestamp", "timestamp_ntz", "timestamp_ltz"]) =>
+            if is(&["date", "time", "timestamp", "timestamp_ntz", "timestamp_ltz"]) =>
         {
             parser.parse_value().map(|value| typed_string(&name, value))
         }
@@ -223,7 +223,7 @@ fn interval(parser: &mut Parser) -> Parsed<String> {
         parser.advance_token();
         let text = text.trim();
         let sign = if negative != text.starts_with('-') { "-" } else { "" };
-        let text = text.strip_prefix(['-', '+']).unwrap_or(text);
+        let text = text.strip_prefix(['-', '+']).unwrap_or(text).trim_start();
         if !skip_words(parser, &["to"]) {
             parts.push(format!("{sign}{text} {first}"));
             continue;

@@ -85,4 +85,4 @@ SELECT '1'::int + 1, -'2'::double, id::string, 1.25::decimal(2,1), id::int < 3 F
 -- unknown-type
 SELECT CAST(1 AS TEXT)
 -- special-date-refused
-SELECT date('epoch')
+SELECT date('today') IS NULL

@@ -1,5 +1,5 @@
 -- Corners of coercion and syntax, and shapes that DataFusion's optimizer rewrites.
--- date-minus-null-refused
+-- date-minus-null
 SELECT hired - NULL FROM people WHERE id < 3
 -- text-is-true
 SELECT 'true' IS TRUE, 1 IS TRUE

@@ -47,3 +47,16 @@ FROM (SELECT min_by(id, -id) a, max_by(id % 7, id) b, collect_list(id) c, collec
   FROM range(30000) GROUP BY id % 9001)
 -- one-large-group
 SELECT size(collect_set(id % 5000)), percentile(id, 0.999), mode(id % 7 * (id % 2)), max_by(id, id * 7919 % 30011), skewness(id * id), corr(id, id % 1000) FROM range(30000)
+-- distinct-maps
+SELECT count(DISTINCT m), count(DISTINCT array(m), 1), size(collect_list(DISTINCT struct(m)))
+FROM VALUES (map(1, 'a', 2, 'b')), (map(2, 'b', 1, 'a')), (map(1, 'b', 2, 'a')), (NULL) t(m)
+-- several-by-a-key
+SELECT dept, max_by(name, id, 2), min_by(boss, id, 3), bit_xor(DISTINCT id % 5), sort_array(collect_union(array(id % 3,
+  NULL))), percentile(id, 0.3, id % 4), percentile(id, array(0.5, 1), 2), avg(timestamp(hired)) FROM people GROUP BY dept
+-- histograms
+SELECT histogram_numeric(n, 3), string(histogram_numeric(date_from_unix_date(n), 2)), histogram_numeric(n / 2, 4),
+  histogram_numeric(n, 2) FILTER (WHERE n < 0) FROM VALUES (1), (2), (5), (9), (20), (21), (2), (NULL) t(n)
+-- totals-of-vectors
+SELECT vector_sum(v), vector_avg(v) FROM VALUES (array(1F, 2F)), (NULL), (array(9F, NULL)), (array(4F, 4F)) t(v)
+-- commonest-map
+SELECT mode(m) FROM VALUES (map(1, 'a')), (map(2, 'b')), (map(2, 'b')) t(m)

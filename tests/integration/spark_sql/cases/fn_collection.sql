@@ -61,3 +61,27 @@ SELECT id, stack(3, 'a', a, 'b', NULL, 'c') FROM VALUES (1, 10), (2, 20) t(id, a
 SELECT array_append(array(n), NULL), array_append(array(n), 2L), sort_array(array(n, 0), true), array(NULL), array_repeat(NULL, n), map('a', NULL),
   array_contains(array(0D), -0.0D * n), array_distinct(array(0D, -0.0D * n)), array_remove(array(0D), -0.0D * n)
 FROM VALUES (1) t(n)
+-- sorting-by-a-lambda
+SELECT array_sort(a, (x, y) -> nvl(length(x), 0) * n - nvl(length(y), 0) * n),
+  transform(array(a), b -> array_sort(b, (x, y) -> if(x > y, -1, if(x < y, 1, 0)) * 0))
+FROM VALUES (array('ccc', 'a', 'bb', NULL, 'd', 'ee', 'f'), 1), (array('x', 'yy', 'z'), -1), (array(), 1), (NULL, 1) t(a, n)
+-- finishing-a-fold
+SELECT aggregate(a, named_struct('n', 0, 'total', 0), (s, x) -> named_struct('n', s.n + 1, 'total',
+  s.total + x), s -> s.total / s.n), reduce(a, 0, (s, x) -> s + x, s -> nvl(s, -1))
+FROM VALUES (array(1, 2, 4)), (array(1, NULL)), (array()), (NULL) t(a)
+-- zipping-maps
+SELECT string(map_zip_with(a, b, (k, x, y) -> concat_ws('/', k, x, y))), size(map_concat())
+FROM VALUES (map(2, 'a', 1, 'b'), map(3L, 1.5, 1L, NULL)), (map(), map(1L, 2.0)), (NULL, map()) t(a, b)
+-- vectors
+SELECT vector_inner_product(a, b), vector_l2_distance(a, b), vector_cosine_similarity(a, b), vector_norm(a),
+  vector_norm(a, 1F), vector_normalize(a, float('inf'))
+FROM VALUES (array(3F, -4F), array(1F, 2F)), (array(0F), array(1F)), (array(1F, NULL), array(1F, 1F)), (NULL, array(1F)) t(a, b)
+-- seeded-draws
+SELECT shuffle(array(1, 2, 3, 4, 5), 42), uuid(1), randstr(5, 0), uniform(10, 20, 0), uniform(10.0, 20, 1),
+  uniform(1F, 2, 2), uniform(1.25, 20.5, 3), uniform(1, NULL, 3), sort_array(shuffle(array(2, 1)))
+-- a-value-for-a-lambda
+SELECT transform(a, n), filter(a, n > 1), aggregate(a, 0, n), zip_with(a, a, 'x'), transform_values(map(1, 2), n)
+FROM VALUES (array(1, 2), 1), (array(3), 2), (NULL, 3) t(a, n)
+-- void-arguments
+SELECT v.a, v[0], sort_array(array(1), CAST(NULL AS BOOLEAN)), size(arrays_zip(array(1), v)), TIMESTAMP '2020-01-01' + v,
+  DATE '2020-01-01' - v, CAST('2020-01-01' AS TIMESTAMP_NTZ(6)) FROM (SELECT NULL AS v)

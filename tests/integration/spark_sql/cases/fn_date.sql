@@ -64,3 +64,6 @@ SELECT id DIV 8192 AS part, sum(id * year(d)), sum(id * quarter(d)), sum(id * mo
   sum(id * weekofyear(d)), count(year(d))
 FROM (SELECT id, date_from_unix_date(int(nullif(id, 9000)) - 15497) AS d FROM range(50000))
 GROUP BY part
+-- from-a-date-and-a-time
+SELECT make_timestamp(d), try_make_timestamp(d, TIME '6:30:45.5', 'CET'), try_make_timestamp_ntz(d, TIME '23:59'),
+  try_make_timestamp_ltz(2020, 13, 1, 0, 0, 0), date('epoch'), timestamp('epoch') FROM VALUES (DATE '2020-03-01'), (NULL) t(d)

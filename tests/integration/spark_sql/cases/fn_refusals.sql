@@ -50,7 +50,25 @@ SELECT rank() OVER () FROM VALUES (1) t(n)
 SELECT lag(n) OVER (ORDER BY n ROWS BETWEEN 3 PRECEDING AND 1 FOLLOWING) FROM VALUES (1) t(n)
 -- distinct-over-a-window
 SELECT count(DISTINCT n) OVER (ORDER BY n) FROM VALUES (1) t(n)
--- zone-names-refused
-SELECT date_format(TIMESTAMP '2020-01-01 00:00:00', 'z')
--- substring-of-binary-refused
-SELECT hex(substring(binary('éa'), 2))
+-- number-that-does-not-fit-its-format
+SELECT to_number(s, '999') FROM VALUES ('1,000') t(s)
+-- number-format-with-a-late-dollar
+SELECT to_char(1, '99$')
+-- text-that-is-not-hexadecimal
+SELECT to_binary(s) FROM VALUES ('xy') t(s)
+-- wrong-key
+SELECT aes_decrypt(aes_encrypt('a', '0000111122223333'), '0000111122224444')
+-- comparator-that-gives-null
+SELECT array_sort(a, (x, y) -> x - y) FROM VALUES (array(1, NULL)) t(a)
+-- malformed-csv-fails-fast
+SELECT from_csv(s, 'a INT', map('mode', 'FAILFAST')) FROM VALUES ('x') t(s)
+-- malformed-json-fails-fast
+SELECT from_json(s, 'a INT', map('mode', 'FAILFAST')) FROM VALUES ('{"a": "x"}') t(s)
+-- unknown-option-refused
+SELECT to_json(struct(1), map('colour', 'red'))
+-- vectors-of-two-lengths
+SELECT vector_l2_distance(a, array(1F)) FROM VALUES (array(1F, 2F)) t(a)
+-- negative-counter
+SELECT counter_diff(n) OVER (ORDER BY n) FROM VALUES (-1) t(n)
+-- far-year-refused
+SELECT make_date(y, 1, 1) FROM VALUES (500000) t(y)

@@ -63,3 +63,15 @@ FROM VALUES ('https://me:pw@Example.org:8080/a/../b%20c?a=1&b=x%26y#top'), ('htt
 -- optional-arguments-that-are-null
 SELECT trim(NULL FROM s), btrim(s, NULL), replace(s, 'a', NULL), overlay(s, 'x', 1, NULL), split(s, 'a', NULL), array_join(array(s), NULL), concat(NULL, NULL), hex(NULL), hex(1.9)
 FROM VALUES ('abc') t(s)
+-- nth-occurrence
+SELECT instr(s, 'bc', 3), instr(s, 'bc', 1, 2), instr(s, 'bc', -3), instr(s, 'bc', -1, 2), instr(s, 'b', 0), instr(s, '', 2)
+FROM VALUES ('ébcabc'), (''), (NULL) t(s)
+-- likeness-and-checks
+SELECT jaro_winkler_similarity(a, b), luhn_check(a), quote(b)
+FROM VALUES ('MARTHA', 'MARHTA'), ('abcvwxyz', 'cabvwxyz'), ('79927398713', 'it\'s'), ('79927398714', '7'), ('', '') t(a, b)
+-- surroundings
+SELECT current_catalog(), current_database(), current_schema(), current_user() = user(),
+  session_user() = user(), split(version(), ' ')[0]
+-- sentences
+SELECT sentences(s) FROM VALUES ('Hello, Mr. Smith. It\'s 3.14 or 1,000 e.g. well-known a_b $5 5%! What? yes. no.No "Quoted." Next'),
+  ('a.b c...  D'), ('Ça va? (Oui.) 2 fois. 3rd x1y #4 a--b.'), ('One.\nTwo. "Three" four. (five) six. - Seven'), ('?'), (''), (NULL) t(s)

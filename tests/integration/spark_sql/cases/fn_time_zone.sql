@@ -9,3 +9,7 @@ FROM (SELECT timestamp_seconds(n) AS t FROM VALUES (1583659800), (1583577000), (
 SELECT unix_timestamp(s, 'yyyy-MM-dd HH:mm'), to_timestamp(s, 'yyyy-MM-dd HH:mm'), to_timestamp_ntz(s, 'yyyy-MM-dd HH:mm'), to_date(s || 'Z', 'yyyy-MM-dd HH:mmX'), unix_timestamp(to_date(s)),
   hour(to_timestamp_ntz(s)), date_format(to_timestamp_ntz(s), 'HH:mm'), unix_seconds(make_timestamp(year(s), month(s), day(s), 2, 30, 0)), convert_timezone('UTC', s), day(s || 'Z'), hour(s || 'Z')
 FROM VALUES ('2020-03-08 02:30'), ('2020-11-01 01:30'), ('2020-07-01 23:00') t(s)
+-- names-and-eras
+SELECT date_format(t, 'z zzzz O OOOO ZZZZ G y'), to_timestamp(s, 'yyyy-MM-dd HH z'), to_timestamp('2020 GMT-8', 'yyyy O'),
+  to_date('44 BC', 'y G') FROM VALUES (TIMESTAMP '2020-01-01', '2020-07-01 05 PST'), (TIMESTAMP '2020-07-01', '2020-07-01 05 UTC'),
+  (NULL, '2020-07-01 05 +01:00') t(t, s)

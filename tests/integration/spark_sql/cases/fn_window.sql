@@ -30,3 +30,7 @@ FROM VALUES (1, 10), (2, NULL), (3, 30), (6, 30), (7, 5) t(id, x) WINDOW w AS (O
 SELECT sum(a), sum(b), sum(c), round(sum(d), 3), sum(e)
 FROM (SELECT lag(id, 3) OVER w a, last(nullif(id % 5, 0), true) OVER w b, ntile(7) OVER w c, avg(id) OVER (PARTITION BY id % 2 ORDER BY id ROWS 20 PRECEDING) d, rank() OVER w e
   FROM range(10000) WINDOW w AS (PARTITION BY id % 2 ORDER BY id))
+-- counters
+SELECT at, counter_diff(n) OVER w, counter_diff(n * 1.5, timestamp(since)) OVER w
+FROM VALUES (1, 10, 0), (2, 15, 0), (3, NULL, 5), (4, 20, 0), (5, 3, 0), (6, 9, 7), (7, 9, NULL), (8, 11, 9) t(at, n, since)
+WINDOW w AS (ORDER BY at)
