@@ -22,6 +22,14 @@ install_python_packages() {
   "$venv/bin/pip" install --quiet --disable-pip-version-check "$@"
 }
 
+# PySpark's client cannot share a folder with the full package, nor with another version of itself.
+use_pyspark_clients() {
+  venv=$cache/client install_python_packages pyspark-client==4.3.0 ipykernel geopy
+  venv=$cache/oldest-client install_python_packages pyspark-client==4.0.0 'pandas<3'
+  export LACRIME_TEST_CLIENT_PYTHON=$cache/client/bin/python
+  export LACRIME_TEST_OLDEST_CLIENT_PYTHON=$cache/oldest-client/bin/python
+}
+
 # Starts the dev cluster unless it is up, and stops it on exit only if it was started here.
 use_dev_cluster() {
   if ! scripts/dev-cluster env >/dev/null 2>&1; then
