@@ -40,6 +40,9 @@ pub struct Args {
     /// The queue to check
     #[arg(long)]
     queue: Option<String>,
+    /// Also check that PySpark programs can run, by running a small one on the nodes
+    #[arg(long)]
+    programs: bool,
 }
 
 pub async fn run(args: Args, context: &Context) -> Result<()> {
@@ -53,7 +56,7 @@ pub async fn run(args: Args, context: &Context) -> Result<()> {
     }
     let resources = wishes.or(context.profile.resources).or_defaults(Resources::ON_YARN);
     let options = SubmitOptions {
-        queue: args.queue,
+        queue: args.queue.clone(),
         driver_memory: args.driver_memory,
         ..SubmitOptions::default()
     };
@@ -73,8 +76,51 @@ pub async fn run(args: Args, context: &Context) -> Result<()> {
     let examination =
         examine(resources, &options, &context.profile, &context.storage, Findings(&mut report));
     context.until_stopped(examination.map(Ok)).await?;
+    if args.programs {
+        let on_nodes = [
+            Some("--master=yarn".to_owned()),
+            Some(format!("--num-executors={}", resources.executors)),
+            Some(format!("--executor-memory={}", resources.memory)),
+            args.queue.map(|queue| format!("--queue={queue}")),
+        ];
+        let checks = [
+            ("PySpark", vec!["--master=local".to_owned()], "client"),
+            ("nodes' Python", on_nodes.into_iter().flatten().collect(), "nodes"),
+        ];
+        for (subject, flags, part) in checks {
+            match context.until_stopped(run_probe(&flags, part, context)).await? {
+                Ok(found) => report(subject, Verdict::Passed, &found),
+                Err(problem) => {
+                    report(subject, Verdict::Failed, &problem);
+                    break;
+                }
+            }
+        }
+    }
     if failures > 0 {
         bail!("{} failed", plural(failures, "check"));
     }
     printed
+}
+
+/// Submits `doctor_program.py` as a user would, and gives what it printed or else why it failed.
+async fn run_probe(
+    flags: &[String],
+    part: &str,
+    context: &Context,
+) -> Result<Result<String, String>> {
+    let folder = tempfile::tempdir()?;
+    let program = folder.path().join("doctor.py");
+    std::fs::write(&program, include_str!("doctor_program.py"))?;
+    let mut lacrime = tokio::process::Command::new(std::env::current_exe()?);
+    if let Some(file) = &context.profile.file {
+        lacrime.arg("--profile").arg(file);
+    }
+    if let Some(keytab) = context.storage.site().keytab() {
+        lacrime.args(["--principal", &keytab.principal, "--keytab"]).arg(&keytab.file);
+    }
+    lacrime.args(["submit", "--deploy-mode=client"]).args(flags).arg(&program).arg(part);
+    let ran = lacrime.kill_on_drop(true).output().await?;
+    let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).trim().to_owned();
+    Ok(if ran.status.success() { Ok(text(&ran.stdout)) } else { Err(text(&ran.stderr)) })
 }

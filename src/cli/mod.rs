@@ -1,6 +1,7 @@
 //! The command line: one file a command. This is the only module that prints.
 
 mod bench;
+mod cluster_mode;
 mod container;
 mod context;
 mod control;
@@ -127,6 +128,10 @@ fn arguments() -> Vec<OsString> {
             && text.chars().take_while(|c| *c != '=').any(char::is_whitespace)
     };
     let mut words: Vec<OsString> = std::env::args_os().collect();
+    // A master starts its child with no arguments, which other users of the node could read.
+    if let (1, Ok(Some(handover))) = (words.len(), lacrime_yarn::Handover::received()) {
+        words.extend(handover.arguments.into_iter().map(OsString::from));
+    }
     program::mark_arguments(&mut words, |start| {
         let command = Cli::try_parse_from(start).map(|cli| cli.command);
         matches!(command, Ok(Command::Submit(args)) if program::is_program(&args.job))

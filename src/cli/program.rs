@@ -111,6 +111,9 @@ pub async fn submit(
     if let Err(error) = std::fs::File::open(program) {
         return Err(invalid!("cannot read {}: {error}", program.display()));
     }
+    if flags.runs_in_cluster(context) {
+        return super::cluster_mode::submit(program, arguments, flags, shipped, context).await;
+    }
     let name = program.file_name().unwrap_or_default().to_string_lossy();
     let command: Vec<OsString> = [program.into()].into_iter().chain(arguments.to_vec()).collect();
     serve(&name, flags, shipped, context, async |folder, session| {

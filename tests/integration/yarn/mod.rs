@@ -7,4 +7,5 @@ mod kerberos;
 mod losses;
 mod managers;
 mod runs;
+mod sessions;
 mod settings;

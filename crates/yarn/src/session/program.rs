@@ -56,6 +56,7 @@ pub struct ProgramOrder {
 /// What the master tells its child.
 #[derive(Serialize, Deserialize)]
 pub struct Handover {
+    pub arguments: Vec<String>,
     pub site: lacrime_hadoop::Site,
     pub(super) id: String,
     pub(super) address: String,
@@ -168,6 +169,7 @@ impl ProgramOrder {
         // Only its owner can read a temporary file.
         let mut handover = tempfile::NamedTempFile::new_in(std::env::current_dir()?)?;
         handover.write_all(&serde_json::to_vec(&Handover {
+            arguments: self.arguments.clone(),
             site: session.site.clone(),
             id: id.to_owned(),
             address: address.to_owned(),
@@ -178,13 +180,13 @@ impl ProgramOrder {
         })?)?;
 
         let mut child = tokio::process::Command::new(std::env::current_exe()?);
-        child.args(&self.arguments).current_dir(&working).kill_on_drop(true);
+        child.current_dir(&working).kill_on_drop(true);
         child.stdin(Stdio::null()).stdout(std::io::stderr());
         child.env(HANDOVER_VARIABLE, handover.path()).env("PYTHONUNBUFFERED", "1");
         // Each thread of these libraries reserves address space, for which YARN kills a container.
         child.env("OPENBLAS_NUM_THREADS", "1").env("ARROW_DEFAULT_MEMORY_POOL", "system");
         if Path::new(PLAYBOOK_PYTHON).exists() {
-            child.env("PYSPARK_DRIVER_PYTHON", PLAYBOOK_PYTHON);
+            child.env("PYSPARK_PYTHON", PLAYBOOK_PYTHON);
         }
         // The user's own interpreter counts only if this node has it too.
         let is_missing = |(name, value): &&(String, String)| {
