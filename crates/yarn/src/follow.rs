@@ -98,7 +98,7 @@ impl<'a> Follower<'a> {
                     }
                     Ok(Some(application)) if is_due => self.observe(&application).await?,
                     Ok(Some(_)) => {}
-                    Err(error) if error.is::<Unavailable>() => self.miss_manager(error)?,
+                    Err(error) if error.is::<Unavailable>() => self.wait_for_manager(error)?,
                     Err(error) => return Err(error),
                 }
             }
@@ -132,7 +132,8 @@ impl<'a> Follower<'a> {
         if application.state != State::Running {
             self.heard.1 = Instant::now();
             self.progress.status("waiting for YARN to start the master", None);
-            let Some(failure) = self.endure(Obstacle::NoMaster, &waiting::reason(application))
+            let Some(failure) =
+                self.keep_waiting(Obstacle::NoMaster, &waiting::reason(application))
             else {
                 return Ok(());
             };
@@ -151,15 +152,15 @@ impl<'a> Follower<'a> {
         }
         let reason =
             "the master has gone silent. It may be frozen or cut off from HDFS, or its node lost";
-        match self.endure(Obstacle::SilentMaster, reason) {
+        match self.keep_waiting(Obstacle::SilentMaster, reason) {
             Some(failure) => bail!("{failure}{}", self.master_log(application).await),
             None => Ok(()),
         }
     }
 
-    fn miss_manager(&mut self, error: anyhow::Error) -> Result<()> {
+    fn wait_for_manager(&mut self, error: anyhow::Error) -> Result<()> {
         self.heard.1 = Instant::now();
-        match self.endure(Obstacle::NoResourceManager, &error.to_string()) {
+        match self.keep_waiting(Obstacle::NoResourceManager, &error.to_string()) {
             Some(_) => Err(error.context(format!(
                 "gave up waiting (--start-timeout); the run may go on, so try `lacrime status {} --results` later",
                 self.id
@@ -169,7 +170,7 @@ impl<'a> Follower<'a> {
     }
 
     /// Tells of a wait now and then, and gives its failure once it has lasted too long.
-    fn endure(&mut self, obstacle: Obstacle, reason: &str) -> Option<String> {
+    fn keep_waiting(&mut self, obstacle: Obstacle, reason: &str) -> Option<String> {
         self.wait.take_if(|(current, _)| *current != obstacle);
         let (_, wait) =
             self.wait.get_or_insert_with(|| (obstacle, Wait::new(self.cluster.settings.timeout)));

@@ -154,6 +154,26 @@ fn a_result_is_written_overwritten_and_never_read_in_part() {
 }
 
 #[test]
+fn a_partitioned_table_is_appended_to_and_overwritten_in_part_or_whole() {
+    let s3 = Client::new(Sandbox::new());
+    let script = format!(
+        "CREATE TABLE t (n INT, k STRING) USING parquet PARTITIONED BY (k) LOCATION '{}';
+         INSERT INTO t VALUES (1, 'a'), (2, 'b b');
+         INSERT INTO t VALUES (3, 'a'), (4, 'c');
+         INSERT OVERWRITE t PARTITION (k = 'b b') VALUES (5);
+         SELECT n, k FROM t ORDER BY n;
+         INSERT OVERWRITE t VALUES (6, 'c');
+         SELECT n, k FROM t",
+        s3.at("t")
+    );
+    let results = s3.run(&["sql", &script, "--format", "json"]).succeeds().json_lines();
+    assert_eq!(results[0]["rows"], json!([[1, "a"], [3, "a"], [4, "c"], [5, "b b"]]));
+    assert_eq!(results[1]["rows"], json!([[6, "c"]]));
+    assert_eq!(s3.names("t"), ["_SUCCESS", "k=c"]);
+    assert_eq!(s3.names(""), ["t"]);
+}
+
+#[test]
 fn a_key_comes_from_the_profile_the_environment_or_the_aws_files() {
     let mut s3 = Client::new(Sandbox::new());
     let list = ["fs", "ls", "s3a://tests/"];

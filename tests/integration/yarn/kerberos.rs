@@ -75,6 +75,12 @@ impl SecureCluster {
         assert_eq!(on_yarn.json_lines(), embedded.json_lines());
     }
 
+    fn serves_a_session(&self) {
+        let script = "CREATE TABLE t USING parquet AS SELECT 7 AS n; SELECT n FROM t";
+        let ran = self.as_bob(&[&["sql", script, "--format", "json"], &ON_YARN[..]].concat());
+        assert_eq!(ran.succeeds().json_lines()[0]["rows"], json!([[7]]));
+    }
+
     fn keeps_users_apart(&self) {
         let query = "SELECT count(*) FROM range(1000000000000) WHERE md5(string(id)) = ''";
         let detach = ["sql", query, "--detach", "--num-executors", "1"];
@@ -156,21 +162,18 @@ fn check(protection: &str, more: impl Fn(&SecureCluster)) {
 
 #[test]
 #[ignore = "starts a cluster with Kerberos; scripts/test --full runs it"]
-fn with_authentication_alone() {
-    check("authentication", |_| ());
+fn with_authentication_alone_failed_logins_are_explained() {
+    check("authentication", SecureCluster::explains_failed_logins);
 }
 
 #[test]
 #[ignore = "starts a cluster with Kerberos; scripts/test --full runs it"]
-fn with_integrity() {
-    check("integrity", |_| ());
+fn with_integrity_a_session_is_served() {
+    check("integrity", SecureCluster::serves_a_session);
 }
 
 #[test]
 #[ignore = "starts a cluster with Kerberos; scripts/test --full runs it"]
-fn with_privacy_users_are_kept_apart_and_failed_logins_are_explained() {
-    check("privacy", |cluster| {
-        cluster.keeps_users_apart();
-        cluster.explains_failed_logins();
-    });
+fn with_privacy_users_are_kept_apart() {
+    check("privacy", SecureCluster::keeps_users_apart);
 }

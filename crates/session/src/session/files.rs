@@ -165,7 +165,9 @@ impl Session {
             return storage.locate(path, None);
         };
         let root = storage.locate(default.trim(), None)?.root();
-        if let Some(rest) = path.strip_prefix("hdfs:///").filter(|_| root.authority().is_some()) {
+        if let Some(rest) =
+            path.strip_prefix("hdfs:///").filter(|_| root.as_str().starts_with("hdfs:"))
+        {
             Ok(root.join(rest))
         } else if has_scheme(path) {
             storage.locate(path, None)
