@@ -42,7 +42,7 @@ impl Extensions for BuiltIn {
     }
 
     fn planners(&self) -> Vec<Arc<dyn ExtensionPlanner + Send + Sync>> {
-        [lacrime_geo::planners(), lacrime_output::planners(), lacrime_python::planners()].concat()
+        [lacrime_geo::planners(), lacrime_output::planners(), lacrime_python::planners(), lacrime_sql::planners()].concat()
     }
 
     fn after_planning(&self, plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
@@ -63,6 +63,7 @@ impl Extensions for BuiltIn {
             lacrime_geo::codec(),
             Arc::new(lacrime_physical::GroupLimitCodec),
             lacrime_output::codec(),
+            lacrime_sql::codec(),
             Arc::clone(&python),
         ];
         Ok(ExtensionCodecs { operators, functions: Some(python) })

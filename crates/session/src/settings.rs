@@ -174,6 +174,7 @@ pub fn scan_options(conf: &Conf, resources: Resources) -> ScanOptions {
 pub fn empty_scope(conf: &Conf) -> Result<Scope> {
     Ok(Scope {
         extra: lacrime_geo::functions(),
+        with_file_name: Some(lacrime_formats::with_file_name),
         time_zone: conf.time_zone.clone(),
         parser_policy: ParserPolicy::parse(&conf.time_parser_policy)
             .map_err(|problem| invalid!("{problem}"))?,

@@ -8,6 +8,7 @@
 //! that [`tables`] lists, and hands them over in a [`Scope`].
 
 mod depth;
+mod recursion;
 mod resolve;
 mod routine;
 mod rules;
@@ -17,6 +18,7 @@ mod syntax;
 use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
+use datafusion::catalog::TableProvider;
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::ScalarUDF;
 use indexmap::IndexMap;
@@ -24,10 +26,14 @@ use lacrime_operator::Implementations;
 pub use lacrime_operator::Relation;
 use lacrime_spec::dataframe::Dataframe;
 use lacrime_spec::text::Text;
+pub use recursion::{codec, planners};
 use resolve::Resolver;
 pub use resolve::frame;
 pub use routine::{Parameter, Returns, SqlFunction};
 pub use rules::optimizer_rules;
+
+/// Gives a table of files with one more, last column, which holds the name of each row's file.
+pub type WithFileName = fn(&dyn TableProvider) -> Option<Arc<dyn TableProvider>>;
 
 /// What a step can name.
 #[derive(Default)]
@@ -42,6 +48,7 @@ pub struct Scope {
     pub sql_functions: Vec<SqlFunction>,
     /// What `current_database()` gives. Empty stands for `default`.
     pub database: String,
+    pub with_file_name: Option<WithFileName>,
     /// The job's Python functions.
     pub functions: Vec<Arc<ScalarUDF>>,
     /// Functions from other crates, such as the spatial ones. They check their own arguments.

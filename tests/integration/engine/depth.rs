@@ -1,6 +1,6 @@
-//! Plans nested more deeply than protobuf decodes by default.
+//! Long and deep queries, whose plans must not grow faster than they do.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::with_orders_and_shops;
 use crate::support::Sandbox;
@@ -25,4 +25,55 @@ fn a_long_chain_of_joins_reaches_the_executors() {
 #[test]
 fn a_query_may_start_with_a_comment() {
     assert_eq!(Sandbox::new().rows("-- one = 1\nSELECT 1", &[]), json!([[1]]));
+}
+
+/// The one value of a query on `orders`. It goes in a job file, since an argument holds only so much.
+fn value(query: &str) -> Value {
+    let sandbox = Sandbox::new();
+    with_orders_and_shops(&sandbox);
+    let datasets = json!({"orders": {"path": "orders.csv"}});
+    let job = json!({"datasets": datasets, "results": [{"name": "r", "sql": query}]});
+    sandbox.write("job.yaml", job.to_string()).results(&["submit", "job.yaml"])[0]["rows"][0][0].take()
+}
+
+/// 300 definitions that each apply `step` to the one before, and a filter on the last.
+fn steps(step: &str, condition: &str) -> Value {
+    let steps: String =
+        (1..=300).map(|n| format!(", s{n} AS ({})", step.replace('$', &format!("s{}", n - 1)))).collect();
+    value(&format!("WITH s0 AS (TABLE orders){steps} SELECT count(*) FROM s300 WHERE {condition}"))
+}
+
+#[test]
+fn a_filter_under_steps_that_name_a_column_three_times() {
+    assert_eq!(steps("SELECT if(id > 0, id + 1, id - 1) AS id FROM $", "id > 889"), 10);
+}
+
+#[test]
+fn steps_that_each_add_a_condition_around_a_column() {
+    assert_eq!(steps("SELECT shop, if(shop > 4, abs(id + 1), 0) AS id FROM $", "id > 889"), 5);
+}
+
+#[test]
+fn steps_that_each_filter() {
+    assert_eq!(steps("SELECT id - 1 AS id FROM $ WHERE id > 0", "id < 100"), 100);
+}
+
+#[test]
+fn three_hundred_nested_calls_of_coalesce_and_nullif() {
+    let nested = (0..300).fold("id".to_owned(), |inner, n| format!("coalesce(nullif({inner}, {n}), {n} + 1)"));
+    assert_eq!(value(&format!("SELECT count(*) FROM orders WHERE {nested} = 300")), 301);
+}
+
+#[test]
+fn the_longest_chains_of_operators() {
+    let sum = ["id"; 1999].join(" + ");
+    assert_eq!(value(&format!("SELECT max({sum}) FROM orders")), 599 * 1999);
+    let tests: Vec<String> = (0..2000).map(|n| format!("id + {n} = 2500")).collect();
+    assert_eq!(value(&format!("SELECT count(*) FROM orders WHERE {}", tests.join(" OR "))), 99);
+}
+
+#[test]
+fn a_union_of_nine_hundred_queries() {
+    let branches: Vec<String> = (0..900).map(|n| format!("SELECT id AS n FROM orders WHERE id = {n} % 600")).collect();
+    assert_eq!(value(&format!("SELECT sum(n) FROM ({})", branches.join(" UNION ALL "))), 224_550);
 }

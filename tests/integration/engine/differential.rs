@@ -1,4 +1,5 @@
-//! Generated queries give the same rows split over executors as in plain DataFusion, in one piece.
+//! Generated queries give the same rows split over executors, with the optimizer on and with it off,
+//! as in plain DataFusion, in one piece and without the rules that only make a query faster.
 //!
 //! The queries keep to SQL that means the same in Spark's dialect and in DataFusion's.
 
@@ -7,14 +8,17 @@ use std::collections::BTreeSet;
 use datafusion::arrow::array::{Array, AsArray};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Field, Int64Type, Schema};
+use datafusion::execution::SessionStateBuilder;
+use datafusion::optimizer::Optimizer;
+use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::prelude::{CsvReadOptions, SessionConfig, SessionContext};
 use fastrand::Rng;
 use serde_json::json;
 
 use super::{TINY_SPLITS, take_events};
-use crate::support::Sandbox;
+use crate::support::{Ran, Sandbox};
 
-const QUERIES_PER_RUN: usize = 60;
+const QUERIES_PER_RUN: usize = 40;
 const TABLES: [(&str, usize); 4] = [("none", 0), ("tiny", 3), ("some", 60), ("many", 300)];
 const JOINS: [&str; 6] =
     ["JOIN", "LEFT JOIN", "RIGHT JOIN", "FULL JOIN", "LEFT SEMI JOIN", "LEFT ANTI JOIN"];
@@ -43,12 +47,11 @@ impl Generator {
     fn relation(&mut self, depth: u32) -> String {
         let table = self.table();
         if depth == 0 {
-            let filter =
-                self.pick(&["true", "true", "v > 20", "k = 3", "k IS NOT NULL", "id % 2 = 0"]);
-            return format!("(SELECT id, k, v FROM {table} WHERE {filter})");
+            let columns = self.pick(&["id, k, v", "id, k, v", "id, k, v", "id, 3 AS k, v"]);
+            return format!("(SELECT {columns} FROM {table} WHERE {})", self.condition());
         }
         let (a, b) = (self.relation(depth - 1), self.relation(0));
-        let query = match self.0.u8(..12) {
+        let query = match self.0.u8(..17) {
             0..=3 => self.join(&a, &b),
             4 | 5 => self.window(table),
             6 => {
@@ -77,9 +80,34 @@ impl Generator {
                 "SELECT * FROM {a} a {} SELECT * FROM {b} b",
                 self.pick(&["UNION ALL", "UNION ALL", "UNION", "INTERSECT", "EXCEPT"])
             ),
+            9..=11 => format!("{} UNION ALL {}", self.total(&a), self.total(&b)),
+            12 | 13 => self.grouping_sets(table),
             _ => self.subquery(&a, table),
         };
-        format!("({query})")
+        format!("(SELECT * FROM ({query}) q WHERE {})", self.condition())
+    }
+
+    fn condition(&mut self) -> &'static str {
+        match self.0.u8(..20) {
+            0 => self.pick(&["false", "id < 0", "CAST(NULL AS boolean)"]),
+            1..=8 => self.pick(&["v > 20", "k = 3", "k <> 3", "k IS NOT NULL", "id % 2 = 0"]),
+            _ => "true",
+        }
+    }
+
+    /// One row, even of no rows, with a constant for a label.
+    fn total(&mut self, input: &str) -> String {
+        let label = self.pick(&["3", "3", "4", "CAST(NULL AS int)"]);
+        format!("SELECT count(*) AS id, {label} AS k, max(v) AS v FROM {input} a")
+    }
+
+    /// Over no rows, Spark and DataFusion differ on an empty set among others. So those get rows.
+    fn grouping_sets(&mut self, table: &str) -> String {
+        let sets = match table {
+            "none" => "GROUPING SETS ((k), (k, v))",
+            _ => self.pick(&["ROLLUP (k, v)", "CUBE (k, v)", "GROUPING SETS ((k), (v), ())"]),
+        };
+        format!("SELECT count(*) AS id, k, v FROM {table} GROUP BY {sets}")
     }
 
     fn join(&mut self, a: &str, b: &str) -> String {
@@ -136,6 +164,26 @@ impl Generator {
     }
 }
 
+/// Keeps only the rules that turn subqueries, DISTINCT and the like into what can be run.
+fn plain_context() -> SessionContext {
+    const NEEDED: [&str; 5] = [
+        "simplify_expressions",
+        "replace_distinct_aggregate",
+        "decorrelate_predicate_subquery",
+        "scalar_subquery_to_join",
+        "extract_equijoin_predicate",
+    ];
+    let (mut logical, mut physical) = (Optimizer::new().rules, PhysicalOptimizer::new().rules);
+    logical.retain(|rule| NEEDED.contains(&rule.name()));
+    physical.retain(|rule| !rule.name().starts_with("FilterPushdown"));
+    let state = SessionStateBuilder::new()
+        .with_default_features()
+        .with_config(SessionConfig::new().with_target_partitions(1))
+        .with_optimizer_rules(logical)
+        .with_physical_optimizer_rules(physical);
+    state.build().into()
+}
+
 async fn plain_rows(context: &SessionContext, query: &str) -> Rows {
     let planned = context.sql(query).await.unwrap_or_else(|error| panic!("{query}: {error}"));
     let mut rows = Vec::new();
@@ -159,7 +207,7 @@ async fn compare(seed: u64, flags: &[&str]) {
         + std::env::var("LACRIME_TEST_SEED").map_or(0, |seed| seed.parse::<u64>().unwrap() * 100);
     let mut generator = Generator(Rng::with_seed(seed));
     let sandbox = Sandbox::new();
-    let context = SessionContext::new_with_config(SessionConfig::new().with_target_partitions(1));
+    let context = plain_context();
     let schema =
         Schema::new(["id", "k", "v"].map(|name| Field::new(name, DataType::Int32, true)).to_vec());
     let mut datasets = serde_json::Map::new();
@@ -190,24 +238,30 @@ async fn compare(seed: u64, flags: &[&str]) {
         .collect();
     sandbox.write("job.yaml", format!("{:#}", json!({ "datasets": datasets, "results": steps })));
 
-    let results = sandbox
-        .results(&[&["submit", "job.yaml", TINY_SPLITS, "--num-executors=3"], flags].concat());
+    let submit = |optimizer: &str| {
+        let mut command = sandbox.command(&["submit", "job.yaml", "--format=json", TINY_SPLITS]);
+        command.arg("--num-executors=3").args(flags).env("LACRIME_OPTIMIZER", optimizer);
+        (Ran::from(command.output().unwrap()).succeeds().json_lines(), take_events(&sandbox))
+    };
+    let ((results, events), (unoptimized, _)) = (submit("on"), submit("off"));
     let (mut wrong, mut with_rows) = (Vec::new(), 0);
-    for (query, result) in queries.iter().zip(&results) {
-        let rows: Rows = serde_json::from_value(result["rows"].clone()).unwrap();
+    for (number, query) in queries.iter().enumerate() {
         let expected = plain_rows(&context, query).await;
         with_rows += usize::from(!expected.is_empty());
-        if rows != expected {
-            wrong.push(format!("{} rows, expected {}: {query}", rows.len(), expected.len()));
+        for (optimizer, results) in [("on", &results), ("off", &unoptimized)] {
+            let rows: Rows = serde_json::from_value(results[number]["rows"].clone()).unwrap();
+            if rows != expected {
+                let counts = format!("{} rows, expected {}", rows.len(), expected.len());
+                wrong.push(format!("optimizer {optimizer}, {counts}: {query}"));
+            }
         }
     }
     assert!(wrong.is_empty(), "seed {seed}, {flags:?}:\n{}", wrong.join("\n"));
     assert!(
-        results.len() == queries.len() && with_rows > queries.len() / 2,
+        results.len() == queries.len() && with_rows > queries.len() / 3,
         "only {with_rows} queries have rows"
     );
 
-    let events = take_events(&sandbox);
     let executors: BTreeSet<String> =
         events("TaskEnd").iter().map(|end| end["Task Info"]["Executor ID"].to_string()).collect();
     let split = events("StageCompleted")

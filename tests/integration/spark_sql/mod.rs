@@ -16,7 +16,9 @@ mod compare;
 use std::fs;
 use std::path::Path;
 
+use datafusion::error::DataFusionError;
 use indexmap::IndexMap;
+use lacrime_operator::error::from_datafusion;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -203,13 +205,24 @@ fn types_are_sparks() {
     expect_none(|file| file.faults(file.answered(), Case::types_query, &[], compare::types));
 }
 
+/// Whether a message reports a fault of the program's own, which is no refusal.
+fn blames_lacrime(message: &str) -> bool {
+    ["panicked", "please report it"].iter().any(|sign| message.contains(sign))
+}
+
+#[test]
+fn an_internal_error_is_not_taken_for_a_refusal() {
+    let shown = |error| format!("{:#}", from_datafusion(error));
+    assert!(blames_lacrime(&shown(DataFusionError::Internal("a broken plan".to_owned()))));
+    assert!(!blames_lacrime(&shown(DataFusionError::Plan("a wrong query".to_owned()))));
+}
+
 #[test]
 fn refusals_are_sparks() {
     expect_none(|file| {
         let faults = file.cases.iter().filter(|case| case.is_refused()).filter_map(|case| {
             let ran = file.submit(std::slice::from_ref(&case.query), &[]);
-            let is_clear = matches!(ran.status, Some(1 | 2))
-                && !["panicked", "nternal error"].iter().any(|sign| ran.stderr.contains(sign));
+            let is_clear = matches!(ran.status, Some(1 | 2)) && !blames_lacrime(&ran.stderr);
             let reason = case.spark.refused.as_deref().unwrap_or("by its name");
             let output = if ran.stdout.is_empty() { &ran.stderr } else { &ran.stdout };
             (!is_clear).then(|| case.fault(&format!("should be refused ({reason}): {output:.300}")))

@@ -1,5 +1,7 @@
 //! What a wrong, unsupported or oversized query is told. Which queries are refused is in `spark_sql`.
 
+mod routines;
+
 use serde_json::json;
 
 use crate::support::{Ran, Sandbox};
@@ -58,10 +60,14 @@ fn errors_point_into_the_query() {
         ("SELECT id »# FROM towns", "needs backticks"),
         ("SELECT »id AS \"Town Id\" FROM towns", "write AS `Town Id`"),
         ("»INSERT INTO towns VALUES (1)", "expected a query"),
-        ("SELECT * FROM »towns TABLESAMPLE (1 ROWS)", "TABLESAMPLE is not supported"),
+        ("SELECT * FROM towns TABLESAMPLE (1 »BYTES)", "PERCENT or ROWS"),
+        ("TABLE towns |> »FILTER id > 1", "an operator such as SELECT"),
+        ("WITH RECURSIVE »t AS (SELECT * FROM t) TABLE t", "UNION ALL"),
+        ("SELECT »window(name, '1 month') FROM towns", "in weeks or smaller units"),
+        ("SELECT id FROM towns WHERE id = »?", "a parameter is written :name"),
         ("SELECT explode(array(id)) AS e, count(*) FROM towns GROUP BY »e", "are grouped before"),
         ("SELECT count(*) FILTER (WHERE »max(id) > 1) FROM towns", "cannot hold an aggregate"),
-        ("SELECT * FROM »towns TABLESAMPLE (10 PERCENT)", "TABLESAMPLE is not supported"),
+        ("SELECT * FROM »towns TABLESAMPLE (110 PERCENT)", "from 0 to 100 percent"),
         ("SELECT »TOP 3 id FROM towns", "end the query with LIMIT"),
         ("SELECT id FROM towns WHERE »id > ALL (SELECT 1)", "no comparison with ALL or ANY"),
         ("SELECT id FROM towns WHERE id = »ANY (SELECT 1)", "no comparison with ALL or ANY"),
@@ -125,10 +131,11 @@ fn oversized_queries_are_refused() {
     };
     let queries = [
         (format!("SELECT {}", nested("(", "1", ")", 20_000)), "levels of nesting"),
-        (format!("SELECT {}1", "- ".repeat(1_000)), "levels of nesting"),
-        (nested("SELECT * FROM (", "SELECT 1", ")", 500), "levels of nesting"),
-        (nested("SELECT 1 IN ((", "SELECT", "))", 24), "too intricate"),
-        (format!("SELECT 1{}", "+1".repeat(1_000)), "expression is too large"),
+        (format!("SELECT {}1", "- ".repeat(3_000)), "levels of nesting"),
+        (nested("SELECT * FROM (", "SELECT 1", ")", 1_100), "levels of nesting"),
+        (nested("SELECT 1 IN ((", "SELECT", "))", 24), "expected an expression"),
+        (format!("SELECT 1{}", "+1".repeat(2_001)), "2000 operators"),
+        (format!("SELECT true{}", " OR 1 = 2".repeat(2_001)), "2000 operators"),
         (format!("SELECT 1{}", " DIV 1".repeat(40_000)), "2000 operators"),
         (format!("SELECT 1{}", ",1".repeat(60_000)), "at most 100000 words"),
         (format!("SELECT 1{}", " UNION SELECT 1".repeat(20_000)), "2000 operators"),

@@ -9,6 +9,7 @@ use datafusion::physical_plan::limit::GlobalLimitExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
+use datafusion::physical_plan::union::UnionExec;
 use datafusion::physical_plan::{
     ExecutionPlan, ExecutionPlanProperties, replace_children_if_necessary,
 };
@@ -22,6 +23,8 @@ use crate::Extensions;
 use crate::shuffle::ShuffleInputExec;
 
 type Plan = Arc<dyn ExecutionPlan>;
+
+const MAX_UNION_INPUTS: usize = 64;
 
 /// For each input of an operator, whether each of its partitions reads all of that input.
 pub fn is_read_whole(plan: &Plan) -> Vec<bool> {
@@ -69,6 +72,8 @@ impl Cutter<'_> {
             self.shuffle(repartition, plan, below.swap_remove(0))?
         } else if let Some(route) = plan.downcast_ref::<RouteExec>() {
             self.route(route)?
+        } else if plan.is::<UnionExec>() && below.len() > MAX_UNION_INPUTS {
+            self.long_union(plan, below)?
         } else {
             self.visit_inputs(plan, below)?
         };
@@ -93,6 +98,18 @@ impl Cutter<'_> {
             });
         }
         replace_children_if_necessary(Arc::clone(plan), children)
+    }
+
+    /// Each task decodes its stage's whole plan, so the inputs are computed in stages of a few each.
+    fn long_union(&mut self, plan: &Plan, filters: Vec<Vec<Pending>>) -> Result<Plan> {
+        let (mut inputs, mut parts) = (plan.children().into_iter().zip(filters), Vec::new());
+        while inputs.len() > 0 {
+            let part = inputs.by_ref().take(MAX_UNION_INPUTS / 4);
+            let part = part.map(|(input, filters)| self.visit(input, filters));
+            let part = UnionExec::try_new(part.collect::<Result<_>>()?)?;
+            parts.push(self.behind_exchange(Arc::clone(&part), Exchange::Gather, &part)?);
+        }
+        UnionExec::try_new(parts)
     }
 
     fn gather(

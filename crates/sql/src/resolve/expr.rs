@@ -264,6 +264,10 @@ impl<'a> Resolver<'a> {
             Value::HexStringLiteral(hex) => literal::binary(hex)?,
             Value::Boolean(truth) => (*truth).into(),
             Value::Null => ScalarValue::Null,
+            Value::Placeholder(name) if name.starts_with('?') => {
+                let value = self.scope.params.get(&name[1..]).cloned();
+                value.ok_or("this `?` has no value; a parameter is written :name")?
+            }
             Value::Placeholder(name) => {
                 let (name, params) = (&name[1..], &self.scope.params);
                 params.get(name).cloned().ok_or_else(|| {
@@ -343,6 +347,9 @@ impl<'a> Resolver<'a> {
             value = match access {
                 AccessExpr::Dot(ast::Expr::Identifier(field)) => {
                     self.fields(value, std::slice::from_ref(field))?
+                }
+                AccessExpr::Subscript(Subscript::Index { index }) if value.data_type.is_null() => {
+                    self.expr(index, names).map(|_| value)?
                 }
                 AccessExpr::Subscript(Subscript::Index { index }) => {
                     let index = self.expr(index, names)?;

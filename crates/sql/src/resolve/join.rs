@@ -10,7 +10,7 @@ use lacrime_types::{self as types, Typed};
 
 use super::names::Names;
 use super::subquery::named_columns;
-use super::{Column, Place, Placed, ResolvedPlan, Resolver, nodes, same_name};
+use super::{Column, Place, Placed, ResolvedPlan, Resolver, file_name, nodes, same_name};
 use crate::syntax::start;
 
 pub enum Matching<'e, 'a> {
@@ -92,6 +92,9 @@ impl<'a> Resolver<'a> {
         self.check_plain(&value, start(condition), "a join's condition")?;
         let placed = Placed { value, place: self.place(start(condition)) };
         self.check_no_time_window(&placed)?;
+        if nodes::holds(&placed.value.expr, file_name::is_file_name) {
+            return Err(self.error_at(placed.place, file_name::MISPLACED));
+        }
         Ok(placed)
     }
 

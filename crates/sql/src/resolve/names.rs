@@ -180,6 +180,9 @@ impl Resolver<'_> {
     }
 
     pub(super) fn fields(&self, value: Typed, fields: &[Ident]) -> Result<Typed> {
+        if value.data_type.is_null() {
+            return Ok(value);
+        }
         fields.iter().try_fold(value, |value, field| {
             functions::field(value, &field.value)
                 .map_err(|message| self.error(field.span.start, message))

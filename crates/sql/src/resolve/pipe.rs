@@ -34,16 +34,8 @@ impl<'a> Resolver<'a> {
             }
             PipeOperator::Select { exprs } if exprs.is_empty() => Ok(rows),
             PipeOperator::Select { exprs } => {
-                let mut selection = self.items(&rows, exprs)?;
-                let kept = selection.columns();
-                let dropped = rows.columns.iter().filter(|column| {
-                    column.qualifier.is_some()
-                        && (column.hidden || kept.iter().all(|other| other.value != column.value))
-                });
-                selection.items.extend(dropped.map(|column| Item::of(column, place)));
-                let mut rows = self.apply(rows.plan, selection)?;
-                rows.columns[kept.len()..].iter_mut().for_each(|column| column.hidden = true);
-                Ok(rows)
+                let selection = self.items(&rows, exprs)?;
+                self.keeping_hidden(rows, selection, place)
             }
             PipeOperator::As { alias } => {
                 rows.columns.retain(|column| !column.hidden);
@@ -57,12 +49,7 @@ impl<'a> Resolver<'a> {
             PipeOperator::OrderBy { exprs } => {
                 let mut selection = Selection::of(&rows, place);
                 self.order(exprs, Names::of(&rows.columns), &mut selection)?;
-                let hidden = rows.columns.iter().filter(|column| column.hidden);
-                let visible = selection.items.len();
-                selection.items.extend(hidden.map(|column| Item::of(column, place)));
-                let mut rows = self.apply(rows.plan, selection)?;
-                rows.columns[visible..].iter_mut().for_each(|column| column.hidden = true);
-                Ok(rows)
+                self.keeping_hidden(rows, selection, place)
             }
             PipeOperator::Limit { expr, offset } => {
                 let limit = Some(expr).filter(|expr| !matches!(expr, ast::Expr::Wildcard(_)));
@@ -72,6 +59,20 @@ impl<'a> Resolver<'a> {
             PipeOperator::Join(join) => self.next_join(rows, join),
             other => Err(self.unsupported(place.at, other)),
         }
+    }
+
+    /// Applies the selection, and keeps each side's keys of a USING join within reach.
+    fn keeping_hidden(
+        &mut self,
+        rows: ResolvedPlan,
+        mut selection: Selection<'a>,
+        place: Place<'a>,
+    ) -> Result<ResolvedPlan> {
+        let (visible, hidden) = (selection.items.len(), rows.columns.iter().filter(|column| column.hidden));
+        selection.items.extend(hidden.map(|column| Item::of(column, place)));
+        let mut rows = self.apply(rows.plan, selection)?;
+        rows.columns[visible..].iter_mut().for_each(|column| column.hidden = true);
+        Ok(rows)
     }
 
     fn items(&mut self, rows: &ResolvedPlan, items: &[SelectItem]) -> Result<Selection<'a>> {
@@ -98,7 +99,6 @@ impl<'a> Resolver<'a> {
         self.with_items(rows, selection, place)
     }
 
-    /// The old value stays within reach of its table's name.
     fn assigned(
         &mut self,
         rows: ResolvedPlan,
@@ -116,8 +116,7 @@ impl<'a> Resolver<'a> {
         };
         let item = SelectItem::ExprWithAlias { expr: assignment.value.clone(), alias };
         let mut rows = self.extended(rows, &[item], place)?;
-        let old = rows.columns.swap_remove(position);
-        rows.columns.extend(old.qualifier.is_some().then_some(Column { hidden: true, ..old }));
+        rows.columns.swap_remove(position);
         Ok(rows)
     }
 

@@ -51,11 +51,8 @@ impl Resolver<'_> {
         }
     }
 
-    fn define_all(&mut self, query: &Query) -> Result<()> {
+    pub(super) fn define_all(&mut self, query: &Query) -> Result<()> {
         let Some(with) = &query.with else { return Ok(()) };
-        if with.recursive {
-            return Err(self.unsupported(with.with_token.0.span.start, "WITH RECURSIVE"));
-        }
         let first = self.definitions.len();
         for cte in &with.cte_tables {
             let name = &cte.alias.name;
@@ -67,10 +64,14 @@ impl Resolver<'_> {
             }
             // A definition adds to the plan only where it is mentioned.
             let before = self.operators;
-            let rows = self.query(&cte.query)?;
+            let relation = if with.recursive && super::recursive::mentions(&cte.query, &name.value) {
+                self.recursive(cte)?
+            } else {
+                let rows = self.query(&cte.query)?;
+                let rows = self.aliased(rows, Some(&cte.alias))?;
+                self.relation(rows)?
+            };
             self.operators = before;
-            let rows = self.aliased(rows, Some(&cte.alias))?;
-            let relation = self.relation(rows)?;
             self.definitions.push((name.value.clone(), relation));
         }
         Ok(())

@@ -8,7 +8,7 @@ use datafusion::sql::sqlparser::ast::{
 };
 use datafusion::sql::sqlparser::tokenizer::Location;
 use lacrime_functions::Generator;
-use lacrime_types::Typed;
+use lacrime_types::{self as types, Typed};
 
 use super::expr::without_parentheses;
 use super::group::Grouping;
@@ -126,8 +126,10 @@ impl<'a> Resolver<'a> {
                 .iter()
                 .map(|key| key.value.clone())
                 .collect();
-            let value =
-                self.condition(having, Names { aliases_first: true, keys: &keys, ..names })?;
+            // Unlike WHERE, Spark's HAVING casts its condition.
+            let value = self.expr(having, Names { aliases_first: true, keys: &keys, ..names })?;
+            let value = types::cast(value, &DataType::Boolean, self.zone)
+                .map_err(|message| self.error(start(having), message))?;
             if nodes::holds(&value.expr, nodes::is_window) {
                 self.check_plain(&value, start(having), "HAVING")?;
             }
@@ -239,7 +241,8 @@ impl<'a> Resolver<'a> {
                         .map_or_else(|| syntax::label(expr), str::to_owned),
                     qualifier: source.and_then(|column| column.qualifier.clone()),
                     placed,
-                    aliased: false,
+                    // A struct's field is named as if by an alias.
+                    aliased: source.is_none() && matches!(expr, ast::Expr::CompoundIdentifier(_)),
                 }
             }
             [alias] => Item::named(&alias.value, placed),
@@ -324,6 +327,8 @@ impl<'a> Resolver<'a> {
         let mut grouping = selection.grouping.take();
         let keys = grouping.as_mut().map_or(&mut [][..], |grouping| &mut grouping.keys);
         let later = sorted + selection.having.iter().chain(&selection.qualify).count();
+        let mut all: Vec<_> = keys.iter_mut().chain(selection.values()).collect();
+        plan = self.file_names(plan, &mut all)?;
         plan = self.time_windows(plan, keys, &mut selection.values(), later)?;
         let aggregates = selection
             .values()

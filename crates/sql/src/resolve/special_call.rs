@@ -111,6 +111,7 @@ impl Resolver<'_> {
     ) -> Result<Option<Typed>> {
         let built = match (name, written) {
             ("current_database" | "current_schema", []) => Ok(Typed::constant(self.database())),
+            ("input_file_name", []) => Ok(super::file_name::placeholder()),
             ("window" | "session_window", _) => {
                 let args = self.arguments(written, Names::of(names.input))?;
                 self.time_window(name, args)

@@ -161,6 +161,7 @@ impl<'a> Resolver<'a> {
         plan: LogicalPlan,
         mut condition: Placed<'a>,
     ) -> Result<LogicalPlan> {
+        let plan = self.file_names(plan, &mut [&mut condition])?;
         let plan = self.time_windows(plan, &mut [], &mut [&mut condition], 0)?;
         let (place, parts) = (condition.place, split_conjunction_owned(condition.value.expr));
         // The plain parts go first, next to the joins whose conditions they may be.

@@ -26,7 +26,7 @@ use super::{Column, Place, Placed, Resolver, nodes};
 const MAX_OVERLAP: i64 = 100_000;
 const MISPLACED: &str = "a time window belongs in the select list, GROUP BY or WHERE";
 
-/// `(time, duration, slide, offset)` or `(time, gap)`, the last ones in microseconds.
+/// `(time, duration, slide, offset)` or `(time, end)`. All but the time are in microseconds.
 #[derive(Debug, PartialEq, Eq, Hash)]
 struct Placeholder(&'static str);
 
@@ -70,8 +70,8 @@ fn is_innermost(expr: &Expr) -> bool {
     matches!(expr, Expr::ScalarFunction(call) if is_time_window(expr) && !nodes::holds(&call.args[0], is_time_window))
 }
 
-/// Reads `1 hour 30 minutes`.
-fn micros(written: &str) -> Option<i64> {
+/// Reads `1 day 30 minutes`, and gives its weeks and days apart from the rest, both in microseconds.
+fn micros(written: &str) -> Option<[i64; 2]> {
     let lower = written.to_lowercase();
     let words: Vec<&str> =
         lower.split_whitespace().skip_while(|word| *word == "interval").collect();
@@ -90,17 +90,21 @@ fn micros(written: &str) -> Option<i64> {
         amount.parse::<i64>().ok()?.checked_mul(size)
     };
     words.first()?;
-    words.chunks(2).try_fold(0_i64, |total, pair| total.checked_add(part(pair)?))
+    words.chunks(2).try_fold([0_i64; 2], |mut totals, pair| {
+        let total = &mut totals[usize::from(!pair.last()?.starts_with(['w', 'd']))];
+        *total = total.checked_add(part(pair)?)?;
+        Some(totals)
+    })
 }
 
-fn length(value: &Typed) -> Result<i64, String> {
+fn length(value: &Typed) -> Result<[i64; 2], String> {
     let found = match value.literal() {
         Some(ScalarValue::Utf8(Some(written))) => micros(&written),
-        Some(ScalarValue::Int32(micros)) => micros.map(i64::from),
-        Some(ScalarValue::Int64(micros)) => micros,
+        Some(ScalarValue::Int32(micros)) => micros.map(|micros| [0, micros.into()]),
+        Some(ScalarValue::Int64(micros)) => micros.map(|micros| [0, micros]),
         _ => None,
     };
-    found.filter(|micros| micros.unsigned_abs() < 1 << 60).ok_or_else(|| {
+    found.filter(|parts| parts.iter().all(|micros| micros.unsigned_abs() < 1 << 59)).ok_or_else(|| {
         "a window's length must be constant text such as '10 minutes', in weeks or smaller units".to_owned()
     })
 }
@@ -130,8 +134,15 @@ impl<'a> Resolver<'a> {
             }
         };
         let lengths = lengths.iter().map(length).collect::<Result<Vec<_>, _>>()?;
-        let (name, lengths) = match (name, &lengths[..]) {
-            ("session_window", [gap]) => ("session_window", vec![*gap]),
+        let totals: Vec<i64> = lengths.iter().map(|[days, rest]| days + rest).collect();
+        let (name, settings) = match (name, &totals[..]) {
+            ("session_window", [_]) => {
+                // The days of a gap move the clock, so one of them can have 23 or 25 hours.
+                let [days, rest] = lengths[0];
+                let days = Typed::constant((days / MICROS_PER_DAY) as i32);
+                let end = self.builtin("timestampadd", vec![Typed::constant("DAY"), days, time.clone()])?;
+                ("session_window", vec![cast(end.expr, DataType::Int64) + lit(rest)])
+            }
             ("window", [duration, rest @ ..]) if rest.len() <= 2 => {
                 let (slide, offset) =
                     (*rest.first().unwrap_or(duration), *rest.get(1).unwrap_or(&0));
@@ -145,11 +156,11 @@ impl<'a> Resolver<'a> {
                         "a row can fall into at most {MAX_OVERLAP} windows; slide further"
                     ));
                 }
-                ("window", vec![*duration, slide, offset])
+                ("window", [*duration, slide, offset].map(lit).to_vec())
             }
             _ => return Err(usage.to_owned()),
         };
-        let args = [time.expr].into_iter().chain(lengths.into_iter().map(lit)).collect();
+        let args = [time.expr].into_iter().chain(settings).collect();
         Ok(Typed::new(ScalarUDF::from(Placeholder(name)).call(args), span_of(&time.data_type)))
     }
 
@@ -222,7 +233,7 @@ impl<'a> Resolver<'a> {
                 let others =
                     keys.iter().filter(|key| !nodes::holds(&key.value.expr, is_time_window));
                 let others = others.map(|key| types::normalized(key.value.clone()).expr).collect();
-                self.sessions(plan, micros.expr, number(1), others, place)?
+                self.sessions(plan, [micros.expr, call.args[1].clone()], others, place)?
             };
             let fields = ["start", "end"].into_iter().zip(bounds).flat_map(|(name, micros)| {
                 [
@@ -259,16 +270,15 @@ impl<'a> Resolver<'a> {
         Ok((plan, [start.clone(), start + lit(duration)]))
     }
 
-    /// A session starts at a row that comes more than `gap` after the one before it.
+    /// A session starts at a row that comes after the ends of all the rows before it.
     fn sessions(
         &mut self,
         plan: LogicalPlan,
-        time: Expr,
-        gap: i64,
+        [time, end]: [Expr; 2],
         keys: Vec<Expr>,
         place: Place<'a>,
     ) -> Result<(LogicalPlan, [Expr; 2])> {
-        let mut plan = nodes::filter(plan, vec![lit(gap > 0)])?;
+        let mut plan = nodes::filter(plan, vec![end.clone().gt(time.clone())])?;
         let mut latest = |value: Expr, partition_by: Vec<Expr>, last: Option<WindowFrameBound>| {
             let first = WindowFrameBound::Preceding(ScalarValue::UInt64(None));
             let over = Over {
@@ -290,11 +300,11 @@ impl<'a> Resolver<'a> {
             anyhow::Ok(placed.value.expr)
         };
         let row_before = WindowFrameBound::Preceding(ScalarValue::from(1_u64));
-        let previous = latest(time.clone(), keys.clone(), Some(row_before))?;
+        let previous = latest(end.clone(), keys.clone(), Some(row_before))?;
         let opens =
-            when(time.clone().gt(previous + lit(gap)).is_not_false(), time.clone()).end()?;
+            when(time.clone().gt(previous).is_not_false(), time.clone()).end()?;
         let start = latest(opens, keys.clone(), Some(WindowFrameBound::CurrentRow))?;
-        let last = latest(time.clone(), [keys, vec![start.clone()]].concat(), None)?;
-        Ok((plan, [start, last + lit(gap)]))
+        let last = latest(end, [keys, vec![start.clone()]].concat(), None)?;
+        Ok((plan, [start, last]))
     }
 }

@@ -2,6 +2,7 @@
 //! without bound, and then our own.
 
 mod filters;
+mod outer_joins;
 mod projections;
 mod stored_floats;
 
@@ -22,6 +23,7 @@ pub fn optimizer_rules(mut defaults: Vec<Rule>) -> Vec<Rule> {
     for rule in defaults {
         match rule.name() {
             "push_down_filter" => rules.push(Arc::new(filters::PushDownSafeFilters(rule))),
+            "eliminate_outer_join" => rules.push(Arc::new(outer_joins::EliminateNearOuterJoins(rule))),
             "optimize_projections" => {
                 rules.extend([Arc::new(projections::LimitMerging) as _, rule])
             }

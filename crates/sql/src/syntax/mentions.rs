@@ -22,6 +22,7 @@ struct Definition {
     query: *const Query,
     /// Whether its name is in sight. Without RECURSIVE, that is so only after its own query.
     complete: bool,
+    is_recursive: bool,
 }
 
 #[derive(Default)]
@@ -34,10 +35,13 @@ impl Visitor for Finder {
     type Break = ();
 
     fn pre_visit_query(&mut self, query: &Query) -> ControlFlow<()> {
+        for definition in &mut self.definitions {
+            definition.complete |= definition.is_recursive && std::ptr::eq(definition.query, query);
+        }
         for cte in query.with.iter().flat_map(|with| &with.cte_tables) {
             let name = cte.alias.name.value.to_lowercase();
-            let complete = query.with.as_ref().is_some_and(|with| with.recursive);
-            self.definitions.push(Definition { name, query: &*cte.query, complete });
+            let is_recursive = query.with.as_ref().is_some_and(|with| with.recursive);
+            self.definitions.push(Definition { name, query: &*cte.query, is_recursive, complete: false });
         }
         ControlFlow::Continue(())
     }

@@ -8,6 +8,8 @@ mod query;
 mod relation;
 mod select;
 mod terms;
+#[cfg(test)]
+mod tests;
 mod tokens;
 
 use std::cell::Cell;

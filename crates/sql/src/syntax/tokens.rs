@@ -24,7 +24,7 @@ const KEYWORDS: &[Keyword] = {
 
 /// Ends with an `EOF` token. Of blanks and comments, only hints are kept.
 pub fn tokenize(text: &str) -> Result<Vec<TokenWithSpan>, Mistake> {
-    let mut reader = Reader { rest: text, at: Location::new(1, 1) };
+    let mut reader = Reader { rest: text, at: Location::new(1, 1), question_marks: 0 };
     let mut tokens: Vec<TokenWithSpan> = Vec::new();
     let mut end = reader.at;
     loop {
@@ -56,6 +56,8 @@ pub fn is_keyword(token: &Token, keywords: &[Keyword]) -> bool {
 struct Reader<'a> {
     rest: &'a str,
     at: Location,
+    /// Each `?` is the parameter that is called by its number.
+    question_marks: usize,
 }
 
 fn is_name_part(c: char) -> bool {
@@ -111,6 +113,11 @@ impl<'a> Reader<'a> {
                 Token::SingleQuotedString(self.raw(*quote)?)
             }
             [b'x' | b'X', quote @ (b'\'' | b'"'), ..] => Token::HexStringLiteral(self.raw(*quote)?),
+            [b'?', ..] => {
+                self.take(1);
+                self.question_marks += 1;
+                Token::Placeholder(format!("?{}", self.question_marks))
+            }
             [b':', next, ..] if is_name_part(*next as char) => Token::Placeholder(
                 self.take(1 + length_of(&self.rest[1..], is_name_part)).to_owned(),
             ),
@@ -273,7 +280,7 @@ fn single_symbol(symbol: char) -> Result<Token, String> {
         '^' => Token::Caret,
         '~' => Token::Tilde,
         '!' => Token::ExclamationMark,
-        '?' | '$' => return Err(format!("unexpected `{symbol}`; a parameter is written :name")),
+        '$' => return Err(format!("unexpected `{symbol}`; a parameter is written :name")),
         _ => {
             return Err(format!(
                 "unexpected `{}`; a name that holds it needs backticks",

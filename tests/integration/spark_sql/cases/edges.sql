@@ -26,15 +26,15 @@ SELECT count(DISTINCT dept, boss), count(DISTINCT (dept, boss)) FROM people
 SELECT dept, count(*) c FROM people GROUP BY dept HAVING max(id) > c
 -- paren-order-refused
 (SELECT name FROM people) ORDER BY id
--- paren-table-refused
+-- paren-table
 SELECT count(*) FROM (people)
 -- paren-union-sub
 SELECT count(*) FROM ((SELECT id FROM people) UNION (SELECT id FROM sales)) t
--- scalar-paren-union-refused
+-- scalar-paren-union
 SELECT ((SELECT 1) UNION (SELECT 1))
--- table-stmt-refused
+-- table-stmt
 TABLE depts
--- from-first-refused
+-- from-first
 FROM depts SELECT title
 -- view-col
 SELECT t.id FROM (SELECT * FROM people p JOIN depts d USING (dept)) t WHERE t.dept = 1

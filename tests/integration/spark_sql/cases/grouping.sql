@@ -109,10 +109,10 @@ SELECT * FROM (SELECT dept, code FROM people) PIVOT (count(*) FOR code IN ('7', 
 -- pivot-several-aggregates
 SELECT * FROM (SELECT item, qty, tags FROM sales) PIVOT (count(tags) n, max(tags) AS top FOR qty IN
   (1, 2 two))
--- pivot-of-expression-refused
+-- pivot-of-expression
 SELECT * FROM (SELECT item, qty, id FROM sales) PIVOT (min(id) + 1 FOR (item, qty) IN (('ink', 1)
   AS a, ('pen', 2) AS b))
--- pivot-after-join-refused
+-- pivot-after-join
 SELECT * FROM (SELECT dept, id FROM people) p JOIN (SELECT dept, title FROM depts) d USING (dept)
   PIVOT (max(id) FOR title IN ('Sales', 'Legal'))
 -- unpivot

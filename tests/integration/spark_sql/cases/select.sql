@@ -135,7 +135,7 @@ WITH t AS (SELECT dept, count(*) n FROM people GROUP BY dept) SELECT a.dept, b.d
 WITH t AS (SELECT 1), t AS (SELECT 2) SELECT * FROM t
 -- cte-with-too-few-names
 WITH t(a) AS (SELECT 1, 2) SELECT * FROM t
--- recursive-cte-refused
+-- recursive-cte
 WITH RECURSIVE t(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM t WHERE n < 3) SELECT * FROM t
 -- values
 SELECT * FROM VALUES (1, 'a', NULL), (2.5, NULL, NULL), (1 + 2, upper('c'), NULL) AS t(n, s, z)
