@@ -42,7 +42,13 @@ impl Extensions for BuiltIn {
     }
 
     fn planners(&self) -> Vec<Arc<dyn ExtensionPlanner + Send + Sync>> {
-        [lacrime_geo::planners(), lacrime_output::planners(), lacrime_python::planners(), lacrime_sql::planners()].concat()
+        [
+            lacrime_geo::planners(),
+            lacrime_output::planners(),
+            lacrime_python::planners(),
+            lacrime_sql::planners(),
+        ]
+        .concat()
     }
 
     fn after_planning(&self, plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {

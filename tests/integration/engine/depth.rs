@@ -33,13 +33,15 @@ fn value(query: &str) -> Value {
     with_orders_and_shops(&sandbox);
     let datasets = json!({"orders": {"path": "orders.csv"}});
     let job = json!({"datasets": datasets, "results": [{"name": "r", "sql": query}]});
-    sandbox.write("job.yaml", job.to_string()).results(&["submit", "job.yaml"])[0]["rows"][0][0].take()
+    sandbox.write("job.yaml", job.to_string()).results(&["submit", "job.yaml"])[0]["rows"][0][0]
+        .take()
 }
 
 /// 300 definitions that each apply `step` to the one before, and a filter on the last.
 fn steps(step: &str, condition: &str) -> Value {
-    let steps: String =
-        (1..=300).map(|n| format!(", s{n} AS ({})", step.replace('$', &format!("s{}", n - 1)))).collect();
+    let steps: String = (1..=300)
+        .map(|n| format!(", s{n} AS ({})", step.replace('$', &format!("s{}", n - 1))))
+        .collect();
     value(&format!("WITH s0 AS (TABLE orders){steps} SELECT count(*) FROM s300 WHERE {condition}"))
 }
 
@@ -60,7 +62,8 @@ fn steps_that_each_filter() {
 
 #[test]
 fn three_hundred_nested_calls_of_coalesce_and_nullif() {
-    let nested = (0..300).fold("id".to_owned(), |inner, n| format!("coalesce(nullif({inner}, {n}), {n} + 1)"));
+    let nested = (0..300)
+        .fold("id".to_owned(), |inner, n| format!("coalesce(nullif({inner}, {n}), {n} + 1)"));
     assert_eq!(value(&format!("SELECT count(*) FROM orders WHERE {nested} = 300")), 301);
 }
 
@@ -74,6 +77,7 @@ fn the_longest_chains_of_operators() {
 
 #[test]
 fn a_union_of_nine_hundred_queries() {
-    let branches: Vec<String> = (0..900).map(|n| format!("SELECT id AS n FROM orders WHERE id = {n} % 600")).collect();
+    let branches: Vec<String> =
+        (0..900).map(|n| format!("SELECT id AS n FROM orders WHERE id = {n} % 600")).collect();
     assert_eq!(value(&format!("SELECT sum(n) FROM ({})", branches.join(" UNION ALL "))), 224_550);
 }

@@ -42,7 +42,10 @@ fn a_wrong_call_is_refused() {
         ("SELECT twice(rand())", "would be drawn twice"),
         ("SELECT * FROM twice(1)", "gives a value, not a table"),
         ("CREATE TEMPORARY FUNCTION top(x INT) RETURN max(x)", "only in a query of its own"),
-        ("CREATE OR REPLACE TEMPORARY FUNCTION twice(x INT) RETURN twice(x); SELECT twice(1)", "calls itself"),
+        (
+            "CREATE OR REPLACE TEMPORARY FUNCTION twice(x INT) RETURN twice(x); SELECT twice(1)",
+            "calls itself",
+        ),
     ] {
         run(&format!("{declared} {rest}"), &[]).fails(2, &[message]);
     }

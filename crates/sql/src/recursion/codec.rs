@@ -45,7 +45,8 @@ impl PhysicalExtensionCodec for Codec {
         if let Some(slot) = node.downcast_ref::<SlotExec>() {
             (encoded.recursion, encoded.slot) = (slot.recursion as u64, slot.slot as u64);
         } else if let Some(RecursionExec { settings, step, .. }) = node.downcast_ref() {
-            (encoded.recursion, encoded.max_levels) = (settings.id as u64, settings.max_levels as u64);
+            (encoded.recursion, encoded.max_levels) =
+                (settings.id as u64, settings.max_levels as u64);
             encoded.name.clone_from(&settings.name);
             encoded.step = Some(converter.execution_plan_to_proto(step, self)?);
         } else {
@@ -63,12 +64,14 @@ impl PhysicalExtensionCodec for Codec {
         converter: &dyn PhysicalProtoConverterExtension,
     ) -> Result<Plan> {
         let encoded = Encoded::decode(buffer).map_err(into_datafusion)?;
-        let schema = encoded.schema.ok_or_else(|| internal_datafusion_err!("a recursion has no schema"))?;
+        let schema =
+            encoded.schema.ok_or_else(|| internal_datafusion_err!("a recursion has no schema"))?;
         let (schema, id) = (Arc::new(Schema::try_from(&schema)?), encoded.recursion as usize);
         let Some(step) = encoded.step else {
             return Ok(Arc::new(SlotExec::new(id, encoded.slot as usize, schema)));
         };
-        let step = converter.proto_to_execution_plan(&step, &PhysicalPlanDecodeContext::new(task, self))?;
+        let step = converter
+            .proto_to_execution_plan(&step, &PhysicalPlanDecodeContext::new(task, self))?;
         let settings = Settings { name: encoded.name, id, max_levels: encoded.max_levels as usize };
         Ok(Arc::new(RecursionExec::new(settings, inputs.to_vec(), step, schema)))
     }

@@ -102,7 +102,13 @@ impl RecursionExec {
 
 impl DisplayAs for RecursionExec {
     fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}: {}, max_levels={}", self.name(), self.settings.name, self.settings.max_levels)
+        write!(
+            f,
+            "{}: {}, max_levels={}",
+            self.name(),
+            self.settings.name,
+            self.settings.max_levels
+        )
     }
 }
 
@@ -136,7 +142,9 @@ impl ExecutionPlan for RecursionExec {
         let run = Run { operator: self.clone(), context, memory, slots: Vec::new(), levels: 0 };
         let levels = stream::try_unfold(run, |mut run| async move {
             let rows = run.next_level().await?;
-            Result::<_>::Ok((!rows.is_empty()).then(|| (stream::iter(rows.into_iter().map(Ok)), run)))
+            Result::<_>::Ok(
+                (!rows.is_empty()).then(|| (stream::iter(rows.into_iter().map(Ok)), run)),
+            )
         });
         Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), levels.try_flatten())))
     }

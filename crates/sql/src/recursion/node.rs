@@ -60,7 +60,13 @@ impl UserDefinedLogicalNodeCore for Recursion {
 
     fn with_exprs_and_inputs(&self, _: Vec<Expr>, mut inputs: Vec<LogicalPlan>) -> Result<Self> {
         let (step, anchor) = (inputs.swap_remove(1), inputs.swap_remove(0));
-        Ok(Recursion { anchor, step, name: self.name.clone(), schema: self.schema.clone(), ..*self })
+        Ok(Recursion {
+            anchor,
+            step,
+            name: self.name.clone(),
+            schema: self.schema.clone(),
+            ..*self
+        })
     }
 
     /// The next level may need any column, whichever of them the query reads.

@@ -36,8 +36,9 @@ impl ExtensionPlanner for Planner {
             return Ok(None);
         };
         let id = recursion.id;
-        let is_own_slot =
-            |plan: &Plan| Ok(plan.downcast_ref::<SlotExec>().is_some_and(|slot| slot.recursion == id));
+        let is_own_slot = |plan: &Plan| {
+            Ok(plan.downcast_ref::<SlotExec>().is_some_and(|slot| slot.recursion == id))
+        };
         let mut inputs = vec![Arc::clone(anchor)];
         let repeated = Arc::clone(step).transform_down(|part| {
             if part.exists(is_own_slot)? {
@@ -51,8 +52,10 @@ impl ExtensionPlanner for Planner {
         options.execution.target_partitions = 1;
         let mut rules = PhysicalOptimizer::new().rules;
         rules.retain(|rule| !rule.name().starts_with("FilterPushdown"));
-        let step = rules.iter().try_fold(repeated.data, |plan, rule| rule.optimize(plan, &options))?;
-        let settings = Settings { name: recursion.name.clone(), id, max_levels: recursion.max_levels };
+        let step =
+            rules.iter().try_fold(repeated.data, |plan, rule| rule.optimize(plan, &options))?;
+        let settings =
+            Settings { name: recursion.name.clone(), id, max_levels: recursion.max_levels };
         Ok(Some(Arc::new(RecursionExec::new(settings, inputs, step, schema))))
     }
 }

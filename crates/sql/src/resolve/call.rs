@@ -95,7 +95,8 @@ impl<'a> Resolver<'a> {
             let call = self.builtin_call(&name, function, names)?;
             functions::call(&name, call)
         };
-        built.map_err(|message| self.error(at, message))
+        let value = built.map_err(|message| self.error(at, message))?;
+        if self.outer.is_empty() { Ok(value) } else { self.moved_outside(value, at) }
     }
 
     fn builtin_call(&mut self, name: &str, function: &Function, names: Names) -> Result<Call<'a>> {
@@ -154,11 +155,6 @@ impl<'a> Resolver<'a> {
         if aggregates {
             for arg in &call.args {
                 self.check_plain(arg, at, "an aggregate")?;
-                if nodes::holds(&arg.expr, nodes::is_outer) {
-                    return Err(
-                        self.unsupported(at, "an aggregate of a column from outside its subquery")
-                    );
-                }
             }
         }
         Ok(call)

@@ -44,7 +44,9 @@ impl<'a> Resolver<'a> {
             return Ok(plan);
         };
         let name = self.fresh("file");
-        let plan = self.with_file_name(&plan, &name)?.ok_or_else(|| self.error_at(asker.place, MISPLACED))?;
+        let plan = self
+            .with_file_name(&plan, &name)?
+            .ok_or_else(|| self.error_at(asker.place, MISPLACED))?;
         let pair = [(placeholder().expr, ident(name))];
         values.iter_mut().try_for_each(|each| nodes::substitute(&mut each.value.expr, &pair))?;
         Ok(plan)
@@ -65,9 +67,10 @@ impl<'a> Resolver<'a> {
                 let exprs = projection.expr.iter().cloned().chain([ident(name)]).collect();
                 nodes::project(inputs.remove(0), exprs)?
             }
-            LogicalPlan::Filter(filter) => {
-                LogicalPlan::Filter(Filter::try_new(filter.predicate.clone(), inputs.remove(0).into())?)
-            }
+            LogicalPlan::Filter(filter) => LogicalPlan::Filter(Filter::try_new(
+                filter.predicate.clone(),
+                inputs.remove(0).into(),
+            )?),
             LogicalPlan::Union(_) => nodes::union(inputs)?,
             LogicalPlan::Unnest(_) => plan.with_new_exprs(Vec::new(), inputs)?,
             LogicalPlan::Extension(extension) if extension.node.as_any().is::<Hinted>() => {

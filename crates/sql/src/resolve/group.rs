@@ -77,6 +77,14 @@ fn sets_of(written: &ast::Expr, add: &mut AddKeys) -> Result<Sets> {
     })
 }
 
+fn can_be_grouped(data_type: &DataType) -> bool {
+    match data_type {
+        DataType::List(item) | DataType::Map(item, _) => can_be_grouped(item.data_type()),
+        DataType::Struct(fields) => fields.iter().all(|field| can_be_grouped(field.data_type())),
+        other => types::comparable(other),
+    }
+}
+
 fn is_grouping_call(expr: &Expr) -> bool {
     matches!(expr, Expr::AggregateFunction(call) if call.func.name() == "grouping")
 }
@@ -130,7 +138,7 @@ impl<'a> Resolver<'a> {
                     }
                     (None, None) => self.placed_expr(expr, names)?,
                 };
-                self.add_key(&mut grouping, key)
+                self.add_written_key(&mut grouping, key)
             };
             lists.iter().map(|list| list.iter().map(&mut key).collect()).collect()
         };
@@ -171,7 +179,7 @@ impl<'a> Resolver<'a> {
         let mut grouping = Grouping::default();
         for item in items {
             if !nodes::holds(&item.placed.value.expr, nodes::is_aggregate) {
-                self.add_key(&mut grouping, item.placed.clone())?;
+                self.add_written_key(&mut grouping, item.placed.clone())?;
             }
         }
         Ok(grouping)
@@ -179,8 +187,16 @@ impl<'a> Resolver<'a> {
 
     /// Gives the key's position.
     pub(super) fn add_key(&self, grouping: &mut Grouping<'a>, key: Placed<'a>) -> Result<usize> {
-        self.check_plain(&key.value, key.place.at, "a grouping key")?;
         self.check_comparable(&key)?;
+        self.add_written_key(grouping, key)
+    }
+
+    /// Spark can group by a map in GROUP BY, although DISTINCT and INTERSECT refuse one.
+    fn add_written_key(&self, grouping: &mut Grouping<'a>, key: Placed<'a>) -> Result<usize> {
+        self.check_plain(&key.value, key.place.at, "a grouping key")?;
+        if !can_be_grouped(&key.value.data_type) {
+            self.check_comparable(&key)?;
+        }
         let is_same = |known: &Placed| {
             known.value.data_type == key.value.data_type
                 && equivalent(&known.value.expr, &key.value.expr)
@@ -232,7 +248,9 @@ impl<'a> Resolver<'a> {
         for (position, key) in keys.into_iter().enumerate() {
             let name =
                 key.value.expr.try_as_col().map_or("key", |column| stem(&column.name)).to_owned();
-            let mut expr = types::normalized(key.value).expr;
+            let value = lacrime_functions::with_sorted_maps(key.value)
+                .map_err(|message| self.error_at(key.place, message))?;
+            let mut expr = types::normalized(value).expr;
             if let (Some(sets), Some(number)) = (&sets, &set_number) {
                 expr = when(is_in_set(number, sets, position), expr).end()?;
             }

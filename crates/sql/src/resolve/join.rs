@@ -8,6 +8,7 @@ use datafusion::sql::sqlparser::ast::{self, Ident};
 use lacrime_base::error::suggest;
 use lacrime_types::{self as types, Typed};
 
+use super::decorrelate::outer_references;
 use super::names::Names;
 use super::subquery::named_columns;
 use super::{Column, Place, Placed, ResolvedPlan, Resolver, file_name, nodes, same_name};
@@ -24,6 +25,26 @@ fn keeps_right(kind: JoinType) -> bool {
     !matches!(kind, JoinType::LeftSemi | JoinType::LeftAnti)
 }
 
+/// Whether Spark's optimizer would put a constant in the column's place.
+fn is_constant(column: &datafusion::common::Column, plan: &LogicalPlan) -> bool {
+    match plan {
+        LogicalPlan::Projection(projection) => {
+            projection.schema.maybe_index_of_column(column).is_some_and(|position| {
+                let expr = &projection.expr[position];
+                let sources = expr.column_refs();
+                let is_plain = !expr.is_volatile() && !nodes::holds(expr, nodes::is_outer);
+                is_plain
+                    && sources.len() <= 1
+                    && sources.iter().all(|source| is_constant(source, &projection.input))
+            })
+        }
+        LogicalPlan::Filter(_) | LogicalPlan::Sort(_) | LogicalPlan::Limit(_) => {
+            is_constant(column, plan.inputs()[0])
+        }
+        _ => false,
+    }
+}
+
 /// Whether Spark evaluates this part of a condition in the join, and not in a filter on one side.
 fn stays_in_join(
     part: &Expr,
@@ -35,6 +56,7 @@ fn stays_in_join(
     for subquery in nodes::find(part, nodes::is_subquery) {
         named.extend(named_columns(subquery)?);
     }
+    named.retain(|column| !is_constant(column, left) && !is_constant(column, right));
     let is_on = |side: &LogicalPlan| named.iter().all(|column| side.schema().has_column(column));
     Ok(match kind {
         JoinType::Full => true,
@@ -46,10 +68,12 @@ fn stays_in_join(
 
 /// In a join, Spark's `constant IN (subquery)` follows SQL and is null where a null leaves it open.
 /// Anywhere else it is false then.
-fn with_nulls_from_constant_tests(condition: Expr) -> Result<Expr> {
+fn with_nulls_from_constant_tests(condition: Expr, sides: [&LogicalPlan; 2]) -> Result<Expr> {
     Ok(nodes::replace(condition, &mut |part| {
         let Expr::InSubquery(test) = part else { return None };
-        named_columns(part).ok()?.is_empty().then_some(())?;
+        let is_known = |column| sides.iter().any(|side| is_constant(column, side));
+        let tested = test.expr.column_refs().into_iter().all(is_known);
+        (tested && outer_references(&test.subquery.subquery).ok()?.is_empty()).then_some(())?;
         let opposite = Expr::InSubquery(InSubquery { negated: !test.negated, ..test.clone() });
         when(part.clone(), lit(true)).when(opposite, lit(false)).end().ok()
     })?)
@@ -108,8 +132,10 @@ impl<'a> Resolver<'a> {
         let (mut during, mut after) = (Vec::new(), Vec::new());
         for expr in split_conjunction_owned(condition.value.expr.clone()) {
             let mut part = Placed { value: Typed { expr, ..condition.value.clone() }, ..condition };
-            if stays_in_join(&part.value.expr, kind, &left, &right)? {
-                part.value.expr = with_nulls_from_constant_tests(part.value.expr)?;
+            if nodes::holds(&part.value.expr, nodes::is_subquery)
+                && stays_in_join(&part.value.expr, kind, &left, &right)?
+            {
+                part.value.expr = with_nulls_from_constant_tests(part.value.expr, [&left, &right])?;
             }
             if kind == JoinType::Inner
                 && (nodes::holds(&part.value.expr, nodes::is_subquery)

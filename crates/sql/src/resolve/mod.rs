@@ -19,6 +19,7 @@ mod names;
 pub mod nodes;
 mod operator;
 mod order;
+mod outer_aggregate;
 mod pipe;
 mod pivot;
 mod query;
@@ -106,6 +107,8 @@ pub struct Resolver<'a> {
     tables_read: Vec<datafusion::common::DFSchemaRef>,
     /// The columns of the queries around the current subquery, innermost last.
     outer: Vec<Vec<Column>>,
+    /// The aggregates that subqueries leave to the queries around them, by the names of their columns.
+    outer_aggregates: Vec<(String, Placed<'a>)>,
     lambda_variables: Vec<Column>,
     /// The calls of SQL functions whose bodies are being resolved, innermost last.
     invocations: Vec<routine::Invocation<'a>>,
@@ -152,6 +155,7 @@ impl<'a> Resolver<'a> {
             invocations: Vec::new(),
             function_calls: 0,
             outer: Vec::new(),
+            outer_aggregates: Vec::new(),
             lambda_variables: Vec::new(),
             hints: Vec::new(),
             expression_depth: 0,

@@ -68,7 +68,8 @@ impl<'a> Resolver<'a> {
         mut selection: Selection<'a>,
         place: Place<'a>,
     ) -> Result<ResolvedPlan> {
-        let (visible, hidden) = (selection.items.len(), rows.columns.iter().filter(|column| column.hidden));
+        let (visible, hidden) =
+            (selection.items.len(), rows.columns.iter().filter(|column| column.hidden));
         selection.items.extend(hidden.map(|column| Item::of(column, place)));
         let mut rows = self.apply(rows.plan, selection)?;
         rows.columns[visible..].iter_mut().for_each(|column| column.hidden = true);

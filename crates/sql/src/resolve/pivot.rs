@@ -138,7 +138,11 @@ impl<'a> Resolver<'a> {
     /// The column's heading, and the test for its rows.
     fn pivot_value(&mut self, written: &ExprWithAlias, pivots: &[Typed]) -> Result<(String, Expr)> {
         let (at, zone) = (start(&written.expr), self.zone);
-        let parts = if pivots.len() == 1 { std::slice::from_ref(&written.expr) } else { members(&written.expr) };
+        let parts = if pivots.len() == 1 {
+            std::slice::from_ref(&written.expr)
+        } else {
+            members(&written.expr)
+        };
         let values = self.exprs(parts, Names::default())?;
         if values.len() != pivots.len() {
             return Err(self.error(

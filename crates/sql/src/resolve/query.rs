@@ -64,7 +64,8 @@ impl Resolver<'_> {
             }
             // A definition adds to the plan only where it is mentioned.
             let before = self.operators;
-            let relation = if with.recursive && super::recursive::mentions(&cte.query, &name.value) {
+            let relation = if with.recursive && super::recursive::mentions(&cte.query, &name.value)
+            {
                 self.recursive(cte)?
             } else {
                 let rows = self.query(&cte.query)?;

@@ -41,15 +41,18 @@ impl Resolver<'_> {
     pub(super) fn recursive(&mut self, cte: &Cte) -> Result<Relation> {
         let (name, at) = (&cte.alias.name.value, cte.alias.name.span.start);
         let mut query = &*cte.query;
-        while let (SetExpr::Query(inner), true) = (&*query.body, is_bare(query) && query.with.is_none()) {
+        while let (SetExpr::Query(inner), true) =
+            (&*query.body, is_bare(query) && query.with.is_none())
+        {
             query = inner;
         }
         let (anchor, step) = match &*query.body {
-            SetExpr::SetOperation { left, op: SetOperator::Union, set_quantifier: SetQuantifier::All, right }
-                if is_bare(query) && !mentions(left, name) =>
-            {
-                (left, right)
-            }
+            SetExpr::SetOperation {
+                left,
+                op: SetOperator::Union,
+                set_quantifier: SetQuantifier::All,
+                right,
+            } if is_bare(query) && !mentions(left, name) => (left, right),
             _ => {
                 let shape = "a query that does not name it, UNION ALL, and one that does";
                 return Err(self.error(at, format!("`{name}` names itself, so it must be {shape}")));
@@ -67,39 +70,54 @@ impl Resolver<'_> {
         let anchor = self.aliased(anchor, Some(&cte.alias))?;
         let Relation { plan: anchor, names } = self.relation(anchor)?;
 
-        let (previous, schema) = (self.schema_like(&anchor, &names)?, self.schema_like(&anchor, &names)?);
+        let (previous, schema) =
+            (self.schema_like(&anchor, &names)?, self.schema_like(&anchor, &names)?);
         let id = self.last_id;
         let plan = extension(PreviousLevel { id, schema: previous });
         self.definitions.insert(enclosing, (name.clone(), Relation { plan, names: names.clone() }));
         let rows = self.body(step)?;
         self.definitions.truncate(enclosing);
         let step = without_hints(self.fitted(rows, &schema, step)?)?;
-        let plan = extension(Recursion { name: name.clone(), id, max_levels, anchor, step, schema });
+        let plan =
+            extension(Recursion { name: name.clone(), id, max_levels, anchor, step, schema });
         Ok(Relation { plan, names })
     }
 
     /// New columns of the plan's types. A later level can hold nulls where the anchor has none.
     fn schema_like(&mut self, plan: &LogicalPlan, names: &[String]) -> Result<DFSchemaRef> {
         let fields = plan.schema().fields().iter().zip(names);
-        let fields = fields.map(|(field, name)| Field::new(self.fresh(name), field.data_type().clone(), true));
+        let fields = fields
+            .map(|(field, name)| Field::new(self.fresh(name), field.data_type().clone(), true));
         Ok(DFSchema::from_unqualified_fields(fields.collect(), Default::default())?.into())
     }
 
     /// Casts the step's columns to the anchor's types, which must be wide enough for them.
-    fn fitted(&mut self, rows: ResolvedPlan, schema: &DFSchema, written: &SetExpr) -> Result<LogicalPlan> {
-        let (at, found, wanted) = (syntax::query_start(written), rows.visible().count(), schema.fields());
+    fn fitted(
+        &mut self,
+        rows: ResolvedPlan,
+        schema: &DFSchema,
+        written: &SetExpr,
+    ) -> Result<LogicalPlan> {
+        let (at, found, wanted) =
+            (syntax::query_start(written), rows.visible().count(), schema.fields());
         if found != wanted.len() {
-            return Err(self.error(at, format!("this side has {found} columns, but the other has {}", wanted.len())));
+            return Err(self.error(
+                at,
+                format!("this side has {found} columns, but the other has {}", wanted.len()),
+            ));
         }
         let mut exprs = Vec::new();
         for ((column, field), number) in rows.visible().zip(wanted).zip(1..) {
             let (own, to) = (&column.value.data_type, field.data_type());
             if types::common_type(&[to.clone(), own.clone()]).as_ref() != Some(to) {
                 let (own, to) = (type_name(own), type_name(to));
-                let message = format!("column {number} is {own} here, but {to} before UNION ALL; cast that to {own}");
+                let message = format!(
+                    "column {number} is {own} here, but {to} before UNION ALL; cast that to {own}"
+                );
                 return Err(self.error(at, message));
             }
-            let value = types::cast(column.value.clone(), to, self.zone).map_err(|message| self.error(at, message))?;
+            let value = types::cast(column.value.clone(), to, self.zone)
+                .map_err(|message| self.error(at, message))?;
             exprs.push(value.expr.alias(self.fresh(&column.name)));
         }
         Ok(nodes::project(rows.plan, exprs)?)

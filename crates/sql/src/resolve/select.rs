@@ -338,7 +338,12 @@ impl<'a> Resolver<'a> {
             .any(|each| nodes::holds(&each.value.expr, nodes::is_aggregate));
         let is_grouped = aggregates || grouping.is_some();
         if let Some(grouping) = grouping.or(aggregates.then(Grouping::default)) {
-            plan = self.aggregate(plan, grouping, &mut selection.values())?;
+            let mut awaited = self.awaited_aggregates(&selection.values())?;
+            let mut values = selection.values();
+            values.extend(awaited.iter_mut().map(|(_, placed)| placed));
+            plan = self.aggregate(plan, grouping, &mut values)?;
+            let named = awaited.into_iter().map(|(name, placed)| placed.value.expr.alias(name));
+            plan = nodes::extend(plan, named.collect())?;
         }
         for key in &selection.order {
             self.check_comparable(&key.placed)?;

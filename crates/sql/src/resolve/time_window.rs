@@ -140,7 +140,8 @@ impl<'a> Resolver<'a> {
                 // The days of a gap move the clock, so one of them can have 23 or 25 hours.
                 let [days, rest] = lengths[0];
                 let days = Typed::constant((days / MICROS_PER_DAY) as i32);
-                let end = self.builtin("timestampadd", vec![Typed::constant("DAY"), days, time.clone()])?;
+                let end =
+                    self.builtin("timestampadd", vec![Typed::constant("DAY"), days, time.clone()])?;
                 ("session_window", vec![cast(end.expr, DataType::Int64) + lit(rest)])
             }
             ("window", [duration, rest @ ..]) if rest.len() <= 2 => {
@@ -301,8 +302,7 @@ impl<'a> Resolver<'a> {
         };
         let row_before = WindowFrameBound::Preceding(ScalarValue::from(1_u64));
         let previous = latest(end.clone(), keys.clone(), Some(row_before))?;
-        let opens =
-            when(time.clone().gt(previous).is_not_false(), time.clone()).end()?;
+        let opens = when(time.clone().gt(previous).is_not_false(), time.clone()).end()?;
         let start = latest(opens, keys.clone(), Some(WindowFrameBound::CurrentRow))?;
         let last = latest(end, [keys, vec![start.clone()]].concat(), None)?;
         Ok((plan, [start, last]))

@@ -23,7 +23,9 @@ pub fn optimizer_rules(mut defaults: Vec<Rule>) -> Vec<Rule> {
     for rule in defaults {
         match rule.name() {
             "push_down_filter" => rules.push(Arc::new(filters::PushDownSafeFilters(rule))),
-            "eliminate_outer_join" => rules.push(Arc::new(outer_joins::EliminateNearOuterJoins(rule))),
+            "eliminate_outer_join" => {
+                rules.push(Arc::new(outer_joins::EliminateNearOuterJoins(rule)))
+            }
             "optimize_projections" => {
                 rules.extend([Arc::new(projections::LimitMerging) as _, rule])
             }

@@ -38,9 +38,15 @@ impl OptimizerRule for EliminateNearOuterJoins {
         self.0.apply_order()
     }
 
-    fn rewrite(&self, plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
+    fn rewrite(
+        &self,
+        plan: LogicalPlan,
+        config: &dyn OptimizerConfig,
+    ) -> Result<Transformed<LogicalPlan>> {
         match &plan {
-            LogicalPlan::Filter(filter) if is_near_a_join(&filter.input) => self.0.rewrite(plan, config),
+            LogicalPlan::Filter(filter) if is_near_a_join(&filter.input) => {
+                self.0.rewrite(plan, config)
+            }
             _ => Ok(Transformed::no(plan)),
         }
     }

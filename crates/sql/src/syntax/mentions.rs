@@ -41,7 +41,12 @@ impl Visitor for Finder {
         for cte in query.with.iter().flat_map(|with| &with.cte_tables) {
             let name = cte.alias.name.value.to_lowercase();
             let is_recursive = query.with.as_ref().is_some_and(|with| with.recursive);
-            self.definitions.push(Definition { name, query: &*cte.query, is_recursive, complete: false });
+            self.definitions.push(Definition {
+                name,
+                query: &*cte.query,
+                is_recursive,
+                complete: false,
+            });
         }
         ControlFlow::Continue(())
     }

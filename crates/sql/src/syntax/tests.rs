@@ -15,7 +15,8 @@ const QUERIES: [&str; 5] = [
 
 #[test]
 fn any_change_of_words_gives_a_tree_or_a_placed_mistake() {
-    let all: Vec<Vec<&str>> = QUERIES.iter().map(|text| text.split_whitespace().collect()).collect();
+    let all: Vec<Vec<&str>> =
+        QUERIES.iter().map(|text| text.split_whitespace().collect()).collect();
     for text in QUERIES {
         assert_eq!(mentions(&query(text).unwrap()), ["a"], "{text}");
     }

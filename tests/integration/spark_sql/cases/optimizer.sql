@@ -63,3 +63,9 @@ SELECT id, coalesce(nullif(coalesce(nullif(coalesce(nullif(coalesce(nullif(coale
 -- deep-branch-that-would-fail
 SELECT if(id > 0, id, if(id > 1, 1, abs(if(id > 2, 2, abs(if(id > 3, 3, abs(if(id > 4, 4, abs(if(id > 5, 5, abs(
   if(id > 6, 6, abs(if(id > 7, 7, abs(if(id > 99, 8, int(raise_error('no'))))))))))))))))) ) AS n FROM people
+-- constant-column-in-left-join
+SELECT count(title) AS n FROM (SELECT 40 AS wanted) LEFT JOIN depts ON (wanted IN (SELECT boss FROM people)) IS NULL
+-- aggregate-of-the-outer-query
+SELECT dept FROM people p GROUP BY dept HAVING EXISTS (SELECT 1 FROM depts d WHERE d.budget > 9 * max(p.salary))
+-- aggregate-of-both-queries
+SELECT dept FROM people p GROUP BY dept HAVING EXISTS (SELECT max(d.dept + p.dept) FROM depts d)
