@@ -55,6 +55,21 @@ def ours(*arguments: str | Path) -> Run:
     return Run(seconds, rows, seconds, peak)
 
 
+def program(engine: str, file: Path, data: str | Path, *flags: str) -> Run:
+    """A PySpark program as a whole process. Each line that it prints counts as a row."""
+    if engine == "lacrime":
+        launcher = [os.environ["LACRIME"], "submit"]
+    else:
+        import pyspark
+
+        home = Path(pyspark.__file__).parent
+        settings = ["spark.sql.ansi.enabled=false", f"spark.yarn.jars=local:{home}/jars/*"]
+        launcher = [str(home / "bin/spark-submit")]
+        launcher += [word for setting in settings for word in ("--conf", setting)]
+    out, seconds, peak = process(*launcher, *flags, file, data)
+    return Run(seconds, [[line] for line in out.splitlines()], seconds, peak)
+
+
 def peer(engine: str, data: str | Path, *queries: str) -> list[Run]:
     """One process for all the queries. `seconds` leaves out imports and Spark's start."""
     launcher: list[str | Path] = [sys.executable]

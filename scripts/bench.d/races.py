@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 import statistics
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,10 +13,11 @@ from functools import partial
 from pathlib import Path
 
 import tpch
-from harness import ON_YARN, Run, Table, lacrime, medians, ours, peer, process, take_turns
+from harness import ON_YARN, Run, Table, lacrime, medians, ours, peer, program, take_turns
 from peers import TPCH
 
 JOBS = ["q1", "q2", "2025/q1", "2025/q4", "movies/q2"]
+PROGRAMS = [*sorted(Path(__file__).with_name("programs").glob("*.py")), Path("jobs/q2.py")]
 SAMPLE = "jobs/sample"
 SHUFFLE = "SELECT DIVISION, count(*) FROM stations GROUP BY DIVISION ORDER BY DIVISION"
 # Spark, and so lacrime, keeps six places of a decimal quotient, where DuckDB gives a double.
@@ -87,27 +87,6 @@ def in_python(setting: Setting) -> Table:
         runners = {"lacrime": submit(job, data, "--api", form), "PySpark": spark}
         table[f"{job} {form}"] = compare(take_turns(job, runners, setting.turns))
     return table
-
-
-def programs(setting: Setting) -> Table:
-    """the example PySpark programs as whole processes, beside PySpark"""
-    data = setting.data()
-
-    def printing(*command: str | Path) -> Run:
-        out, seconds, peak = process(*command, data)
-        return Run(seconds, [[line] for line in out.splitlines()], seconds, peak)
-
-    own = partial(printing, os.environ["LACRIME"], "submit")
-    runners: dict[str, Callable[[], Run]] = {
-        "lacrime": partial(own, "jobs/q2.py"),
-        "PySpark": partial(printing, sys.executable, "jobs/q2.py"),
-    }
-    # Spark would need Sedona's jars for q4.
-    q4 = take_turns("q4.py", {"lacrime": partial(own, "jobs/q4.py")}, setting.turns)
-    return {
-        "q2.py": compare(take_turns("q2.py", runners, setting.turns)),
-        "q4.py": {"lacrime": q4["lacrime"].seconds},
-    }
 
 
 def every_job(setting: Setting) -> Table:
@@ -241,6 +220,29 @@ def on_yarn(setting: Setting) -> Table:
     return table
 
 
+def run_programs(setting: Setting, data: str | Path, *flags: str) -> Table:
+    table = {}
+    for file in PROGRAMS:
+        runners: dict[str, Callable[[], Run]] = {
+            engine: partial(program, engine, file, data, *flags) for engine in ["lacrime", "Spark"]
+        }
+        table[file.name] = compare(take_turns(file.name, runners, setting.turns))
+    # Spark would need Sedona's jars for q4.
+    q4 = partial(program, "lacrime", Path("jobs/q4.py"), data, *flags)
+    alone = take_turns("q4.py", {"lacrime": q4}, setting.turns)
+    return table | {"q4.py": {"lacrime": alone["lacrime"].seconds}}
+
+
+def embedded_programs(setting: Setting) -> Table:
+    """unchanged PySpark programs as whole processes, beside spark-submit"""
+    return run_programs(setting, f"file://{setting.data()}")
+
+
+def yarn_programs(setting: Setting) -> Table:
+    """the same on YARN"""
+    return run_programs(setting, in_hdfs(setting.data()), *ON_YARN)
+
+
 def run_tpch(setting: Setting, is_on_yarn: bool) -> Table:
     local, queries = tpch.tables(setting.folder), tpch.queries(setting.folder)
     data = in_hdfs(local) if is_on_yarn else str(local)
@@ -281,13 +283,14 @@ RACES: dict[str, Callable[[Setting], Table]] = {
     "csv": on_csv,
     "parquet": on_parquet,
     "python": in_python,
-    "programs": programs,
     "jobs": every_job,
     "executors": by_executors,
     "rows": by_rows,
     "overheads": embedded_overheads,
     "yarn-overheads": yarn_overheads,
     "yarn": on_yarn,
+    "programs": embedded_programs,
+    "yarn-programs": yarn_programs,
     "tpch": embedded_tpch,
     "yarn-tpch": yarn_tpch,
 }

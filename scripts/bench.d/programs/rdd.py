@@ -1,0 +1,15 @@
+"""Crimes on the street by hour, with an RDD of lines."""
+
+import csv
+import sys
+from operator import add
+
+from pyspark.sql import SparkSession
+
+TIME, PREMISES = 3, 15
+
+spark = SparkSession.builder.appName("rdd").getOrCreate()
+rows = spark.sparkContext.textFile(f"{sys.argv[1]}/crime").mapPartitions(csv.reader)
+hours = rows.filter(lambda row: row[PREMISES] == "STREET").map(lambda row: int(row[TIME]) // 100)
+for hour, crimes in hours.map(lambda hour: (hour, 1)).reduceByKey(add).sortByKey().collect():
+    print(hour, crimes)
