@@ -11,5 +11,6 @@ TIME, PREMISES = 3, 15
 spark = SparkSession.builder.appName("rdd").getOrCreate()
 rows = spark.sparkContext.textFile(f"{sys.argv[1]}/crime").mapPartitions(csv.reader)
 hours = rows.filter(lambda row: row[PREMISES] == "STREET").map(lambda row: int(row[TIME]) // 100)
-for hour, crimes in hours.map(lambda hour: (hour, 1)).reduceByKey(add).sortByKey().collect():
+counts: list[tuple[int, int]] = hours.map(lambda hour: (hour, 1)).reduceByKey(add).collect()
+for hour, crimes in sorted(counts):
     print(hour, crimes)

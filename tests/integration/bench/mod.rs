@@ -218,3 +218,18 @@ fn a_variant_that_the_cluster_cannot_hold_does_not_fit() {
     assert_eq!(column(&ran, "joins")[2], "BroadcastHashJoin");
     ran.fails(1, &["YARN allows", "of 900 executors"]);
 }
+
+#[test]
+fn text_in_the_reports_csv_cannot_be_a_formula() {
+    let sandbox = Sandbox::new();
+    sandbox.write("job.yaml", "params: { p: a }\nresults: [{ name: r, sql: 'SELECT :p' }]");
+    let ran = sandbox.run(&[
+        "bench", "job.yaml", "--vary", "p==1+1", "--repeat", "1", "--report", "out", "--format",
+        "csv",
+    ]);
+    for csv in
+        [ran.succeeds().stdout, read(&sandbox, "out/results.csv"), read(&sandbox, "out/runs.csv")]
+    {
+        assert!(csv.contains("\njob,'=1+1,"), "{csv}");
+    }
+}

@@ -3,6 +3,7 @@
 mod reading;
 mod recording;
 mod serving;
+mod sessions;
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Stdio};

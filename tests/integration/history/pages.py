@@ -1,7 +1,7 @@
 """Drives the history server's pages (the argument) in Chromium.
 
-It holds three runs: the kept log, one whose name and SQL are markup, and one that goes on until
-the file ./go exists.
+It holds four runs: the kept log, a long session, one whose name and SQL are markup, and one that
+goes on until the file ./go exists.
 """
 
 import shutil
@@ -86,7 +86,16 @@ def the_tracking_link_leads_to_the_run(page):
         .startswith("http://node")
     )
     page.get_by_role("link", name="Runs").click()
-    expect(page.locator("#runs tbody tr")).to_have_count(3)
+    expect(page.locator("#runs tbody tr")).to_have_count(4)
+
+
+def a_sessions_executors_share_lanes(page):
+    page.get_by_role("link", name="shell").click()
+    expect(page.locator(".lane span")).to_have_text(["Stages", "4 executors", "4 executors"])
+    expect(page.locator(".tiles")).to_contain_text("no job ran for 5.3 min")
+    open_tab(page, "Executors")
+    expect(page.locator(".tiles")).to_contain_text("2 at a time")
+    expect(page.locator(".notice")).to_contain_text("7, 8: it was idle")
 
 
 def runs_are_compared(page):
@@ -112,6 +121,7 @@ with sync_playwright() as playwright:
         markup_stays_text,
         tasks_are_sorted_and_paged,
         the_tracking_link_leads_to_the_run,
+        a_sessions_executors_share_lanes,
         runs_are_compared,
     ):
         page.goto(SERVER)

@@ -68,6 +68,7 @@ fn the_pages_work_in_chromium() {
     write_waiting_job(&sandbox);
     let _waiting = Background::start(&sandbox, &["submit", "waits.yaml"]);
     eventually("the waiting job has begun", || sandbox.path("began").exists());
+    sandbox.write(&format!("history/{}", sessions::SESSION), sessions::session_log());
     run_script("pages.py", &sandbox, &Server::start(&sandbox, &[]));
 }
 

@@ -41,7 +41,7 @@ fn has_form(job: &str, form: &str) -> bool {
 }
 
 #[track_caller]
-fn gives_sparks_rows(sandbox: &Sandbox, job: &str, flags: &[&str]) {
+pub fn gives_sparks_rows(sandbox: &Sandbox, job: &str, flags: &[&str]) {
     let kept = project(&format!("tests/integration/jobs/expected/{job}.jsonl"));
     let kept = fs::read_to_string(&kept).unwrap_or_else(|error| panic!("{kept}: {error}"));
     let kept: Vec<Value> = kept.lines().map(|line| serde_json::from_str(line).unwrap()).collect();

@@ -2,7 +2,9 @@
 
 mod commit;
 mod files;
+mod partitions;
 mod printing;
+mod released;
 mod spark;
 
 use crate::support::{Ran, Sandbox};

@@ -1,5 +1,6 @@
 """Compares the files in ours/ with Spark's own answers, and writes those to theirs/."""
 
+import functools
 import sys
 from pathlib import Path
 
@@ -21,14 +22,18 @@ spark = (
 )
 
 
+@functools.cache
 def contents(frame):
     return frame.dtypes, sorted(frame.toJSON().collect())
 
 
 answers = {file.stem: spark.sql(file.read_text()).coalesce(1) for file in Path().glob("*.sql")}
 for folder in sorted(Path("ours").iterdir()):
-    answer, path = answers[folder.stem], str(folder / "result")
-    if folder.suffix == ".parquet":
+    answer, path = answers[folder.name.split(".")[0]], str(folder / "result")
+    if folder.name == "keyed.parquet":
+        # Spark infers no booleans from the names of folders.
+        ours = spark.read.schema(answer.schema).parquet(path)
+    elif folder.suffix == ".parquet":
         ours = spark.read.parquet(path)
     elif folder.suffix == ".json":
         ours = spark.read.json(path, answer.schema, mode="FAILFAST")

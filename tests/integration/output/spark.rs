@@ -23,6 +23,14 @@ SELECT array(1, NULL) AS list, map('a', 1.5D) AS pairs, CAST('ab' AS binary) AS 
        named_struct('x', array('y'), 'on', DATE '2020-03-01') AS record,
        CAST('2020-03-01 12:00:00' AS timestamp_ntz) AS wall";
 
+/// Rows to partition by. A folder's name does not tell apart the two times of the repeated hour.
+fn keyed() -> String {
+    format!(
+        "SELECT id, flag, day, if(id = 2, NULL, at) AS at, `the text, \"quoted\"` AS `the text`
+         FROM ({FLAT}) WHERE id > 0"
+    )
+}
+
 #[test]
 fn spark_reads_our_files_and_we_read_its() {
     let sandbox = Sandbox::new();
@@ -36,10 +44,35 @@ fn spark_reads_our_files_and_we_read_its() {
             write(&sandbox, query, &format!("ours/{name}.{format}"), &flags).succeeds();
         }
     }
+    // Large enough for several blocks of Hadoop's Snappy and LZ4.
+    let long = "SELECT n, n % 3 AS k, repeat('ab', n) AS text FROM (SELECT explode(sequence(1, 600)) AS n)";
+    sandbox.write("long.sql", long);
+    for (format, codecs) in [
+        ("csv", &["gzip", "bzip2", "deflate", "snappy", "lz4", "zstd"][..]),
+        ("parquet", &["none", "gzip", "zstd", "lz4", "lz4_raw"]),
+    ] {
+        for codec in codecs {
+            let flags = ["--output-format", format, "--compression", codec];
+            write(&sandbox, long, &format!("ours/long.{codec}.{format}"), &flags).succeeds();
+        }
+    }
+    for format in ["csv", "json", "parquet"] {
+        let by_values = ["--partition-by", "flag,day,at,the text", "--append"];
+        let flags = [&by_values[..], &["--output-format", format, "--conf", &zone]].concat();
+        for half in ["id <= 2", "id > 2"] {
+            let query = format!("SELECT * FROM ({}) WHERE {half}", keyed());
+            write(&sandbox, &query, &format!("ours/keyed.{format}"), &flags).succeeds();
+        }
+    }
+    sandbox.write("keyed.sql", keyed());
     let mut spark = python();
     spark.arg(project("tests/integration/output/spark.py")).arg(ZONE).current_dir(sandbox.root());
     let compared = Ran::from(spark.output().unwrap()).succeeds().stdout;
-    assert_eq!(compared.lines().filter(|line| line.starts_with("same: ")).count(), 5, "{compared}");
+    assert_eq!(
+        compared.lines().filter(|line| line.starts_with("same: ")).count(),
+        19,
+        "{compared}"
+    );
 
     let rows = |columns: &str, from: &str, flags: &[&str]| -> Value {
         let query = format!("SELECT {columns} FROM {from} ORDER BY 1");

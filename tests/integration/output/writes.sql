@@ -22,7 +22,9 @@ INSERT OVERWRITE DIRECTORY 'OUT/csv' USING csv SELECT * FROM texts;
 INSERT OVERWRITE DIRECTORY 'OUT/header' USING csv OPTIONS (header 'true', inferSchema 'true') SELECT * FROM texts;
 INSERT OVERWRITE DIRECTORY 'OUT/untrimmed' USING csv
   OPTIONS (HEADER 'TRUE', ignoreLeadingWhiteSpace 'false', ignoreTrailingWhiteSpace 'false') SELECT * FROM texts;
-INSERT OVERWRITE DIRECTORY 'OUT/leading' USING csv OPTIONS (ignoreLeadingWhiteSpace 'false') SELECT * FROM texts;
+-- For a value of only blanks, Spark writes a stray character of an earlier row here.
+INSERT OVERWRITE DIRECTORY 'OUT/leading' USING csv OPTIONS (ignoreLeadingWhiteSpace 'false')
+  SELECT * FROM texts WHERE NOT `AREA ` <=> '   ';
 INSERT OVERWRITE DIRECTORY 'OUT/trailing' USING csv OPTIONS (ignoreTrailingWhiteSpace 'false') SELECT * FROM texts;
 INSERT OVERWRITE DIRECTORY 'OUT/quote_all' USING csv OPTIONS (quoteAll 'true', header 'true') SELECT * FROM texts;
 INSERT OVERWRITE DIRECTORY 'OUT/rfc' USING csv OPTIONS (escape '"') SELECT * FROM texts;
