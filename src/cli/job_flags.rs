@@ -45,6 +45,9 @@ pub struct JobFlags {
     /// The application's name, in YARN and in the history
     #[arg(long)]
     pub name: Option<String>,
+    /// A setting that a script or program may not change; `bench` gives it for what it varies
+    #[arg(long, value_name = "KEY", hide = true)]
+    pub fixed: Vec<String>,
     /// Where the executors run: local, local[N], local[*] or yarn [default: the profile's, else local]
     #[arg(long, help_heading = "Cluster")]
     pub master: Option<MasterUrl>,

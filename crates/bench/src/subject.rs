@@ -21,7 +21,7 @@ pub enum Kind {
 
 /// Whether `lacrime submit` would run this file as a PySpark program.
 pub fn is_program(path: &Path) -> bool {
-    has_extension(path, "py")
+    path.extension().is_some_and(|extension| extension == "py")
 }
 
 fn has_extension(path: &Path, wanted: &str) -> bool {

@@ -41,6 +41,7 @@ pub async fn submit(
     }
     let mut command = Command::new(std::env::current_exe().context("cannot find lacrime itself")?);
     command.arg("submit").args(&options.arguments).args(&variant.arguments);
+    command.args(variant.settings().map(|key| format!("--fixed={key}")));
     if subject.is_program() {
         // With `./` before it, a name cannot be taken for a flag.
         let is_like_flag = subject.path.to_string_lossy().starts_with('-');

@@ -4,7 +4,7 @@ use anyhow::Result;
 use clap::ValueEnum;
 use lacrime_base::error::suggest;
 use lacrime_base::invalid;
-use lacrime_spec::conf::Conf;
+use lacrime_spec::conf::{self, Conf};
 use lacrime_spec::job::{Api, JoinStrategy, word};
 use lacrime_spec::resources::{parse_cores, parse_executors, parse_memory};
 
@@ -48,6 +48,19 @@ pub struct Variant {
     pub label: String,
     pub arguments: Vec<String>,
     pub program_argument: Option<String>,
+}
+
+impl Variant {
+    /// The settings that its flags give, which a script or a program must not change.
+    pub fn settings(&self) -> impl Iterator<Item = &str> {
+        self.arguments.iter().filter_map(|argument| match argument.split_once('=')? {
+            ("--num-executors", _) => Some(conf::EXECUTORS),
+            ("--executor-cores", _) => Some(conf::CORES),
+            ("--executor-memory", _) => Some(conf::MEMORY),
+            ("--conf", setting) => setting.split('=').next(),
+            _ => None,
+        })
+    }
 }
 
 /// `shared` are the flags that every run gets.

@@ -85,11 +85,13 @@ impl Run {
         self.with_jobs(&jobs.into_iter().take(count).map(|(id, _)| *id).collect())
     }
 
-    /// The run with only these jobs and their stages.
+    /// The run with only these jobs, their stages, and the executors that worked on them.
     pub fn with_jobs(&self, ids: &HashSet<u64>) -> Run {
         let mut run = self.clone();
         run.jobs.retain(|id, _| ids.contains(id));
         run.stages.retain(|_, stage| stage.job.is_some_and(|job| ids.contains(&job)));
+        let used: HashSet<String> = run.tasks().map(|task| task.executor.clone()).collect();
+        run.executors.retain(|id, _| used.contains(id));
         run
     }
 }

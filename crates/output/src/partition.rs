@@ -5,8 +5,7 @@ use std::fmt::{self, Write};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::bail;
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, UInt64Array, make_array};
-use datafusion::arrow::compute::cast;
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, StringArray, UInt64Array};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef, UInt64Type};
 use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -17,9 +16,9 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 use datafusion::physical_plan::{EmptyRecordBatchStream, ExecutionPlan};
 use futures::StreamExt;
-use lacrime_operator::error::into_datafusion;
-
-use crate::text::cast_to_text;
+use lacrime_operator::error::{from_datafusion, into_datafusion};
+use lacrime_types::convert;
+use lacrime_types::time::Zone;
 
 /// The value in the name of the folder for nulls and empty strings.
 const DEFAULT_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
@@ -55,7 +54,7 @@ pub struct Partitioner {
     pub keys: Vec<(String, usize)>,
     pub data: Vec<usize>,
     /// The zone of the timestamps in folder names, if not the session's.
-    pub zone: Option<Arc<str>>,
+    pub zone: Option<Zone>,
     pub folders: Arc<Mutex<Folders>>,
 }
 
@@ -106,17 +105,16 @@ impl Partitioner {
     fn sort_keys(&self, batch: &RecordBatch, first_row: u64) -> anyhow::Result<ArrayRef> {
         let values = self.keys.iter().map(|&(_, position)| {
             let column = batch.column(position);
-            match (column.data_type(), &self.zone) {
-                (DataType::Timestamp(unit, Some(_)), Some(zone)) => {
-                    let instants = cast(column, &DataType::Int64)?.into_data().into_builder();
-                    let in_zone = DataType::Timestamp(*unit, Some(Arc::clone(zone)));
-                    let data = instants.data_type(in_zone).build()?;
-                    cast_to_text(&make_array(data))
+            let zone = match (self.zone, column.data_type()) {
+                (Some(zone), _) => zone,
+                (_, DataType::Timestamp(_, Some(name))) => {
+                    Zone::parse(name).map_err(anyhow::Error::msg)?
                 }
-                _ => cast_to_text(column),
-            }
+                _ => Zone::UTC,
+            };
+            Ok(convert(column, &DataType::Utf8, zone).map_err(from_datafusion)?.as_string().clone())
         });
-        let values = values.collect::<anyhow::Result<Vec<_>>>()?;
+        let values = values.collect::<anyhow::Result<Vec<StringArray>>>()?;
         let mut folders = self.folders.lock().unwrap_or_else(PoisonError::into_inner);
         let mut path = String::new();
         let keys = (0..batch.num_rows()).map(|row| {

@@ -114,7 +114,7 @@ impl WriteTask {
             let partitioner = Partitioner {
                 keys: partition_columns.iter().map(|&at| (columns[at].clone(), at)).collect(),
                 data,
-                zone: options.zone.as_ref().map(|(_, name)| name.as_str().into()),
+                zone: options.zone.as_ref().map(|(zone, _)| *zone),
                 folders: Arc::default(),
             };
             let sort = partitioner.sort(input)?;

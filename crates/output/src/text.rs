@@ -237,8 +237,7 @@ impl SparkFormats {
     }
 }
 
-/// As Spark's `CAST(column AS string)`.
-pub(crate) fn cast_to_text(column: &ArrayRef) -> Result<StringArray> {
+fn cast_to_text(column: &ArrayRef) -> Result<StringArray> {
     let texts = convert(column, &DataType::Utf8, Zone::UTC).map_err(from_datafusion)?;
     Ok(texts.as_string().clone())
 }

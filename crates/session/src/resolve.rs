@@ -47,6 +47,8 @@ pub struct Choices {
     pub properties: Vec<(String, String, Text)>,
     /// Later ones override earlier ones.
     pub conf: Vec<(String, String)>,
+    /// Settings that a script or a program may not change.
+    pub fixed: Vec<String>,
     pub output: Option<Output>,
     pub print_limit: Option<u64>,
 }

@@ -20,12 +20,13 @@ pub struct Settings {
     values: IndexMap<String, (String, Effect)>,
     conf: Conf,
     wishes: ResourceWishes,
+    fixed: Vec<String>,
 }
 
 impl Settings {
     pub fn new(master: Master) -> Settings {
         let (conf, wishes) = Default::default();
-        Settings { master, values: IndexMap::new(), conf, wishes }
+        Settings { master, values: IndexMap::new(), conf, wishes, fixed: Vec::new() }
     }
 
     /// Flags override the job file, which overrides the profile.
@@ -55,6 +56,7 @@ impl Settings {
             settings.set(key, value).map_err(|problem| invalid!("--conf: {problem}"))?;
         }
         settings.wish_for(choices.resources)?;
+        settings.fixed.clone_from(&choices.fixed);
         Ok(settings)
     }
 
@@ -110,6 +112,14 @@ impl Settings {
                 self.keep(key, value, *effect);
             }
         }
+    }
+
+    /// Whether `--fixed` protects the key. A master such as `local[4]` would set the executors too.
+    pub(crate) fn is_fixed(&self, key: &str) -> bool {
+        let changes = |fixed: &str| {
+            fixed == key || (key == conf::MASTER && [conf::EXECUTORS, conf::CORES].contains(&fixed))
+        };
+        self.fixed.iter().any(|fixed| changes(fixed))
     }
 
     pub fn get(&self, key: &str) -> Option<&str> {

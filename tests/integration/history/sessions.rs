@@ -17,7 +17,7 @@ pub fn session_log() -> String {
     for job in 0..40 {
         let (start, end) = (at(job * 10_000), at(job * 10_000 + (job + 1) * 100));
         let executors = [job / 10 * 2 + 1, job / 10 * 2 + 2].map(|id| id.to_string());
-        let task = json!({"Task ID": job, "Executor ID": executors[0], "Launch Time": start, "Finish Time": end});
+        let task = json!({"Task ID": job, "Index": 0, "Host": "node", "Executor ID": executors[0], "Launch Time": start, "Finish Time": end});
         let stage = json!({"Stage ID": job, "Stage Name": "Scan", "Number of Tasks": 1, "Submission Time": start, "Completion Time": end});
         let name = format!("script.sql:{job}");
         let result = if job == 2 { "JobFailed" } else { "JobSucceeded" };
@@ -25,7 +25,7 @@ pub fn session_log() -> String {
             json!({"Event": "SparkListenerExecutorAdded", "Timestamp": start, "Executor ID": id, "Executor Info": {"Host": "node", "Total Cores": 2}})
         }));
         events.extend([
-            json!({"Event": "org.apache.spark.sql.execution.ui.SparkListenerSQLExecutionStart", "executionId": job, "description": name, "details": format!("SELECT {job}"), "time": start}),
+            json!({"Event": "org.apache.spark.sql.execution.ui.SparkListenerSQLExecutionStart", "executionId": job, "description": name, "details": format!("SELECT {job}"), "time": start, "sparkPlanInfo": {"nodeName": "Scan", "simpleString": "Scan"}}),
             json!({"Event": "SparkListenerJobStart", "Job ID": job, "Submission Time": start, "Stage Infos": [stage], "Stage IDs": [job], "Properties": {"spark.job.description": name, "spark.sql.execution.id": job.to_string()}}),
             json!({"Event": "SparkListenerTaskEnd", "Stage ID": job, "Task End Reason": {"Reason": "Success"}, "Task Info": task}),
             json!({"Event": "SparkListenerStageCompleted", "Stage Info": stage}),

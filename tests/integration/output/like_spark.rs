@@ -54,7 +54,11 @@ fn files_have_sparks_names_and_bytes() {
             lines.sort_unstable();
         }
         if spark.get(name) != Some(&lines.concat()) {
-            faults.push(format!("{name}\n ours  {:?}\n Spark {:?}", lines.concat(), spark.get(name)));
+            faults.push(format!(
+                "{name}\n ours  {:?}\n Spark {:?}",
+                lines.concat(),
+                spark.get(name)
+            ));
         }
     }
     assert!(faults.is_empty(), "{}", faults.join("\n"));

@@ -2,6 +2,7 @@
 
 mod commit;
 mod files;
+mod like_spark;
 mod partitions;
 mod printing;
 mod released;

@@ -19,6 +19,12 @@ impl Session {
     /// the user's own, and is only kept.
     pub fn set(&self, key: &str, value: &str) -> Result<()> {
         let key = plain_key(key);
+        if self.options.settings.is_fixed(key) {
+            self.warn(&format!(
+                "the program's own {key} is passed over, as the experiment sets it"
+            ));
+            return Ok(());
+        }
         let is_foreign = FOREIGN.iter().any(|start| key.starts_with(start));
         let (effect, is_too_late) = {
             let mut state = self.state();
