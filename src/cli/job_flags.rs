@@ -112,6 +112,7 @@ impl JobFlags {
             hint: self.hint,
             params: self.params.clone(),
             properties: properties.collect(),
+            fixed: self.fixed.clone(),
             conf: self.conf.iter().cloned().chain(named).collect(),
             ..Choices::default()
         }

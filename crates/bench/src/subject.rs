@@ -31,13 +31,15 @@ fn has_extension(path: &Path, wanted: &str) -> bool {
 impl Subject {
     pub fn read_all(paths: &[PathBuf]) -> Result<Vec<Subject>> {
         let read = |(path, name): (&PathBuf, String)| {
-            let kind = if is_program(path) || has_extension(path, "sql") {
-                let readable = std::fs::read(path);
-                readable.map_err(|error| invalid!("cannot read {}: {error}", path.display()))?;
-                if is_program(path) { Kind::Program } else { Kind::Script }
-            } else {
-                Kind::JobFile(Box::new(Job::parse(&lacrime_spec::yaml::read(path)?)?))
-            };
+            let kind =
+                if is_program(path) || has_extension(path, "sql") || has_extension(path, "hql") {
+                    let readable = std::fs::read(path);
+                    readable
+                        .map_err(|error| invalid!("cannot read {}: {error}", path.display()))?;
+                    if is_program(path) { Kind::Program } else { Kind::Script }
+                } else {
+                    Kind::JobFile(Box::new(Job::parse(&lacrime_spec::yaml::read(path)?)?))
+                };
             Ok(Subject { path: path.clone(), name, kind })
         };
         paths.iter().zip(names(paths)).map(read).collect()

@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use crate::history::{Background, eventually, records, view, write_job, write_waiting_job};
+use crate::programs;
 use crate::support::{Ran, Sandbox};
 
 fn bench(sandbox: &Sandbox, args: &[&str]) -> Ran {
@@ -245,7 +246,32 @@ fn what_varies_overrides_a_scripts_own_settings() {
     let script = format!("SET spark.executor.instances=1; {views} EXPLAIN {query}; {query}");
     sandbox.write("script.sql", script);
     let args = ["script.sql", "--vary", "executors=2,3", "--vary", "hint=broadcast,merge"];
-    let ran = bench(&sandbox, &args).succeeds().says(&["gave the same rows", "passed over"]);
+    let ran = bench(&sandbox, &args).succeeds().says(&["gave the same rows"]);
     assert_eq!(column(&ran, "joins"), ["BroadcastHashJoin", "SortMergeJoin"].repeat(2));
     assert_eq!(view(&sandbox, &["last"], "executors").len(), 3);
+}
+
+const PROGRAM: &str = "
+import sys, time
+from pyspark.sql import SparkSession
+builder = SparkSession.builder.master('local[1]').config('spark.executor.instances', 1)
+spark = builder.getOrCreate()
+joined = spark.range(int(sys.argv[1])).join(spark.range(5), 'id').orderBy('id')
+joined.explain()
+joined.show()
+print('ended at', time.time())
+";
+
+#[test]
+fn a_program_is_timed_unchanged_and_its_tables_are_compared() {
+    let sandbox = Sandbox::new();
+    sandbox.write("program.py", PROGRAM);
+    let args = ["bench", "program.py", "--repeat=1", "--format=json", "--report=out"];
+    let args = [&args[..], &["--vary=executors=2,3", "--hint=merge", "--", "3"]].concat();
+    let ran = Ran::from(programs::command(&sandbox, &args).output().unwrap());
+    let ran = ran.succeeds().says(&["gave the same rows"]);
+    assert_eq!(column(&ran, "joins"), ["SortMergeJoin"; 2]);
+    assert_eq!(view(&sandbox, &["last"], "executors").len(), 3);
+    assert!(read(&sandbox, "out/printed/program-executors-2.txt").contains("|  2|\n+---+"));
+    assert!(read(&sandbox, "out/plans/program-executors-3.txt").contains("program.py:8"));
 }

@@ -97,7 +97,7 @@ fn what_is_being_read_can_be_appended_to_but_not_overwritten() {
          INSERT INTO t SELECT n + 1 FROM t;
          INSERT OVERWRITE t SELECT n + 10 FROM t"
     );
-    sandbox.run(&["sql", &script]).fails(2, &["overwrite"]);
+    sandbox.run(&["sql", &script]).fails(2, &["cannot overwrite"]);
     let rows = sandbox.rows("SELECT n FROM t ORDER BY n", &["--table", "t=out"]);
     assert_eq!(rows.to_string(), "[[1],[2]]");
     let working_folder = "INSERT OVERWRITE DIRECTORY '.' USING csv SELECT 1";

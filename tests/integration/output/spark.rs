@@ -49,7 +49,7 @@ fn spark_reads_our_files_and_we_read_its() {
     sandbox.write("long.sql", long);
     for (format, codecs) in [
         ("csv", &["gzip", "bzip2", "deflate", "snappy", "lz4", "zstd"][..]),
-        ("parquet", &["none", "gzip", "zstd", "lz4", "lz4_raw"]),
+        ("parquet", &["none", "gzip", "zstd", "lz4"]),
     ] {
         for codec in codecs {
             let flags = ["--output-format", format, "--compression", codec];

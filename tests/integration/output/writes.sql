@@ -64,7 +64,6 @@ INSERT OVERWRITE DIRECTORY 'OUT/text_sep' USING text OPTIONS (lineSep '<>') SELE
 INSERT OVERWRITE DIRECTORY 'OUT/parquet' USING parquet SELECT * FROM typed;
 INSERT OVERWRITE DIRECTORY 'OUT/parquet_gzip' USING parquet OPTIONS (compression 'gzip') SELECT * FROM typed;
 INSERT OVERWRITE DIRECTORY 'OUT/parquet_zstd' USING parquet OPTIONS (compression 'zstd') SELECT * FROM typed;
-INSERT OVERWRITE DIRECTORY 'OUT/parquet_lz4' USING parquet OPTIONS (compression 'lz4') SELECT * FROM typed;
 INSERT OVERWRITE DIRECTORY 'OUT/parquet_raw' USING parquet OPTIONS (compression 'lz4_raw') SELECT * FROM typed;
 INSERT OVERWRITE DIRECTORY 'OUT/parquet_plain' USING parquet OPTIONS (compression 'none') SELECT * FROM typed;
 

@@ -31,8 +31,8 @@ impl ParquetCodec {
             "snappy" => Compression::SNAPPY,
             "gzip" => Compression::GZIP(Default::default()),
             "zstd" => Compression::ZSTD(Default::default()),
-            "lz4" => Compression::LZ4,
-            "lz4_raw" => Compression::LZ4_RAW,
+            // With Parquet's older LZ4 codec, Spark cannot read our pages of more than 256 KiB.
+            "lz4" | "lz4_raw" => Compression::LZ4_RAW,
             _ => {
                 return Err(format!(
                     "`{name}` is not supported for Parquet; use snappy, zstd, gzip, lz4, lz4_raw \
@@ -48,7 +48,6 @@ impl ParquetCodec {
             Compression::SNAPPY => ".snappy",
             Compression::GZIP(_) => ".gz",
             Compression::ZSTD(_) => ".zstd",
-            Compression::LZ4 => ".lz4hadoop",
             Compression::LZ4_RAW => ".lz4raw",
             _ => "",
         }

@@ -20,9 +20,7 @@ impl Session {
     pub fn set(&self, key: &str, value: &str) -> Result<()> {
         let key = plain_key(key);
         if self.options.settings.is_fixed(key) {
-            self.warn(&format!(
-                "the program's own {key} is passed over, as the experiment sets it"
-            ));
+            self.warn(&format!("{key} is passed over, as the experiment sets it"));
             return Ok(());
         }
         let is_foreign = FOREIGN.iter().any(|start| key.starts_with(start));
