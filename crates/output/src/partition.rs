@@ -85,7 +85,7 @@ impl Partitioner {
         let rows = Arc::new(RunningStream(Arc::clone(&schema), Mutex::new(Some(keyed))));
         let source = StreamingTableExec::try_new(schema, vec![rows], None, [], false, None)?;
         let key = PhysicalSortExpr::new_default(Arc::new(Column::new("sort_key", self.data.len())));
-        Ok(Arc::new(SortExec::new([key].into(), Arc::new(source))))
+        lacrime_physical::replace_operators(Arc::new(SortExec::new([key].into(), Arc::new(source))))
     }
 
     /// Cuts a batch that [`Self::sort`] gave into the rows of each folder.

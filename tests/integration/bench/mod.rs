@@ -237,13 +237,9 @@ fn text_in_the_reports_csv_cannot_be_a_formula() {
 
 #[test]
 fn what_varies_overrides_a_scripts_own_settings() {
-    let sandbox = with_job();
-    let query = "SELECT town, count(*) FROM sales JOIN shops USING (shop) GROUP BY town";
-    let views = ["sales", "shops"].map(|name| {
-        format!("CREATE TEMP VIEW {name} USING csv OPTIONS (path '{name}.csv', header true);")
-    });
-    let views = views.concat();
-    let script = format!("SET spark.executor.instances=1; {views} EXPLAIN {query}; {query}");
+    let sandbox = Sandbox::new();
+    let query = "SELECT * FROM VALUES (1), (2) AS a(n) JOIN VALUES (2), (3) AS b(n) USING (n)";
+    let script = format!("SET spark.executor.instances=1; EXPLAIN {query}; {query}");
     sandbox.write("script.sql", script);
     let args = ["script.sql", "--vary", "executors=2,3", "--vary", "hint=broadcast,merge"];
     let ran = bench(&sandbox, &args).succeeds().says(&["gave the same rows"]);

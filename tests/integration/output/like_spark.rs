@@ -92,12 +92,14 @@ fn options_that_cannot_be_honoured_are_named() {
 fn what_is_being_read_can_be_appended_to_but_not_overwritten() {
     let sandbox = Sandbox::new();
     let out = sandbox.path("out").display().to_string();
-    let script = format!(
-        "CREATE TABLE t USING parquet LOCATION '{out}' AS SELECT 1 AS n;
-         INSERT INTO t SELECT n + 1 FROM t;
-         INSERT OVERWRITE t SELECT n + 10 FROM t"
-    );
-    sandbox.run(&["sql", &script]).fails(2, &["cannot overwrite"]);
+    let create = format!("CREATE TABLE t (n int) USING parquet LOCATION '{out}'");
+    sandbox.run(&["sql", &format!("{create}; INSERT INTO t VALUES (1)")]).succeeds();
+    let insert = |verb: &str| {
+        let script = format!("{create}; INSERT {verb} t SELECT n + 1 FROM source");
+        sandbox.run(&["sql", &script, "--table", "source=out"])
+    };
+    insert("INTO").succeeds();
+    insert("OVERWRITE").fails(2, &["cannot overwrite"]);
     let rows = sandbox.rows("SELECT n FROM t ORDER BY n", &["--table", "t=out"]);
     assert_eq!(rows.to_string(), "[[1],[2]]");
     let working_folder = "INSERT OVERWRITE DIRECTORY '.' USING csv SELECT 1";

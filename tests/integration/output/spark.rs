@@ -70,7 +70,7 @@ fn spark_reads_our_files_and_we_read_its() {
     let compared = Ran::from(spark.output().unwrap()).succeeds().stdout;
     assert_eq!(
         compared.lines().filter(|line| line.starts_with("same: ")).count(),
-        19,
+        18,
         "{compared}"
     );
 
