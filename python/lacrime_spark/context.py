@@ -61,6 +61,7 @@ class SparkContext(Inputs):
         with self._lock:
             if active := SparkContext._active_spark_context:
                 raise ValueError(f"Cannot run multiple SparkContexts at once; existing {active}")
+            self._asked: dict[str, str] = {}
             self._configure(settings)
             SparkContext._active_spark_context = self
         self.sparkHome = sparkHome
@@ -76,7 +77,12 @@ class SparkContext(Inputs):
         answer = server.call("configure", settings=list(settings.items()))
         shipping.current().apply(answer)
         known = {"spark.app.name": answer["name"], "spark.master": answer["master"]}
-        known |= dict(answer["settings"]) | settings
+        known |= dict(answer["settings"])
+        if known["spark.master"] == "local":
+            # As lacrime's flag, this means every core. Only in the program does it mean one.
+            known["spark.master"] = "local[*]"
+        self._asked |= settings
+        known |= self._asked
         self._conf = SparkConf().setAll(list(known.items()))
         self.master, self.appName = known["spark.master"], known["spark.app.name"]
         self._user: str = answer["user"]
@@ -139,6 +145,8 @@ class SparkContext(Inputs):
 
     @classmethod
     def getSystemProperty(cls, key: str) -> str | None:
+        if key not in cls._system_properties and not key.startswith("spark."):
+            raise Unsupported(f"a JVM, or its property `{key}`", "use `os.environ` or `platform`")
         active = SparkContext._active_spark_context
         return cls._system_properties.get(key, active._conf.get(key) if active else None)
 
@@ -239,5 +247,7 @@ def parallelism(settings: dict[str, str], answer: dict[str, Any]) -> int:
     if not answer["is_local"]:
         return max(int(answer["cores"]), 2)
     master = settings["spark.master"]
+    if master == "local":
+        return 1
     threads = master.partition("[")[2].rstrip("]").partition(",")[0]
     return int(threads) if threads.isdigit() else int(answer["cores"])

@@ -170,9 +170,9 @@ def one_file_each(path: str) -> list[list[dict[str, Any]]]:
 
 
 def line_splits(files: list[Entry], least: int) -> Iterator[dict[str, Any]]:
-    """The splits of Hadoop's `FileInputFormat`."""
+    """The splits of Hadoop's `FileInputFormat`, without the empty ones, which Spark drops."""
     goal = sum(file["size"] for file in files) // max(least, 1)
-    for file in files:
+    for file in (file for file in files if file["size"]):
         if compression(file["location"]):
             yield whole(file)
             continue
@@ -180,7 +180,7 @@ def line_splits(files: list[Entry], least: int) -> Iterator[dict[str, Any]]:
         while (file["size"] - start) / step > SPLIT_SLOP:
             yield whole(file) | {"start": start, "end": start + step, "by_lines": True}
             start += step
-        if start < file["size"] or start == 0:
+        if start < file["size"]:
             yield whole(file) | {"start": start, "by_lines": True}
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from pyspark import StorageLevel
 
-from ..errors import refusal
+from ..errors import Unsupported, refusal
 from ..tasks import regroup
 from ..tasks.stage import Step
 from . import jobs, lineage
@@ -81,7 +81,7 @@ class Core:
         return self
 
     def __repr__(self) -> str:
-        return f"PythonRDD[{self.id()}] at {self._node.name}"
+        return str(self._node)
 
     def toDebugString(self) -> bytes:
         return lineage.describe(self._node).encode()
@@ -135,7 +135,8 @@ class Core:
         return self._checkpoint == "local"
 
     def getCheckpointFile(self) -> None:
-        return None
+        if self.is_checkpointed and self.isCheckpointed():
+            raise Unsupported("checkpoint files", "use `saveAsPickleFile`")
 
     def cleanShuffleDependencies(self, blocking: bool = False) -> None:
         """A shuffle's rows are dropped when no RDD needs them."""

@@ -15,6 +15,14 @@ from typing import Any
 from ..server import Handle
 from ..tasks.stage import Step
 
+SPARK_NAMES = {
+    "emptyRDD": "EmptyRDD",
+    "parallelize": "ParallelCollectionRDD",
+    "Files": "HadoopRDD",
+    "Shuffled": "ShuffledRDD",
+    "Union": "UnionRDD",
+}
+
 _ids = itertools.count()
 
 
@@ -44,6 +52,11 @@ class Node:
         self.name, self.parents, self.id = name, parents, next(_ids)
         self.is_cached = False
         self.stored: Segment | None = None
+
+    def __str__(self) -> str:
+        """Starts with the name that Spark has for this kind of RDD."""
+        kind = SPARK_NAMES.get(self.name) or SPARK_NAMES.get(type(self).__name__, "PythonRDD")
+        return f"{kind}[{self.id}] at {self.name}"
 
     @property
     def count(self) -> int:
@@ -193,7 +206,7 @@ def describe(root: Node) -> str:
     lines, pending = [], [(root, "", f"({root.count}) ")]
     while pending:
         node, indent, mark = pending.pop()
-        lines.append(f"{indent}{mark}{node.name} [{node.id}]{' cached' if node.is_cached else ''}")
+        lines.append(f"{indent}{mark}{node}{' cached' if node.is_cached else ''}")
         for parent in reversed(node.parents):
             is_branch = isinstance(node, Shuffled)
             inner = indent + "   " * mark.startswith(" +-")

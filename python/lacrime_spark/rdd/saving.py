@@ -39,10 +39,11 @@ class Saving(Core):
             )
         staging = f"{posixpath.dirname(folder).rstrip('/')}/.lacrime-{uuid.uuid4().hex}"
         write = partial(writers.frames, blocks, writers.TO_DRIVER)
-        plan = jobs.Plan(jobs.segments_of(self._node), write, {"file": staging})
         names: list[str] = []
         try:
             server.file("make_folder", path=f"{staging}/complete")
+            output = {"file": server.file("status", path=staging)["location"]}
+            plan = jobs.Plan(jobs.segments_of(self._node), write, output)
             # Each task names its file, so a failed attempt's file is left behind here.
             jobs.run(plan, lambda _, name: names.append(name.decode()))
             for index, name in enumerate(names):

@@ -84,9 +84,8 @@ def lines(
     texts = whole_lines(decompressed(one_file(frames), compression))
     if starts_file and (first := next(texts, None)) is not None:
         texts = chain([first.removeprefix(BOM_UTF8)], texts)
-    if decodes:
-        return chain.from_iterable(text.decode(errors="replace").split("\n") for text in texts)
-    return chain.from_iterable(text.split(b"\n") for text in texts)
+    found = chain.from_iterable(text.decode(errors="replace").split("\n") for text in texts)
+    return found if decodes else map(str.encode, found)
 
 
 def whole_lines(pieces: Frames) -> Frames:
