@@ -71,6 +71,8 @@ class Finder:
 def top_level_name(name: str) -> Any:
     if name in OURS:
         return getattr(importlib.import_module(f"{__package__}.{OURS[name]}"), name)
+    if f"pyspark.{name}" in ALIASES:
+        return importlib.import_module(f"pyspark.{name}")
     if name in ("SQLContext", "HiveContext"):
         return getattr(pyspark.sql, name)
     raise AttributeError(f"module 'pyspark' has no attribute {name!r}")

@@ -5,11 +5,12 @@ They are Hadoop's `FileSystem` and `Path`, and the three ways to get text from a
 
 from __future__ import annotations
 
+import atexit
 import posixpath
 from types import SimpleNamespace
 from typing import Any, NoReturn
 
-from . import server
+from . import server, shipping
 from .errors import JobFailed, Unsupported
 
 __all__ = ["Py4JError", "Py4JJavaError", "java_import"]
@@ -105,6 +106,30 @@ class FileStatus(Java):
         return not self.isDirectory()
 
 
+class OutputStream(Java):
+    """The file is written here, and copied to its place when it is closed."""
+
+    def __init__(self, target: str) -> None:
+        self._target = target
+        self._file = open(shipping.new_path(), "wb")  # noqa: SIM115
+        atexit.register(self.close)
+
+    def write(self, data: bytes | int) -> None:
+        self._file.write(bytes([data & 0xFF]) if isinstance(data, int) else data)
+
+    def writeBytes(self, text: str) -> None:
+        """As in Java, only the low byte of each character is written."""
+        self._file.write(text.encode("utf-16-le")[::2])
+
+    def flush(self) -> None:
+        self._file.flush()
+
+    def close(self) -> None:
+        if not self._file.closed:
+            self._file.close()
+            server.file("upload", path=self._file.name, target=self._target)
+
+
 class FileSystem(Java):
     def __init__(self, address: str) -> None:
         scheme, scheme_end, rest = address.partition("://")
@@ -142,6 +167,20 @@ class FileSystem(Java):
 
     def globStatus(self, pattern: Path) -> list[FileStatus]:
         return list(map(FileStatus, server.file("glob", path=self._at(pattern))))
+
+    def getContentSummary(self, path: Path) -> Any:
+        sizes, pending = [], [self.getFileStatus(path)]
+        while pending:
+            if (status := pending.pop()).isFile():
+                sizes.append(status.getLen())
+            else:
+                pending += self.listStatus(status.getPath())
+        return SimpleNamespace(getLength=lambda: sum(sizes), getFileCount=lambda: len(sizes))
+
+    def create(self, path: Path, overwrite: bool = True) -> OutputStream:
+        if not overwrite and self.exists(path):
+            raise JobFailed(f"FileAlreadyExistsException: File already exists: {path}")
+        return OutputStream(self._at(path))
 
     def mkdirs(self, path: Path) -> bool:
         server.file("make_folder", path=self._at(path))

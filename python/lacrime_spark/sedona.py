@@ -10,7 +10,7 @@ from typing import Any
 
 from pyspark.sql import Column, SparkSession, functions
 
-from .errors import Unsupported
+from .errors import refusal
 
 # Each function's arguments, under the names that Sedona gives them.
 SIGNATURES = {
@@ -78,9 +78,10 @@ class SedonaKryoRegistrator:
 
 
 def __getattr__(name: str) -> Any:
-    # For any other name, `from sedona.x import y` goes on to import `y` as a module.
-    if name.startswith("ST_") or name[:1].isupper():
-        raise Unsupported(f"Sedona's `{name}`", f"it has {', '.join(SIGNATURES)}")
+    # A program may import a name that it never uses, so only a call is refused. For any other
+    # name, `from sedona.x import y` goes on to import `y` as a module.
+    if name[:1].isupper():
+        return refusal(f"Sedona's `{name}`", f"it has {', '.join(SIGNATURES)}")
     raise AttributeError(f"module 'sedona' has no attribute {name!r}")
 
 

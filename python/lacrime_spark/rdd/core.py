@@ -54,7 +54,7 @@ class Core:
                 raise ValueError("Number of partitions must be positive.")
             return asked
         is_set = self.ctx._conf.contains("spark.default.parallelism")
-        return int(self.ctx.defaultParallelism) if is_set else self.getNumPartitions()
+        return int(self.ctx.defaultParallelism) if is_set else self._node.reducers
 
     def _megabytes(self) -> float:
         """How much a worker may hold before it spills."""

@@ -63,6 +63,11 @@ class Node:
         """The number of partitions."""
         raise NotImplementedError
 
+    @property
+    def reducers(self) -> int:
+        """The number of partitions that Spark would have here, which a shuffle takes by default."""
+        return self.count
+
     def compute(self) -> list[Segment]:
         raise NotImplementedError
 
@@ -107,14 +112,22 @@ class Deferred(Node):
     def count(self) -> int:
         return self.resolve().count
 
+    @property
+    def reducers(self) -> int:
+        return self.resolve().reducers
+
     def compute(self) -> list[Segment]:
         return self.resolve().segments()
 
 
 class Ready(Node):
-    def __init__(self, segment: Segment) -> None:
+    def __init__(self, segment: Segment, reducers: int | None = None) -> None:
         super().__init__(segment.source.name)
-        self._segment = segment
+        self._segment, self._reducers = segment, reducers
+
+    @property
+    def reducers(self) -> int:
+        return self._reducers or self.count
 
     @property
     def count(self) -> int:
@@ -133,6 +146,10 @@ class Mapped(Node):
     @property
     def count(self) -> int:
         return self._counted.count
+
+    @property
+    def reducers(self) -> int:
+        return self._counted.reducers
 
     def compute(self) -> list[Segment]:
         chain, parent = [self], self.parents[0]
@@ -164,6 +181,10 @@ class Union(Node):
     @property
     def count(self) -> int:
         return sum(part.count for part in self._parts())
+
+    @property
+    def reducers(self) -> int:
+        return sum(part.reducers for part in self._parts())
 
     def compute(self) -> list[Segment]:
         return [segment for part in self._parts() for segment in part.segments()]

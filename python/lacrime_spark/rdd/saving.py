@@ -49,7 +49,7 @@ class Saving(Core):
             for index, name in enumerate(names):
                 part = f"{staging}/complete/part-{index:05}{ending}"
                 server.file("rename", source=f"{staging}/{name}", target=part)
-            server.file("touch", path=f"{staging}/complete/_SUCCESS")
+            server.file("upload", path=os.devnull, target=f"{staging}/complete/_SUCCESS")
             server.file("rename", source=f"{staging}/complete", target=folder)
         finally:
             server.file("remove", path=staging)

@@ -16,6 +16,7 @@ from .. import server
 from ..rdd import RDD, jobs, lineage
 from ..tasks import rows
 from .functions import ddl
+from .splitting import spark_partitions
 
 # Spark merges the small partitions that a shuffle leaves, up to about a megabyte.
 MAX_MERGED_ROWS = 30_000
@@ -69,7 +70,8 @@ def to_rdd(frame: Any) -> RDD[Any]:
     def measure() -> lineage.Node:
         sizes = server.call("measure", handle=handle.number, counts_rows=is_stored)
         source = lineage.Source("DataFrame", "columns", read, None, handle, len(sizes))
-        rdd: Any = RDD(lineage.Ready(lineage.Segment(source, len(sizes))), context)
+        reducers = None if is_stored else spark_partitions(frame)
+        rdd: Any = RDD(lineage.Ready(lineage.Segment(source, len(sizes)), reducers), context)
         if is_stored and not keeps_partitions and sum(sizes) <= MAX_MERGED_ROWS:
             rdd = rdd.coalesce(1)
         return rdd._node  # type: ignore[no-any-return]

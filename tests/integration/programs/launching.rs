@@ -60,7 +60,7 @@ for attempt in [
     lambda: __import__("pyspark.ml.feature"),
     lambda: spark._jvm.java.lang.System.exit(0),
     lambda: spark.range(1)._jdf.storageLevel(),
-    lambda: __import__("sedona.spark").spark.ST_Buffer,
+    lambda: __import__("sedona.spark").spark.ST_Buffer("shape", 1),
     lambda: spark.udf.register("f", lambda: count.add(1)),
 ]:
     try:

@@ -4,7 +4,9 @@ import sys
 
 from jupyter_client.manager import start_new_kernel
 
-START = f"import subprocess; exec(subprocess.check_output([{sys.argv[1]!r}, 'pyspark', '--notebook']))"
+START = (
+    f"import subprocess; exec(subprocess.check_output([{sys.argv[1]!r}, 'pyspark', '--notebook']))"
+)
 CELLS = [
     START,
     "print(sc.parallelize([1, 2]).map(lambda n: 2 * n).collect(), spark.range(3).count())",

@@ -9,11 +9,12 @@ use lacrime_session::Session;
 use lacrime_storage::{Entry, Location};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tokio::io::AsyncWriteExt;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 /// The sizes by which Hadoop splits files, where nothing says otherwise.
 const LOCAL_BLOCK_BYTES: u64 = 32 << 20;
 const HDFS_BLOCK_BYTES: u64 = 128 << 20;
+const PIECE_BYTES: usize = 1 << 20;
 
 /// A path that is a `String` has the meaning that Spark gives it.
 #[derive(Deserialize)]
@@ -35,8 +36,10 @@ pub enum FileCall {
     MakeFolder {
         path: String,
     },
-    Touch {
-        path: String,
+    /// Copies a file of this machine, and replaces any that is at the target.
+    Upload {
+        path: PathBuf,
+        target: String,
     },
     Remove {
         path: String,
@@ -70,7 +73,17 @@ impl FileCall {
             FileCall::List { path } => entries(storage.list(&at(&path)?).await?),
             FileCall::Glob { path } => entries(storage.glob(&at(&path)?).await?),
             FileCall::MakeFolder { path } => json!(storage.make_folder(&at(&path)?).await?),
-            FileCall::Touch { path } => json!(storage.create(&at(&path)?).await?.close().await?),
+            FileCall::Upload { path, target } => {
+                let (mut source, mut copy) =
+                    (tokio::fs::File::open(path).await?, storage.create(&at(&target)?).await?);
+                loop {
+                    let mut piece = Vec::with_capacity(PIECE_BYTES);
+                    if source.read_buf(&mut piece).await? == 0 {
+                        break json!(copy.close().await?);
+                    }
+                    copy.write(piece.into()).await?;
+                }
+            }
             FileCall::Remove { path } => json!(storage.remove(&at(&path)?).await?),
             FileCall::Rename { source, target } => {
                 json!(storage.rename(&at(&source)?, &at(&target)?, false).await?)

@@ -42,9 +42,7 @@ def large(batches):
 
 
 frame.select(scaled("v", "id"), parts("text"), plus_one("id")).show()
-frame.groupBy("id").agg(mean("v"), mean(F.col("v") * 2).alias("twice")).orderBy(
-    "id"
-).show()
+frame.groupBy("id").agg(mean("v"), mean(F.col("v") * 2).alias("twice")).orderBy("id").show()
 frame.select("v", mean("v").over(Window.partitionBy("id")).alias("m")).orderBy("v").show()
 frame.groupBy("id").applyInPandas(centred, frame.schema).orderBy("id", "v").show()
 frame.orderBy(F.desc("v")).mapInPandas(large, "v double, text string").show()

@@ -36,7 +36,7 @@ by_sex = crimes.groupBy("Vict Sex").count().rdd
 print(by_sex.getNumPartitions(), by_sex.map(tuple).sortBy(lambda pair: pair[1]).collect())
 folder = spark.read.csv(f"{sys.argv[1]}/crime", header=True).rdd
 print(
-    folder.getNumPartitions(),
+    folder.count(),
     folder.map(lambda r: (r[5], 1)).reduceByKey(lambda a, b: a + b).take(5),
 )
 typed = spark.sql(

@@ -62,3 +62,8 @@ print(
 )
 sc._jsc.hadoopConfiguration().set("some.key", "value")
 print(sc._jsc.hadoopConfiguration().get("some.key"))
+stream = fs.create(HadoopPath("new/deep/note.txt"), True)
+stream.write(bytearray("é".encode()))
+stream.writeBytes("plan")
+stream.close()
+print(Path("new/deep/note.txt").read_bytes(), fs.getContentSummary(HadoopPath("new")).getLength())

@@ -70,7 +70,7 @@ picks = [F.udf(lambda at: VALUES[at], kind)("id").alias(kind) for kind in kinds]
 spark.range(0, len(VALUES), 1, 1).select(*picks).show(truncate=False)
 
 spark.udf.register("parity", lambda n: n % 2)
-spark.udf.register("HALF", half)
+spark.udf.register("half", half)
 square = spark.udf.register("square", lambda n: n * n, IntegerType())
 people.createOrReplaceTempView("people")
 query = "SELECT parity(id), sum(square(id)), max(half(square(id))) FROM people GROUP BY parity(id) ORDER BY 1"
