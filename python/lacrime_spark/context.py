@@ -17,6 +17,7 @@ from . import server, shipping
 from .broadcast import Broadcast
 from .errors import Unsupported, refusal
 from .inputs import Inputs
+from .lazy import later
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -225,6 +226,10 @@ class SparkContext(Inputs):
         if self._session:
             self._session.interruptAll()
 
+    sequenceFile = later("hadoop", "sequenceFile")
+    hadoopFile = newAPIHadoopFile = later("hadoop", "hadoopFile")
+    hadoopRDD = newAPIHadoopRDD = later("hadoop", "hadoopRDD")
+
     cancelJobGroup = refusal("`cancelJobGroup`", "use `cancelAllJobs`")
     cancelJobsWithTag = refusal("`cancelJobsWithTag`", "use `cancelAllJobs`")
     statusTracker = refusal("`statusTracker`", "see `lacrime history`")
@@ -235,8 +240,6 @@ class SparkContext(Inputs):
             from . import jvm
 
             return jvm.ROOTS[name]
-        if "hadoop" in name.lower() or name == "sequenceFile":
-            raise Unsupported(f"Hadoop's Java input formats (`{name}`)", "use `textFile`")
         raise AttributeError(f"'SparkContext' object has no attribute {name!r}")
 
 

@@ -51,9 +51,10 @@ class Inputs:
         if slices < 1:
             raise ValueError("Positive number of partitions required")
         if isinstance(c, range):
-            layout: Layout = [[]] * slices, partial(readers.numbers, c, slices)
-        else:
-            layout = write_slices(list(c), slices, self._batch_size), readers.pickle_stream
+            empty = self._source("parallelize", lambda: ([[]] * slices, readers.pickle_stream))
+            numbers: RDD[int] = empty._then("range", partial(readers.numbers, c, slices))
+            return numbers
+        layout = write_slices(list(c), slices, self._batch_size), readers.pickle_stream
         return self._source("parallelize", lambda: layout)
 
     def textFile(

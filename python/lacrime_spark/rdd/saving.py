@@ -8,7 +8,8 @@ import uuid
 from functools import partial
 
 from .. import server
-from ..errors import JobFailed, Unsupported, refusal
+from ..errors import JobFailed, Unsupported
+from ..lazy import later
 from ..tasks import writers
 from . import jobs
 from .core import Core, Function
@@ -29,7 +30,7 @@ class Saving(Core):
         """The files are for `pickleFile` on lacrime. Spark's own hold Java objects."""
         self._save(path, writers.pickle_file, "")
 
-    def _save(self, path: str, blocks: Function, ending: str) -> None:
+    def _save(self, path: str, blocks: Function, ending: str, prefix: str = "part") -> None:
         self.ctx._check_running()
         folder = server.file("locate", path=os.fspath(path))
         if server.file("status", path=folder):
@@ -47,14 +48,18 @@ class Saving(Core):
             # Each task names its file, so a failed attempt's file is left behind here.
             jobs.run(plan, lambda _, name: names.append(name.decode()))
             for index, name in enumerate(names):
-                part = f"{staging}/complete/part-{index:05}{ending}"
+                part = f"{staging}/complete/{prefix}-{index:05}{ending}"
                 server.file("rename", source=f"{staging}/{name}", target=part)
             server.file("upload", path=os.devnull, target=f"{staging}/complete/_SUCCESS")
             server.file("rename", source=f"{staging}/complete", target=folder)
         finally:
             server.file("remove", path=staging)
 
-    saveAsSequenceFile = saveAsHadoopFile = saveAsNewAPIHadoopFile = refusal(
-        "Hadoop's Java output formats", "use `saveAsTextFile`, or `toDF().write`"
-    )
-    saveAsHadoopDataset = saveAsNewAPIHadoopDataset = saveAsSequenceFile
+    saveAsHadoopFile = later("hadoop", "save", prefix="part")
+    saveAsNewAPIHadoopFile = later("hadoop", "save", prefix="part-r")
+    saveAsHadoopDataset = later("hadoop", "save_dataset", prefix="part")
+    saveAsNewAPIHadoopDataset = later("hadoop", "save_dataset", prefix="part-r")
+
+    def saveAsSequenceFile(self, path: str, compressionCodecClass: str | None = None) -> None:
+        codec = compressionCodecClass
+        self.saveAsHadoopFile(path, "SequenceFileOutputFormat", compressionCodecClass=codec)

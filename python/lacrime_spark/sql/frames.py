@@ -14,18 +14,9 @@ from pyspark.sql.connect.plan import LogicalPlan
 from pyspark.sql.connect.readwriter import DataFrameReader
 
 from .. import server
-from ..errors import refusal
+from ..errors import Unsupported, refusal
+from ..lazy import later
 from .client import replace
-
-
-def later(module: str, name: str, **fixed: Any) -> Callable[..., Any]:
-    """A method whose module is loaded when a program first calls it."""
-
-    def wrapper(*arguments: Any, **keywords: Any) -> Any:
-        function = getattr(importlib.import_module(module, __package__), name)
-        return function(*arguments, **fixed, **keywords)
-
-    return wrapper
 
 
 def checked(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -36,6 +27,18 @@ def checked(method: Callable[..., Any]) -> Callable[..., Any]:
         frame = method(*arguments, **keywords)
         _ = frame.columns
         return frame
+
+    return wrapper
+
+
+def of_files(method: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(method)
+    def wrapper(reader: Any, path: Any, *arguments: Any, **keywords: Any) -> Any:
+        if hasattr(path, "saveAsTextFile"):
+            raise Unsupported(
+                f"`read.{method.__name__}` of an RDD", "read the files, or use `toDF`"
+            )
+        return method(reader, path, *arguments, **keywords)
 
     return wrapper
 
@@ -74,7 +77,7 @@ def to_json(frame: Any, use_unicode: bool = True) -> Any:
 
 def install() -> None:
     name_lines_in_plans()
-    rdd = functools.cached_property(later(".rdds", "to_rdd"))
+    rdd = functools.cached_property(later("sql.rdds", "to_rdd"))
     rdd.__set_name__(DataFrame, "rdd")
     replace(
         DataFrame,
@@ -83,17 +86,22 @@ def install() -> None:
         toJSON=to_json,
         foreach=lambda frame, f: frame.rdd.foreach(f),
         foreachPartition=lambda frame, f: frame.rdd.foreachPartition(f),
-        mapInPandas=later(".tables", "map_batches", uses_pandas=True),
-        mapInArrow=later(".tables", "map_batches", uses_pandas=False),
+        mapInPandas=later("sql.tables", "map_batches", uses_pandas=True),
+        mapInArrow=later("sql.tables", "map_batches", uses_pandas=False),
         writeStream=property(refusal("streaming (`writeStream`)")),
         pandas_api=refusal("the pandas API on Spark", "use `toPandas`"),
-        _jdf=property(later("..jvm", "JavaFrame")),
+        _jdf=property(later("jvm", "JavaFrame")),
         _sc=property(lambda frame: frame.sparkSession.sparkContext),
     )
     for grouping in (GroupedData, PandasCogroupedOps):
         replace(
             grouping,
-            applyInPandas=later(".tables", "map_groups", uses_pandas=True),
-            applyInArrow=later(".tables", "map_groups", uses_pandas=False),
+            applyInPandas=later("sql.tables", "map_groups", uses_pandas=True),
+            applyInArrow=later("sql.tables", "map_groups", uses_pandas=False),
         )
-    replace(DataFrameReader, _df=checked(DataFrameReader._df))
+    replace(
+        DataFrameReader,
+        _df=checked(DataFrameReader._df),
+        csv=of_files(DataFrameReader.csv),
+        json=of_files(DataFrameReader.json),
+    )
