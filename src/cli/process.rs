@@ -64,7 +64,7 @@ pub fn is_output_closed() -> bool {
     output.revents & (libc::POLLERR | libc::POLLHUP) != 0
 }
 
-/// A merge holds one file open for each task before it.
+/// Spills and partitioned writes keep many files open.
 fn raise_open_file_limit() {
     const ENOUGH: libc::rlim_t = 1 << 16;
     let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };

@@ -1,15 +1,16 @@
 //! Loses an embedded executor at every task in turn. No command can time that, so this test
 //! drives the run from inside.
 
+use std::collections::HashMap;
 use std::fs::File;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
 
 use datafusion::arrow::ipc::reader::StreamReader;
 use datafusion::arrow::util::display::array_value_to_string;
 use lacrime_base::Progress;
 use lacrime_engine::Pool;
-use lacrime_history::event::{Event, Listener};
+use lacrime_history::event::{Event, Listener, TaskEnd};
 use lacrime_output::{FileFormat, Output};
 use lacrime_spec::profile::{Master, Profile};
 use lacrime_spec::resources::ResourceWishes;
@@ -45,6 +46,8 @@ impl Progress for Silent {
 enum Loss {
     AtLaunch(u64),
     AfterSuccess(u64),
+    /// At this task, and again at one that is started to make up for it.
+    Twice(u64),
     AtEveryLaunch,
 }
 
@@ -77,7 +80,10 @@ async fn run(executors: u32, cores: u32, loss: Loss) -> anyhow::Result<Ran> {
     });
     let pool = Pool::embedded(request.resources, &storage, EXTENSIONS, count_losses)?;
     let saboteur = pool.clone();
-    let sabotage: Listener = Arc::new(move |event| match (event, loss) {
+    let sabotage = move |event: &Event| match (event, loss) {
+        (Event::TaskStarted { task }, Loss::Twice(id)) if [id, id + 3].contains(&task.id) => {
+            saboteur.lose(&task.executor, "the test took it");
+        }
         (Event::TaskStarted { task }, Loss::AtLaunch(id))
         | (Event::TaskEnded { task, .. }, Loss::AfterSuccess(id))
             if task.id == id =>
@@ -88,6 +94,16 @@ async fn run(executors: u32, cores: u32, loss: Loss) -> anyhow::Result<Ran> {
             saboteur.lose(&task.executor, "the test took it");
         }
         _ => {}
+    };
+    let (watched, successes) = (pool.clone(), Mutex::new(HashMap::new()));
+    let sabotage: Listener = Arc::new(move |event| {
+        if let Event::TaskEnded { task, end: TaskEnd::Succeeded(_), .. } = event {
+            let key = (task.stage, task.partition);
+            let earlier = successes.lock().unwrap().insert(key, task.executor.clone());
+            let was_kept = earlier.is_some_and(|executor| watched.alive().contains(&executor));
+            assert!(!was_kept, "task {key:?} ran again though its output was still there");
+        }
+        sabotage(event);
     });
     let prepared = Prepared::new(&request, &storage).await?;
     let outcome =
@@ -126,7 +142,8 @@ async fn a_loss_at_any_task_leaves_the_rows_right() {
     let written: Vec<String> = pairs.clone().map(|row| row.join(",")).collect();
     let printed: Vec<Vec<String>> = pairs.chain([vec![kept().sum::<i32>().to_string()]]).collect();
     for (executors, cores) in [(2, 1), (3, 1), (2, 2)] {
-        for moment in [Loss::AtLaunch, Loss::AfterSuccess] {
+        let moments = [Loss::AtLaunch, Loss::AfterSuccess, Loss::Twice];
+        for moment in &moments[..executors as usize] {
             for task in 0.. {
                 let ran = run(executors, cores, moment(task)).await.unwrap();
                 assert_eq!(
