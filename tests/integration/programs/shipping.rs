@@ -32,6 +32,7 @@ def found(_):
 print(spark.sparkContext.parallelize([0]).map(found).first())
 print(spark.range(4, 5).select(beside.twice("id")).first()[0])
 "#;
+    sandbox.write("app/main.py", program);
     shell(
         &sandbox,
         "$PYTHON -m venv --without-pip bare; tar czf env.tar.gz -C bare .; rm -r bare
