@@ -84,7 +84,25 @@ pub fn from_proto(data_type: &proto::DataType, zone: &str) -> Result<DataType> {
     })
 }
 
-pub fn decimal(precision: i32, scale: i32) -> Result<DataType> {
+/// The name of an interval type with its fields, which Arrow's types do not have.
+pub fn interval_name(data_type: &proto::DataType) -> Option<String> {
+    let (fields, first, last): (&[&str], _, _) = match data_type.kind.as_ref()? {
+        Kind::YearMonthInterval(each) => (&["year", "month"], each.start_field, each.end_field),
+        Kind::DayTimeInterval(each) => {
+            (&["day", "hour", "minute", "second"], each.start_field, each.end_field)
+        }
+        _ => return None,
+    };
+    let field = |position: Option<i32>| fields.get(usize::try_from(position?).ok()?);
+    let (first, last) = (field(first)?, field(last)?);
+    Some(if first == last {
+        format!("interval {first}")
+    } else {
+        format!("interval {first} to {last}")
+    })
+}
+
+fn decimal(precision: i32, scale: i32) -> Result<DataType> {
     if !(1..=38).contains(&precision) || !(0..=precision).contains(&scale) {
         return Err(invalid!(
             "a decimal has 1 to 38 digits, and no more than that after the point"

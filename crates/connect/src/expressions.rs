@@ -11,12 +11,13 @@ use lacrime_protocol::expression::{self as kinds, ExprType};
 use lacrime_protocol::subquery_expression::SubqueryType;
 use lacrime_protocol::{self as proto, Expression, variant_name};
 
-use lacrime_sql::frame::{Bound, SortTerm, SubqueryKind, Term, WindowSpec};
-use lacrime_types::{self as types};
+use lacrime_sql::frame::{
+    Bound, SortTerm, SubqueryKind, Term, WindowSpec, tables_of_item, type_text,
+};
 
 use crate::context::Context;
-use crate::data_types::check_no_metadata;
-use crate::errors::{invalid_from, required, unsupported};
+use crate::data_types::{check_no_metadata, interval_name};
+use crate::errors::{required, unsupported};
 use crate::{python, schemas};
 
 impl Context {
@@ -109,14 +110,14 @@ impl Context {
             (name, args.get_mut(1))
             && schema.starts_with('{')
         {
-            *schema = lacrime_sql::frame::type_text(&schemas::parse(schema, &self.zone())?);
+            *schema = type_text(&schemas::parse(schema, &self.zone())?);
         }
         Ok(Term::Call { name: name.to_owned(), args, distinct })
     }
 
     fn sql_term(&self, text: &str) -> Result<Term> {
         let mut tables = Vec::new();
-        for name in lacrime_sql::frame::tables_of_item(text)? {
+        for name in tables_of_item(text)? {
             tables.push((name.clone(), self.wait(self.session.table(&name))?));
         }
         Ok(Term::Sql { text: text.to_owned(), tables })
@@ -124,10 +125,11 @@ impl Context {
 
     fn cast(&self, cast: &kinds::Cast) -> Result<Term> {
         let to = match required(cast.cast_to_type.as_ref(), "type")? {
-            CastToType::Type(data_type) => self.data_type(data_type)?,
-            CastToType::TypeStr(text) => {
-                types::parse_type(text, &self.zone()).map_err(invalid_from)?
-            }
+            CastToType::Type(data_type) => match interval_name(data_type) {
+                Some(name) => name,
+                None => type_text(&self.data_type(data_type)?),
+            },
+            CastToType::TypeStr(text) => text.clone(),
         };
         if cast.eval_mode() == EvalMode::Ansi {
             return Err(unsupported("a cast in ANSI mode"));

@@ -56,7 +56,9 @@ impl Resolver<'_> {
 
     fn warn_at(&self, at: Location, message: String) {
         const MOST: usize = 20;
-        if self.warnings().len() < MOST {
+        if self.text.is_empty() {
+            self.warn(message);
+        } else if self.warnings().len() < MOST {
             let place = self.text.place_at(at.line as usize, at.column as usize);
             self.warn(format!("{place}: {message}"));
         }

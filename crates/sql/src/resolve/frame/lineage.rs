@@ -10,7 +10,7 @@ use lacrime_operator::hint::Hinted;
 use lacrime_operator::route::Route;
 
 use super::{Frame, Kind, Node};
-use crate::resolve::ResolvedPlan;
+use crate::resolve::{Column, ResolvedPlan};
 
 /// A frame that a step reads.
 #[derive(Clone)]
@@ -128,6 +128,17 @@ pub(super) fn within_reach(frame: &Frame) -> impl Iterator<Item = &Frame> {
         earlier(frame).then(|| &frame.0.inputs[0].frame)
     })
     .skip(1)
+}
+
+/// The column as it was in the nearest frame within reach that still had it.
+pub(super) fn last_seen(frame: &Frame, id: i64, position: usize) -> Option<Column> {
+    let mut tracer = Tracer { id, position, known: HashMap::new() };
+    within_reach(frame).find_map(|earlier| match tracer.within(earlier) {
+        Trace::Found(expr, _) => {
+            earlier.0.rows.columns.iter().find(|column| column.value.expr == expr).cloned()
+        }
+        _ => None,
+    })
 }
 
 /// Carries a column that a projection left out up to the top of the plan, if nothing on the way

@@ -244,8 +244,10 @@ impl<'s, 'a> Lowering<'s, 'a> {
             )),
             Trace::Lost => {
                 let input = self.inputs[0].frame.clone();
-                let reachable = lineage::within_reach(&input).any(|frame| frame.0.id == Some(id));
-                Ok((reachable && self.widen(original)?).then(|| original.clone()))
+                let last_seen =
+                    self.widened.is_some().then(|| lineage::last_seen(&input, id, position));
+                let Some(column) = last_seen.flatten() else { return Ok(None) };
+                Ok(self.widen(&column)?.then_some(column))
             }
         }
     }

@@ -176,15 +176,20 @@ impl Lowering<'_, '_> {
         Ok(Lowered::new(self.bind(&text, value), text))
     }
 
-    pub fn cast(&mut self, term: &Term, to: &DataType, checked: bool) -> Result<Lowered> {
+    pub fn cast(&mut self, term: &Term, to: &str, checked: bool) -> Result<Lowered> {
         let inner = self.lower(term)?;
         let (kind, word) = if checked {
             (ast::CastKind::TryCast, "TRY_CAST")
         } else {
             (ast::CastKind::Cast, "CAST")
         };
-        let data_type =
-            ast::DataType::Custom(Ident::new(headings::type_text(to)).into(), Vec::new());
+        let data_type = ast::DataType::Custom(Ident::new(to).into(), Vec::new());
+        let heading = match types::parse_type(to, self.sql.zone) {
+            Ok(to) if !matches!(to, DataType::Duration(_) | DataType::Interval(_)) => {
+                headings::type_heading(&to)
+            }
+            _ => to.to_uppercase(),
+        };
         Ok(Lowered {
             expr: Expr::Cast {
                 kind,
@@ -193,7 +198,7 @@ impl Lowering<'_, '_> {
                 array: false,
                 format: None,
             },
-            text: format!("{word}({} AS {})", inner.text, headings::type_heading(to)),
+            text: format!("{word}({} AS {})", inner.text, heading),
             name: inner.name,
         })
     }

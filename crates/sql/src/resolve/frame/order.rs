@@ -46,7 +46,9 @@ impl Steps<'_> {
         }
         let keys = match last {
             LogicalPlan::Window(window) => window_order(window),
-            LogicalPlan::Aggregate(aggregate) => self.group_order(aggregate, partitions),
+            LogicalPlan::Aggregate(aggregate) if !aggregate.group_expr.is_empty() => {
+                self.group_order(aggregate, partitions)
+            }
             _ => None,
         };
         let Some(keys) = keys else { return Ok(frame.clone()) };

@@ -6,7 +6,7 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::ScalarUDF;
 
-use super::Frame;
+use super::{Frame, type_text};
 use crate::Relation;
 
 /// Where a variant has `frame`, it is the id of the frame that the program took the column from,
@@ -49,10 +49,10 @@ pub enum Term {
         term: Box<Term>,
         names: Vec<String>,
     },
-    /// `checked` is `try_cast`.
+    /// `to` is the type as SQL writes it, and `checked` makes this a `try_cast`.
     Cast {
         term: Box<Term>,
-        to: DataType,
+        to: String,
         checked: bool,
     },
     Window {
@@ -129,7 +129,7 @@ impl Term {
     }
 
     pub fn cast(self, to: DataType) -> Term {
-        Term::Cast { term: Box::new(self), to, checked: false }
+        Term::Cast { term: Box::new(self), to: type_text(&to), checked: false }
     }
 
     pub fn ascending(self) -> SortTerm {
