@@ -110,12 +110,9 @@ pub fn answer(context: &Context, request: &proto::Catalog) -> Result<Frame> {
         CacheTable(cache) => done(context.wait(session.cache_table(&cache.table_name))),
         UncacheTable(cache) => done(context.wait(session.uncache_table(&cache.table_name))),
         DropTable(drop) => done(context.wait(session.drop_table(&drop.table_name, drop.if_exists))),
-        DropView(drop) => match table(drop.view_name.clone())?.map(|view| view.kind) {
-            Some(TableKind::Temporary) => flag(session.drop_view(&drop.view_name, false)),
-            Some(TableKind::View) => done(context.wait(session.drop_table(&drop.view_name, true))),
-            None if drop.if_exists => done(Ok(())),
-            _ => Err(invalid!("there is no view `{}`", drop.view_name)),
-        },
+        DropView(drop) => {
+            done(context.wait(session.drop_any_view(&drop.view_name, drop.if_exists)))
+        }
         CreateDatabase(create) if create.properties.is_empty() => {
             done(context.wait(session.create_database(&create.db_name, create.if_not_exists, None)))
         }

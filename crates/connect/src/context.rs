@@ -85,6 +85,16 @@ impl Context {
         self.session.conf().time_zone
     }
 
+    /// Spark's `defaultParallelism`. Seeded random values and the last digits of sums depend on it.
+    pub fn parallelism(&self) -> usize {
+        let master = self.session.get("spark.master").filter(|_| self.session.is_local());
+        let threads = master.and_then(|master| {
+            master.strip_prefix("local[")?.split([',', ']']).next()?.parse().ok()
+        });
+        let set = self.session.get("spark.default.parallelism").and_then(|text| text.parse().ok());
+        set.or(threads).unwrap_or_else(|| self.session.resources().total_cores()).max(1)
+    }
+
     /// Resolves steps with the session's present functions and settings.
     pub fn plan<T>(&self, work: impl FnOnce(&mut Steps) -> Result<T>) -> Result<T> {
         let scope = self.wait(self.session.scope(&[]))?;

@@ -19,6 +19,8 @@ use crate::errors::invalid_from;
 /// The client refuses a message of more than 128 MB.
 const MAX_BATCH_BYTES: usize = 32 << 20;
 
+const MAX_LOCAL_PARTITIONS: usize = 8;
+
 pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch>>>;
 
 impl Context {
@@ -59,7 +61,13 @@ impl Context {
             Ok(types::convert(&usual, &types::canonical(field.data_type(), &name), zone)?)
         });
         let columns = columns.collect::<Result<_>>()?;
-        self.source(local_rows(fields, columns, count)?)
+        // Each task carries all the rows, so many partitions would cost more than they gain.
+        self.source(local_rows(
+            fields,
+            columns,
+            count,
+            self.parallelism().min(MAX_LOCAL_PARTITIONS),
+        )?)
     }
 
     /// A frame of one row and one column.

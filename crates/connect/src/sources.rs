@@ -104,7 +104,9 @@ impl Context {
     }
 
     pub fn range(&self, range: &proto::Range) -> Result<Frame> {
-        let partitions = range.num_partitions.map(|count| count.max(0) as usize);
+        let partitions = range
+            .num_partitions
+            .map_or_else(|| self.parallelism().min(256), |count| count.max(0) as usize);
         self.plan(|steps| steps.range(range.start(), range.end, range.step, partitions))
     }
 

@@ -357,6 +357,10 @@ impl Session {
         Err(name.place.error(problem))
     }
 
+    pub async fn drop_any_view(&self, name: &str, if_exists: bool) -> Result<()> {
+        self.run_drop(&parse_name(name)?, true, if_exists).await
+    }
+
     pub async fn drop_table(&self, name: &str, if_exists: bool) -> Result<()> {
         self.run_drop(&parse_name(name)?, false, if_exists).await
     }

@@ -9,11 +9,14 @@ use datafusion::logical_expr::{Expr, Filter, LogicalPlan, Projection};
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
 use super::Rule;
-use crate::depth::{self, MAX_HEIGHT};
+use crate::depth;
 use crate::resolve::nodes::{holds, is_random};
 
 /// How many parts a condition may gain when it moves below one projection.
 const MAX_GROWTH: usize = 128;
+/// The conditions of a long run of filters and projections pile up, and planning each takes a time
+/// that grows faster than its height.
+const MAX_GROWN_HEIGHT: usize = 12;
 
 /// Wraps DataFusion's `push_down_filter`, which moves one filter by one operator at each call.
 #[derive(Debug)]
@@ -29,11 +32,11 @@ fn grows_too_much(condition: &Expr, projection: &Projection) -> bool {
     let added = |(column, count)| Some((depth::size(source(column)?) - 1) * count);
     let growth: usize = counts.into_iter().filter_map(added).sum();
     let of_column = |column: &Column| source(column).map_or(0, |expr| depth::height(expr, &|_| 0));
-    growth > MAX_GROWTH || growth > 0 && depth::height(condition, &of_column) > MAX_HEIGHT
+    growth > MAX_GROWTH || growth > 0 && depth::height(condition, &of_column) > MAX_GROWN_HEIGHT
 }
 
 /// Whether the operator's random values depend on which rows reach it.
-fn draws(node: &LogicalPlan) -> bool {
+pub(super) fn draws(node: &LogicalPlan) -> bool {
     let visit = node.apply_expressions(|expr| {
         Ok(if holds(expr, is_random) {
             TreeNodeRecursion::Stop

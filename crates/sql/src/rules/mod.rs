@@ -3,6 +3,7 @@
 
 mod filters;
 mod outer_joins;
+mod limits;
 mod projections;
 mod stored_floats;
 
@@ -26,6 +27,7 @@ pub fn optimizer_rules(mut defaults: Vec<Rule>) -> Vec<Rule> {
             "eliminate_outer_join" => {
                 rules.push(Arc::new(outer_joins::EliminateNearOuterJoins(rule)))
             }
+            "push_down_limit" => rules.push(Arc::new(limits::PushDownSafeLimits(rule))),
             "optimize_projections" => {
                 rules.extend([Arc::new(projections::LimitMerging) as _, rule])
             }

@@ -19,7 +19,12 @@ use crate::resolve::Column;
 const BATCH_ROWS: usize = 8192;
 
 /// `declared` has the names and says where a null can be. The arrays have the canonical types.
-pub fn local_rows(declared: Vec<Field>, columns: Vec<ArrayRef>, count: usize) -> Result<Relation> {
+pub fn local_rows(
+    declared: Vec<Field>,
+    columns: Vec<ArrayRef>,
+    count: usize,
+    partitions: usize,
+) -> Result<Relation> {
     let fields = columns.iter().enumerate().map(|(position, column)| {
         Field::new(format!("column{position}"), column.data_type().clone(), true)
     });
@@ -27,7 +32,7 @@ pub fn local_rows(declared: Vec<Field>, columns: Vec<ArrayRef>, count: usize) ->
     let options = RecordBatchOptions::new().with_row_count(Some(count));
     let rows = RecordBatch::try_new_with_options(schema, columns, &options)?;
     let names = declared.iter().map(|field| field.name().clone()).collect();
-    let source = provider_as_source(Arc::new(LocalRows { declared, rows }));
+    let source = provider_as_source(Arc::new(LocalRows { declared, rows, partitions }));
     Ok(Relation { plan: LogicalPlanBuilder::scan("local", source, None)?.build()?, names })
 }
 
@@ -74,6 +79,7 @@ fn at_hand(plan: &LogicalPlan) -> Option<RecordBatch> {
 pub(super) struct LocalRows {
     pub declared: Vec<Field>,
     rows: RecordBatch,
+    partitions: usize,
 }
 
 #[async_trait]
@@ -96,9 +102,18 @@ impl TableProvider for LocalRows {
     ) -> datafusion::common::Result<Arc<dyn ExecutionPlan>> {
         let rows =
             projection.map_or(Ok(self.rows.clone()), |columns| self.rows.project(columns))?;
-        let starts = (0..rows.num_rows()).step_by(BATCH_ROWS);
-        let batches =
-            starts.map(|start| rows.slice(start, BATCH_ROWS.min(rows.num_rows() - start)));
-        Ok(MemorySourceConfig::try_new_exec(&[batches.collect()], rows.schema(), None)?)
+        // PySpark pickles the rows in runs, and gives each partition a share of the runs.
+        let run = (rows.num_rows() / self.partitions).clamp(1, 1024);
+        let edge = |partition: usize| {
+            (partition * rows.num_rows().div_ceil(run) / self.partitions * run).min(rows.num_rows())
+        };
+        let partitions: Vec<Vec<RecordBatch>> = (0..self.partitions)
+            .map(|partition| {
+                let end = edge(partition + 1);
+                let starts = (edge(partition)..end).step_by(BATCH_ROWS);
+                starts.map(|start| rows.slice(start, BATCH_ROWS.min(end - start))).collect()
+            })
+            .collect();
+        Ok(MemorySourceConfig::try_new_exec(&partitions, rows.schema(), None)?)
     }
 }

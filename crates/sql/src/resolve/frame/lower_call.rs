@@ -109,6 +109,13 @@ impl Lowering<'_, '_> {
         {
             return self.call("count", &[Term::literal(1)], false);
         }
+        if name == "distributed_sequence_id" {
+            // `zipWithIndex` numbers the rows from 0, in their order.
+            let order_by = vec![Term::call("monotonically_increasing_id", []).ascending()];
+            let window = WindowSpec { order_by, ..WindowSpec::default() };
+            let number = Term::Window { function: Box::new(Term::call("row_number", [])), window };
+            return self.lower(&Term::call("-", [number, Term::literal(1_i64)]));
+        }
         let mut lowered = self.lower_all(args)?;
         if matches!(name.as_str(), "struct" | "arrays_zip") {
             for (arg, term) in

@@ -134,15 +134,9 @@ impl<'a> Steps<'a> {
         self.finish(rows, Vec::new(), Kind::Other)
     }
 
-    /// With `partitions`, the numbers are cut into that many runs, as Spark cuts them.
-    pub fn range(
-        &mut self,
-        start: i64,
-        end: i64,
-        step: i64,
-        partitions: Option<usize>,
-    ) -> Result<Frame> {
-        let partitions = partitions.unwrap_or(1) as i128;
+    /// The numbers are cut into partitions as Spark cuts them.
+    pub fn range(&mut self, start: i64, end: i64, step: i64, partitions: usize) -> Result<Frame> {
+        let partitions = partitions as i128;
         if step == 0 || !(1..=1000).contains(&partitions) {
             return Err(invalid!("a range needs a step other than 0, and 1 to 1000 partitions"));
         }

@@ -46,8 +46,9 @@ impl Steps<'_> {
         if !(1..=MAX_PARTITIONS).contains(&count) {
             return Err(invalid!("the number of partitions must be from 1 to {MAX_PARTITIONS}"));
         }
-        let target =
-            Term::call("pmod", [number, Term::literal(count as i32)]).cast(DataType::Int32);
+        let target = Term::call("pmod", [number, Term::literal(count as i32)])
+            .cast(DataType::Int32)
+            .alias("partition");
         let numbered = self.select(frame, &[Term::Star { prefix: None, frame: None }, target])?;
         let rows = self.rows_of(&numbered);
         let target = rows.columns[frame.width()].value.expr.clone();
