@@ -12,7 +12,7 @@ use lacrime_protocol::subquery_expression::SubqueryType;
 use lacrime_protocol::{self as proto, Expression, variant_name};
 
 use lacrime_sql::frame::{
-    Bound, SortTerm, SubqueryKind, Term, WindowSpec, tables_of_item, type_text,
+    Bound, Owner, SortTerm, SubqueryKind, Term, WindowSpec, tables_of_item, type_text,
 };
 
 use crate::context::Context;
@@ -38,18 +38,22 @@ impl Context {
             ExprType::UnresolvedAttribute(column) if column.is_metadata_column() => {
                 return Err(unsupported("metadataColumn"));
             }
-            ExprType::UnresolvedAttribute(column) => {
-                Term::Column { name: column.unparsed_identifier.clone(), frame: column.plan_id }
-            }
+            ExprType::UnresolvedAttribute(column) => Term::Column {
+                name: column.unparsed_identifier.clone(),
+                frame: self.owner(column.plan_id),
+            },
             ExprType::UnresolvedStar(star) => {
                 let prefix =
                     star.unparsed_target.as_ref().and_then(|target| target.strip_suffix(".*"));
-                Term::Star { prefix: prefix.map(str::to_owned), frame: star.plan_id }
+                Term::Star { prefix: prefix.map(str::to_owned), frame: self.owner(star.plan_id) }
             }
             ExprType::UnresolvedRegex(pattern) => {
                 match pattern.col_name.strip_prefix('`').and_then(|rest| rest.strip_suffix('`')) {
                     Some(pattern) => Term::Matching(pattern.to_owned()),
-                    None => Term::Column { name: pattern.col_name.clone(), frame: pattern.plan_id },
+                    None => Term::Column {
+                        name: pattern.col_name.clone(),
+                        frame: self.owner(pattern.plan_id),
+                    },
                 }
             }
             ExprType::UnresolvedFunction(call) => {
@@ -112,10 +116,19 @@ impl Context {
         {
             *schema = type_text(&schemas::parse(schema, &self.zone())?);
         }
+        // Only `agg({"x": "mean"})` sends these names, and classic Spark calls its column `avg(x)`.
+        let name = if matches!(name, "mean" | "average") { "avg" } else { name };
         Ok(Term::Call { name: name.to_owned(), args, distinct })
     }
 
+    fn owner(&self, id: Option<i64>) -> Option<Owner> {
+        id.map(|id| Owner { id, frame: self.server.state().frames.get(&id).cloned() })
+    }
+
     fn sql_term(&self, text: &str) -> Result<Term> {
+        if text.trim() == "*" {
+            return Ok(Term::Star { prefix: None, frame: None });
+        }
         let mut tables = Vec::new();
         for name in tables_of_item(text)? {
             tables.push((name.clone(), self.wait(self.session.table(&name))?));

@@ -1,6 +1,7 @@
 //! PySpark programs. `cases` compares what they print with what they print on Spark.
 
 mod cases;
+mod dataframes;
 mod launching;
 mod shipping;
 

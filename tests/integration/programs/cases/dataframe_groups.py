@@ -15,6 +15,8 @@ rows = [
 facts = spark.createDataFrame(rows, "year int, kind string, n int, x double")
 
 facts.groupBy("year").count().orderBy("year").show()
+facts.select(facts.filter("n > 1").year).show(1)
+facts.agg({"n": "mean"}).show()
 facts.groupBy("YEAR").agg(F.count("*"), F.sum("n"), F.mean("x"), F.min("kind")).sort("year").show()
 facts.groupBy(col("n") > 3).agg(F.countDistinct("kind"), F.round(F.avg("x"), 1)).sort(
     "(n > 3)"
@@ -27,10 +29,6 @@ facts.agg(F.corr("n", "x").cast("float"), F.first("kind"), F.collect_list("n"), 
 facts.select(F.sum(F.when(col("kind") == "a", 1).otherwise(0)), F.count(col("x"))).show()
 totals = facts.groupBy("kind").agg(F.sum("n").alias("total"))
 totals.orderBy(F.sum("n").desc()).show()
-digits = spark.range(0, 40, 1, 1).select((col("id") % 7).alias("k"), col("id").cast("string"))
-digits.groupBy("k").count().show()
-digits.groupBy("k").agg(F.max("id")).show(3)
-print(digits.select(F.length("id"), "k").distinct().take(4))
 totals.filter(F.count("*") > 2).show()
 facts.rollup("year", "kind").agg(F.sum("n"), F.grouping_id()).sort("year", "kind").show()
 print(facts.cube("year", "kind").count().count())

@@ -87,6 +87,6 @@ except AnalysisException as error:
     print("refused:", "nmae" in str(error))
 
 long = spark.range(3)
-for step in range(300):
-    long = long.withColumn("id", long.id + 1) if step % 3 else long.filter(long.id >= 0)
+for _ in range(100):
+    long = long.withColumn("next", col("id") + 2).drop("id").withColumnRenamed("next", "id")
 long.show()

@@ -25,7 +25,7 @@ impl<'a> Lowering<'_, 'a> {
         let (item, heading) = match term {
             Term::Star { prefix, frame } => {
                 let place = self.sql.place(Location::empty());
-                let columns = self.star(prefix.as_deref(), *frame)?;
+                let columns = self.star(prefix.as_deref(), frame.as_ref())?;
                 selection.items.extend(columns.iter().map(|column| Item::of(column, place)));
                 return Ok(());
             }
@@ -113,15 +113,15 @@ impl Steps<'_> {
             let Term::Column { name, frame: id } = term else { continue };
             let parts = identifiers(name)?;
             let owner = match id {
-                Some(id) => lowering.owner(*id, name).ok(),
+                Some(id) => lowering.owner(id, name).ok(),
                 None => Some(frame.clone()),
             };
             let Some(owner) = owner else { continue };
             let columns = &owner.0.rows.columns;
             let Some((value, [])) = lowering.sql.among(&parts, columns)? else { continue };
             dropped.extend(match (id, columns.iter().position(|column| column.value == value)) {
-                (Some(id), Some(position)) => {
-                    lowering.traced(&owner, *id, position)?.map(|column| column.value)
+                (Some(_), Some(position)) => {
+                    lowering.traced(&owner, position)?.map(|column| column.value)
                 }
                 _ => Some(value),
             });

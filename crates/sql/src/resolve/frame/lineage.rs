@@ -62,6 +62,30 @@ pub(super) fn ancestor(inputs: &[Input], id: i64) -> Option<Frame> {
     None
 }
 
+/// The id of the nearest frame that both `owner` and the inputs were made from, and the position
+/// there of the owner's column. That is mostly the owner itself, but classic Spark also finds
+/// `df.filter(...).x` in `df`.
+pub(super) fn shared_origin(
+    inputs: &[Input],
+    owner: &Frame,
+    position: usize,
+) -> Option<(i64, usize)> {
+    let (mut frame, mut position) = (owner, position);
+    loop {
+        if let Some(id) = frame.0.id.filter(|id| ancestor(inputs, *id).is_some()) {
+            return Some((id, position));
+        }
+        let now = &frame.0.rows.columns[position].value.expr;
+        (frame, position) =
+            frame.0.inputs.iter().filter(|input| input.passes_columns).find_map(|input| {
+                let is_source = |column: &Column| {
+                    input.renamed.get(&column.value.expr).unwrap_or(&column.value.expr) == now
+                };
+                Some((&input.frame, input.frame.0.rows.columns.iter().position(is_source)?))
+            })?;
+    }
+}
+
 /// What has become of the column that is at `position` in the frame of this id.
 pub(super) fn trace(inputs: &[Input], id: i64, position: usize) -> Trace {
     Tracer { id, position, known: HashMap::new() }.through(inputs)

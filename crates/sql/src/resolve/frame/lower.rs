@@ -13,7 +13,7 @@ use lacrime_base::invalid;
 use lacrime_types::Typed;
 
 use super::lineage::{self, Input, Trace};
-use super::term::{Term, name_parts};
+use super::term::{Owner, Term, name_parts};
 use super::{Frame, headings};
 use crate::resolve::names::Names;
 use crate::resolve::{Column, Resolver};
@@ -99,7 +99,7 @@ impl<'s, 'a> Lowering<'s, 'a> {
 
     pub fn lower(&mut self, term: &Term) -> Result<Lowered> {
         match term {
-            Term::Column { name, frame } => self.column(name, *frame),
+            Term::Column { name, frame } => self.column(name, frame.as_ref()),
             Term::Position(position) => {
                 let column = self.columns.iter().filter(|column| !column.hidden).nth(*position);
                 let column = column.ok_or_else(|| invalid!("there is no column {position}"))?;
@@ -173,11 +173,11 @@ impl<'s, 'a> Lowering<'s, 'a> {
         Ok(Lowered { name: alias.or_else(|| is_name.then(|| text.clone())), expr, text })
     }
 
-    fn column(&mut self, name: &str, frame: Option<i64>) -> Result<Lowered> {
+    fn column(&mut self, name: &str, frame: Option<&Owner>) -> Result<Lowered> {
         let parts = identifiers(name)?;
         let (expr, fields) = match frame {
-            Some(id) => {
-                let (value, fields) = self.column_of_frame(id, name, &parts)?;
+            Some(owner) => {
+                let (value, fields) = self.column_of_frame(owner, name, &parts)?;
                 let value = self.sql.fields(value, &parts[parts.len() - fields..])?;
                 (self.bind(name, value), fields)
             }
@@ -198,25 +198,30 @@ impl<'s, 'a> Lowering<'s, 'a> {
     }
 
     /// The column, and how many parts of its name are fields of a struct.
-    fn column_of_frame(&mut self, id: i64, name: &str, parts: &[Ident]) -> Result<(Typed, usize)> {
-        let owner = self.owner(id, name)?;
+    fn column_of_frame(
+        &mut self,
+        owner: &Owner,
+        name: &str,
+        parts: &[Ident],
+    ) -> Result<(Typed, usize)> {
+        let owner = self.owner(owner, name)?;
         let columns = &owner.0.rows.columns;
         let Some((value, fields)) = self.sql.among(parts, columns)? else {
             // This fails, with the usual advice.
             return Ok((self.sql.name(parts, Names::of(columns))?, 0));
         };
         let position = columns.iter().position(|column| column.value == value).unwrap_or(0);
-        let column = self.traced(&owner, id, position)?.ok_or_else(|| {
-            invalid!(
-                "the column `{name}` was taken from an earlier DataFrame, and a step since then \
-                 has dropped or replaced it; write col(\"{name}\") for the present one"
+        let column = self.traced(&owner, position)?.ok_or_else(|| {
+invalid!(
+"the column `{name}` was taken from another DataFrame, and this one does not have it \
+                 or has replaced it; write col(\"{name}\") for the present one"
             )
         })?;
         Ok((column.value, fields.len()))
     }
 
-    pub fn owner(&self, id: i64, name: &str) -> Result<Frame> {
-        lineage::ancestor(&self.inputs, id).ok_or_else(|| {
+    pub fn owner(&self, owner: &Owner, name: &str) -> Result<Frame> {
+        lineage::ancestor(&self.inputs, owner.id).or_else(|| owner.frame.clone()).ok_or_else(|| {
             invalid!(
                 "the column `{name}` belongs to another DataFrame; join the two, or write \
                  col(\"{name}\") for this one's column"
@@ -224,9 +229,12 @@ impl<'s, 'a> Lowering<'s, 'a> {
         })
     }
 
-    /// What a column of an earlier frame is now. None if it is gone.
-    pub fn traced(&mut self, owner: &Frame, id: i64, position: usize) -> Result<Option<Column>> {
+    /// What a column of another frame is here. None if it is gone, or never came.
+    pub fn traced(&mut self, owner: &Frame, position: usize) -> Result<Option<Column>> {
         let original = &owner.0.rows.columns[position];
+        let Some((id, position)) = lineage::shared_origin(&self.inputs, owner, position) else {
+            return Ok(None);
+        };
         match lineage::trace(&self.inputs, id, position) {
             Trace::Found(expr, _) => {
                 let now = self.columns.iter().find(|column| column.value.expr == expr);
@@ -284,15 +292,15 @@ impl<'s, 'a> Lowering<'s, 'a> {
     }
 
     /// The columns of `*`, `df["*"]`, `table.*` or `struct.*`.
-    pub fn star(&mut self, prefix: Option<&str>, frame: Option<i64>) -> Result<Vec<Column>> {
-        let Some(id) = frame else {
+    pub fn star(&mut self, prefix: Option<&str>, frame: Option<&Owner>) -> Result<Vec<Column>> {
+        let Some(owner) = frame else {
             let prefix = prefix.map(identifiers).transpose()?.map(ast::ObjectName::from);
             return self.sql.star(prefix.as_ref(), &self.columns[..self.own]);
         };
-        let (owner, mut columns) = (self.owner(id, "*")?, Vec::new());
+        let (owner, mut columns) = (self.owner(owner, "*")?, Vec::new());
         for (position, column) in owner.0.rows.columns.iter().enumerate() {
             if !column.hidden {
-                columns.push(self.traced(&owner, id, position)?.ok_or_else(|| {
+                columns.push(self.traced(&owner, position)?.ok_or_else(|| {
                     invalid!("`*` stands for `{}`, which an earlier step has dropped", column.name)
                 })?);
             }

@@ -93,7 +93,7 @@ impl Lowering<'_, '_> {
         for term in terms {
             match term {
                 Term::Star { prefix, frame } => {
-                    for column in self.star(prefix.as_deref(), *frame)? {
+                    for column in self.star(prefix.as_deref(), frame.as_ref())? {
                         all.push(self.bind_column(&column));
                     }
                 }
@@ -115,6 +115,16 @@ impl Lowering<'_, '_> {
             let window = WindowSpec { order_by, ..WindowSpec::default() };
             let number = Term::Window { function: Box::new(Term::call("row_number", [])), window };
             return self.lower(&Term::call("-", [number, Term::literal(1_i64)]));
+        }
+        if let ("nth_value", [value, n, Term::Literal(ScalarValue::Boolean(skips))]) =
+            (name.as_str(), args)
+        {
+            let mut lowered = self.call(written, &[value.clone(), n.clone()], distinct)?;
+            if let (Expr::Function(call), Some(true)) = (&mut lowered.expr, skips) {
+                call.null_treatment = Some(ast::NullTreatment::IgnoreNulls);
+                lowered.text += " ignore nulls";
+            }
+            return Ok(lowered);
         }
         let mut lowered = self.lower_all(args)?;
         if matches!(name.as_str(), "struct" | "arrays_zip") {

@@ -18,6 +18,7 @@ mod partitions;
 mod rows;
 mod statistics;
 mod term;
+mod usual_order;
 
 use std::sync::{Arc, LazyLock};
 
@@ -34,7 +35,7 @@ use self::lineage::Input;
 pub use self::local::local_rows;
 pub use self::lower::tables_of_item;
 use self::nullability::StoredNulls;
-pub use self::term::{Bound, SortTerm, SubqueryKind, Term, WindowSpec};
+pub use self::term::{Bound, Owner, SortTerm, SubqueryKind, Term, WindowSpec};
 use super::{Place, ResolvedPlan, Resolver};
 use crate::{Relation, Scope};
 

@@ -9,21 +9,27 @@ use datafusion::logical_expr::ScalarUDF;
 use super::{Frame, type_text};
 use crate::Relation;
 
-/// Where a variant has `frame`, it is the id of the frame that the program took the column from,
-/// as in `df.x`.
+/// The frame that the program took a column from, as in `df.x`.
+#[derive(Clone)]
+pub struct Owner {
+    pub id: i64,
+    /// The frame itself, if it has been resolved.
+    pub frame: Option<Frame>,
+}
+
 #[derive(Clone)]
 pub enum Term {
     /// The name may have periods and backticks.
     Column {
         name: String,
-        frame: Option<i64>,
+        frame: Option<Owner>,
     },
     /// The input's column at this position, whatever its name.
     Position(usize),
     /// `*`, or with a prefix, the columns of a table or the fields of a struct.
     Star {
         prefix: Option<String>,
-        frame: Option<i64>,
+        frame: Option<Owner>,
     },
     /// The columns whose whole name matches a regular expression.
     Matching(String),
