@@ -2,8 +2,8 @@
 //! without bound, and then our own.
 
 mod filters;
-mod outer_joins;
 mod limits;
+mod outer_joins;
 mod projections;
 mod stored_floats;
 

@@ -7,9 +7,10 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use datafusion::arrow::datatypes::DataType;
+use datafusion::common;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{self};
-use datafusion::logical_expr::{Expr, LogicalPlan, Sort, SortExpr, Window, ident};
+use datafusion::logical_expr::{Expr, LogicalPlan, Sort, SortExpr, Window, ident, lit};
+use lacrime_operator::route;
 use lacrime_types::Typed;
 
 use super::lineage::exposed;
@@ -21,8 +22,9 @@ impl Steps<'_> {
     pub fn in_usual_order(&mut self, frame: &Frame, partitions: i32) -> Result<Frame> {
         let plan = self.rows_of(frame).plan;
         let order = UsualOrder { sql: &self.sql, partitions };
-        let mut plan = plan.transform_up(|node| order.break_ties(node))?.data;
-        if let Some((wider, keys)) = order.of(&plan)? {
+        let plan = plan.transform_up(|node| order.break_ties(node))?.data;
+        let mut plan = keep_sorted_operands(plan, false)?.data;
+        if let Some((wider, keys)) = order.of(&plan, false)? {
             plan = nodes::sort(wider, keys);
         }
         self.same_columns(frame, plan)
@@ -36,10 +38,19 @@ struct UsualOrder<'s, 'a> {
 
 impl UsualOrder<'_, '_> {
     /// The keys by which Spark's rows would be ordered, and the plan with the columns for them.
-    fn of(&self, plan: &LogicalPlan) -> common::Result<Option<(LogicalPlan, Vec<SortExpr>)>> {
+    fn of(
+        &self,
+        plan: &LogicalPlan,
+        with_sorts: bool,
+    ) -> common::Result<Option<(LogicalPlan, Vec<SortExpr>)>> {
         let keys = match last_to_move_rows(plan) {
             LogicalPlan::Window(window) => window_order(window)
                 .map(|keys| with_ties(&keys, &self.group_order(&window.input).unwrap_or_default())),
+            LogicalPlan::Sort(sort)
+                if with_sorts && !sort.expr.iter().any(|key| key.expr.is_volatile()) =>
+            {
+                Some(sort.expr.clone())
+            }
             other => self.group_order(other),
         };
         let (Some(keys), mut plan) = (keys, plan.clone()) else { return Ok(None) };
@@ -61,7 +72,11 @@ impl UsualOrder<'_, '_> {
             }
             _ => return Ok(Transformed::no(node)),
         };
-        let Some((input, ties)) = self.of(input)? else { return Ok(Transformed::no(node)) };
+        // Spark drops a sort that another follows, but numbers rows in the order of an earlier one.
+        let with_sorts = matches!(node, LogicalPlan::Window(_));
+        let Some((input, ties)) = self.of(input, with_sorts)? else {
+            return Ok(Transformed::no(node));
+        };
 
         let settled = match &node {
             LogicalPlan::Sort(sort) => LogicalPlan::Sort(Sort {
@@ -109,6 +124,24 @@ impl UsualOrder<'_, '_> {
     }
 }
 
+/// Spark appends the sorted operands of a union in their order, where the optimizer would drop
+/// their sorts. It keeps a sort that is below a shuffle by number.
+fn keep_sorted_operands(
+    plan: LogicalPlan,
+    is_operand: bool,
+) -> common::Result<Transformed<LogicalPlan>> {
+    match plan {
+        LogicalPlan::Sort(_) if is_operand => {
+            Ok(Transformed::yes(route::by_number(plan, lit(0_i32), 1)))
+        }
+        LogicalPlan::Union(_) => plan.map_children(|operand| keep_sorted_operands(operand, true)),
+        LogicalPlan::Projection(_) | LogicalPlan::Filter(_) => {
+            plan.map_children(|input| keep_sorted_operands(input, is_operand))
+        }
+        _ => Ok(Transformed::no(plan)),
+    }
+}
+
 fn last_to_move_rows(mut plan: &LogicalPlan) -> &LogicalPlan {
     while let LogicalPlan::Projection(_) | LogicalPlan::Filter(_) = plan {
         plan = plan.inputs()[0];
@@ -124,7 +157,7 @@ fn with_ties(keys: &[SortExpr], ties: &[SortExpr]) -> Vec<SortExpr> {
 /// More keys would change what `rank` and the other functions take as peers.
 fn is_row_number(expr: &Expr) -> bool {
     matches!(nodes::find(expr, nodes::is_window)[..], [Expr::WindowFunction(call)]
-        if call.fun.name() == "row_number" && !call.params.order_by.is_empty())
+        if call.fun.name() == "row_number" )
 }
 
 /// Spark sorts the rows by the window's keys to compute it.
