@@ -76,8 +76,19 @@ fn the_longest_chains_of_operators() {
 }
 
 #[test]
-fn a_union_of_nine_hundred_queries() {
-    let branches: Vec<String> =
-        (0..900).map(|n| format!("SELECT id AS n FROM orders WHERE id = {n} % 600")).collect();
-    assert_eq!(value(&format!("SELECT sum(n) FROM ({})", branches.join(" UNION ALL "))), 224_550);
+fn a_union_of_nine_hundred_rows() {
+    let label = |n: u32| if n == 7 { "NULL".to_owned() } else { format!("'row {n}'") };
+    let rows: Vec<String> =
+        (0..900).map(|n| format!("SELECT {n} AS n, {} AS label", label(n))).collect();
+    let query = format!("SELECT sum(n) + count(label) FROM ({})", rows.join(" UNION ALL "));
+    assert_eq!(value(&query), 404_550 + 899);
+}
+
+#[test]
+fn a_union_too_long_for_one_stage_keeps_its_order() {
+    let queries: Vec<String> =
+        (0..100).rev().map(|n| format!("SELECT id FROM orders WHERE id = {n}")).collect();
+    let sandbox = Sandbox::new();
+    let rows = sandbox.rows(&queries.join(" UNION ALL "), &with_orders_and_shops(&sandbox)[..1]);
+    assert_eq!(rows, json!((0..100).rev().map(|n| [n]).collect::<Vec<_>>()));
 }

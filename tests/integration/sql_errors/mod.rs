@@ -37,7 +37,7 @@ fn errors_point_into_the_query() {
         ("SELECT »x.id FROM towns t", "no table here is called `x`"),
         ("SELECT * FROM »twons", "unknown table `twons`; did you mean `towns`?"),
         ("SELECT »lenght(name) FROM towns", "unknown function `lenght`; did you mean `length`?"),
-        ("SELECT »to_number(name, '99') FROM towns", "Spark's `to_number` is not supported; cast"),
+        ("SELECT »parse_json(name) FROM towns", "Spark's `parse_json` is not supported; use"),
         ("SELECT CAST(id AS »strng) FROM towns", "did you mean `string`?"),
         ("SELECT »id FROM towns a, towns b", "`id` is ambiguous; write a.id or b.id"),
         (
@@ -131,7 +131,7 @@ fn oversized_queries_are_refused() {
     };
     let queries = [
         (format!("SELECT {}", nested("(", "1", ")", 20_000)), "levels of nesting"),
-        (format!("SELECT {}1", "- ".repeat(3_000)), "levels of nesting"),
+        (format!("SELECT {}1", "NOT ".repeat(3_000)), "levels of nesting"),
         (nested("SELECT * FROM (", "SELECT 1", ")", 1_100), "levels of nesting"),
         (nested("SELECT 1 IN ((", "SELECT", "))", 24), "expected an expression"),
         (format!("SELECT 1{}", "+1".repeat(2_001)), "2000 operators"),

@@ -238,6 +238,9 @@ impl<'a> Resolver<'a> {
                     input.input.iter().find(|column| column.value == placed.value && is_name(expr));
                 Item {
                     name: time_window::name_of(&placed.value.expr)
+                        .or(source
+                            .filter(|_| is_identifier_clause(expr))
+                            .map(|column| column.name.as_str()))
                         .map_or_else(|| syntax::label(expr), str::to_owned),
                     qualifier: source.and_then(|column| column.qualifier.clone()),
                     placed,
@@ -407,4 +410,9 @@ impl<'a> Resolver<'a> {
 
 fn is_name(expr: &ast::Expr) -> bool {
     matches!(without_parentheses(expr), ast::Expr::Identifier(_) | ast::Expr::CompoundIdentifier(_))
+        || is_identifier_clause(expr)
+}
+
+fn is_identifier_clause(expr: &ast::Expr) -> bool {
+    matches!(expr, ast::Expr::Function(call) if super::call::name_of(call) == "identifier")
 }

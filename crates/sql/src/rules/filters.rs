@@ -23,7 +23,8 @@ const MAX_GROWN_HEIGHT: usize = 12;
 pub struct PushDownSafeFilters(pub Rule);
 
 /// Below a projection, each column in the condition is replaced by the expression that makes it.
-fn grows_too_much(condition: &Expr, projection: &Projection) -> bool {
+/// A condition that grows so takes its new height out of `budget`, which all of a filter's share.
+fn grows_too_much(condition: &Expr, projection: &Projection, budget: &mut usize) -> bool {
     let source = |column: &Column| {
         let expr = &projection.expr[projection.schema.maybe_index_of_column(column)?];
         Some(if let Expr::Alias(alias) = expr { &*alias.expr } else { expr })
@@ -31,8 +32,16 @@ fn grows_too_much(condition: &Expr, projection: &Projection) -> bool {
     let counts = condition.column_refs_counts();
     let added = |(column, count)| Some((depth::size(source(column)?) - 1) * count);
     let growth: usize = counts.into_iter().filter_map(added).sum();
+    if growth == 0 {
+        return false;
+    }
     let of_column = |column: &Column| source(column).map_or(0, |expr| depth::height(expr, &|_| 0));
-    growth > MAX_GROWTH || growth > 0 && depth::height(condition, &of_column) > MAX_GROWN_HEIGHT
+    let height = depth::height(condition, &of_column);
+    if growth > MAX_GROWTH || height > MAX_GROWN_HEIGHT.min(*budget) {
+        return true;
+    }
+    *budget -= height;
+    false
 }
 
 /// Whether the operator's random values depend on which rows reach it.
@@ -47,9 +56,9 @@ pub(super) fn draws(node: &LogicalPlan) -> bool {
     matches!(visit, Ok(TreeNodeRecursion::Stop))
 }
 
-fn must_stay(condition: &Expr, input: &LogicalPlan) -> bool {
+fn must_stay(condition: &Expr, input: &LogicalPlan, budget: &mut usize) -> bool {
     match input {
-        LogicalPlan::Projection(projection) => grows_too_much(condition, projection),
+        LogicalPlan::Projection(projection) => grows_too_much(condition, projection, budget),
         LogicalPlan::TableScan(_) => false,
         // This gives one row even when its input is empty.
         LogicalPlan::Aggregate(aggregate) if aggregate.group_expr.is_empty() => true,
@@ -92,7 +101,8 @@ impl OptimizerRule for PushDownSafeFilters {
             outer.input = Arc::clone(&inner.input);
             merged = true;
         }
-        let stays = |condition: &Expr| must_stay(condition, &outer.input);
+        let mut budget = depth::MAX_HEIGHT;
+        let stays = |condition: &Expr| must_stay(condition, &outer.input, &mut budget);
         let verdicts: Vec<bool> =
             split_conjunction(&outer.predicate).into_iter().map(stays).collect();
         if !verdicts.contains(&false)

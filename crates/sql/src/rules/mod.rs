@@ -1,6 +1,7 @@
 //! The logical optimizer: DataFusion's rules, kept from changing answers and from growing plans
 //! without bound, and then our own.
 
+mod constant_rows;
 mod filters;
 mod limits;
 mod outer_joins;
@@ -34,6 +35,7 @@ pub fn optimizer_rules(mut defaults: Vec<Rule>) -> Vec<Rule> {
             _ => rules.push(rule),
         }
     }
+    rules.push(Arc::new(constant_rows::GatherConstantRows));
     rules.push(Arc::new(stored_floats::CompareStoredFloats));
     rules
 }
