@@ -19,6 +19,7 @@ use crate::errors::invalid_from;
 /// The client refuses a message of more than 128 MB.
 const MAX_BATCH_BYTES: usize = 32 << 20;
 
+const MIN_BATCH_BYTES: usize = 64 << 10;
 const MAX_LOCAL_PARTITIONS: usize = 8;
 
 pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch>>>;
@@ -125,8 +126,16 @@ pub fn encode(
     let (names, types) = (frame.names(), frame.types());
     let mut rows = rows.peekable();
     let empty = rows.peek().is_none().then(|| Ok(no_rows(frame)));
-    for batch in rows.chain(empty) {
-        let batch = batch?;
+    let mut rows = rows.chain(empty);
+    while let Some(first) = rows.next() {
+        let mut run = vec![first?];
+        // Tasks with few rows each would otherwise cost a message apiece.
+        while run.iter().map(RecordBatch::get_array_memory_size).sum::<usize>() < MIN_BATCH_BYTES
+            && let Some(next) = rows.next()
+        {
+            run.push(next?);
+        }
+        let batch = concat_batches(&run[0].schema(), &run)?;
         let columns = batch.columns().iter().zip(&types).map(|(column, to)| for_client(column, to));
         let columns = columns.collect::<Result<Vec<_>>>()?;
         let fields = names

@@ -36,9 +36,12 @@ impl Steps<'_> {
         keys: &[SortTerm],
     ) -> Result<Frame> {
         let window = WindowSpec { order_by: keys.to_vec(), ..WindowSpec::default() };
-        let share = Term::Window { function: Box::new(Term::call("percent_rank", [])), window };
-        let number = Term::call("floor", [Term::call("*", [share, Term::literal(count as f64)])]);
-        self.route(frame, count, Term::call("least", [number, Term::literal(count as i64 - 1)]))
+        let rank = Term::Window { function: Box::new(Term::call("rank", [])), window };
+        let all = Box::new(Term::call("count", [Term::literal(1)]));
+        let total = Term::Window { function: all, window: WindowSpec::default() };
+        let before = Term::call("-", [rank, Term::literal(1_i64)]);
+        let scaled = Term::call("*", [before, Term::literal(count as i64)]);
+        self.route(frame, count, Term::call("floor", [Term::call("/", [scaled, total])]))
     }
 
     /// Sends each row to the partition `number`, taken modulo `count`.
