@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import atexit
 import builtins
 import gc
 import io
 import os
+import select
 import signal
 import sys
 import threading
@@ -44,7 +46,7 @@ def main() -> None:
         sys.exit(WRONG_REQUEST)
     from . import server, shipping
 
-    threading.Thread(target=end_with_lacrime, args=[server.connect(), folder], daemon=True).start()
+    end_with_lacrime(server.connect(), folder)
     merge_repeated_interrupts()
     module = sys.modules["__main__"] = types.ModuleType("__main__")
     vars(module)["__builtins__"] = builtins
@@ -116,13 +118,17 @@ def add_session(names: dict[str, Any]) -> None:
 
 def end_with_lacrime(connection: Any, folder: str) -> None:
     """lacrime sends nothing on this connection, and outlives the program unless it is killed."""
-    try:
-        connection.recv(1)
-    finally:
-        import shutil
 
-        shutil.rmtree(folder, ignore_errors=True)
-        os.kill(os.getpid(), signal.SIGKILL)
+    def end_if_closed(wait: float | None) -> None:
+        if select.select([connection], [], [], wait)[0]:
+            import shutil
+
+            shutil.rmtree(folder, ignore_errors=True)
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    threading.Thread(target=end_if_closed, args=[None], daemon=True).start()
+    # The program may fail for want of lacrime, and exit before that thread has cleaned up.
+    atexit.register(end_if_closed, 0)
 
 
 def merge_repeated_interrupts() -> None:
