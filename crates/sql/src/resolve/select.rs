@@ -101,7 +101,7 @@ impl<'a> Resolver<'a> {
             rows = self.filter(rows, condition, "WHERE")?;
         }
         let input = Names { windows: &select.named_window, ..Names::of(&rows.columns) };
-        let time_window = self.grouped_window(&select.group_by, input);
+        let time_window = self.grouped_window(&select.group_by, input)?;
         let input = Names { time_window: time_window.as_slice(), ..input };
         let mut selection = Selection::default();
         let mut listed = Vec::new();

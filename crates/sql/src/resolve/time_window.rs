@@ -170,18 +170,19 @@ impl<'a> Resolver<'a> {
         &mut self,
         group_by: &GroupByExpr,
         names: Names,
-    ) -> Option<Column> {
+    ) -> Result<Option<Column>> {
         let ControlFlow::Break(call) = visit_expressions(group_by, |expr| match expr {
-            ast::Expr::Function(call) if super::call::name_of(call).ends_with("window") => {
+            ast::Expr::Function(call)
+                if matches!(&*super::call::name_of(call), "window" | "session_window") =>
+            {
                 ControlFlow::Break(expr.clone())
             }
             _ => ControlFlow::Continue(()),
         }) else {
-            return None;
+            return Ok(None);
         };
-        // A mistake in the call is reported when the keys are resolved.
-        let value = self.expr(&call, names).ok()?;
-        Some(Column::new(name_of(&value.expr)?, value))
+        let value = self.expr(&call, names)?;
+        Ok(name_of(&value.expr).map(|name| Column::new(name, value)))
     }
 
     pub(super) fn check_no_time_window(&self, placed: &Placed) -> Result<()> {
@@ -230,6 +231,13 @@ impl<'a> Resolver<'a> {
             plan = nodes::filter(extended, vec![micros.expr.clone().is_not_null()])?;
             let (bounded, bounds) = if call.name() == "window" {
                 self.fixed_windows(plan, micros.expr, [1, 2, 3].map(number))?
+            } else if keys.iter().all(|key| key.value.expr != *whole) {
+                // Spark merges the rows' own spans only where the call is a whole grouping key.
+                let end = call.args[1].clone();
+                (
+                    nodes::filter(plan, vec![end.clone().gt(micros.expr.clone())])?,
+                    [micros.expr, end],
+                )
             } else {
                 let others =
                     keys.iter().filter(|key| !nodes::holds(&key.value.expr, is_time_window));

@@ -101,10 +101,15 @@ impl OptimizerRule for PushDownSafeFilters {
             outer.input = Arc::clone(&inner.input);
             merged = true;
         }
-        let mut budget = depth::MAX_HEIGHT;
-        let stays = |condition: &Expr| must_stay(condition, &outer.input, &mut budget);
-        let verdicts: Vec<bool> =
-            split_conjunction(&outer.predicate).into_iter().map(stays).collect();
+        let judge = |mut budget: usize| -> Vec<bool> {
+            let conditions = split_conjunction(&outer.predicate).into_iter();
+            conditions.map(|condition| must_stay(condition, &outer.input, &mut budget)).collect()
+        };
+        let mut verdicts = judge(depth::MAX_HEIGHT);
+        if verdicts.contains(&true) {
+            // A filter is left here anyway, so nothing is gained by letting other conditions grow.
+            verdicts = judge(0);
+        }
         if !verdicts.contains(&false)
             || draws(&outer.input)
             || matches!(*outer.input, LogicalPlan::Filter(_))

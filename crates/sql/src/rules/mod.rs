@@ -6,6 +6,7 @@ mod filters;
 mod limits;
 mod outer_joins;
 mod projections;
+mod stacked_filters;
 mod stored_floats;
 
 use std::sync::Arc;
@@ -36,6 +37,7 @@ pub fn optimizer_rules(mut defaults: Vec<Rule>) -> Vec<Rule> {
         }
     }
     rules.push(Arc::new(constant_rows::GatherConstantRows));
+    rules.push(Arc::new(stacked_filters::HideStackedFilters));
     rules.push(Arc::new(stored_floats::CompareStoredFloats));
     rules
 }

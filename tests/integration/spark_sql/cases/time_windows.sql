@@ -25,3 +25,5 @@ SELECT count(*) FROM sales GROUP BY window(sold, '1 month')
 SELECT count(*) FROM sales GROUP BY window(sold, '1 day', '2 days')
 -- two-kinds
 SELECT window(sold, '1 day'), window(sold, '2 days') FROM sales
+-- sessions-without-grouping
+SELECT session_window(t, '10 seconds').end AS last FROM (SELECT timestamp_seconds(s) AS t FROM VALUES 0, 5, NULL v(s))
