@@ -20,7 +20,7 @@ use tokio_util::sync::CancellationToken;
 use super::context::Context;
 use super::print::Format;
 use super::table::Table;
-use super::terminal::Terminal;
+use super::terminal::{Terminal, printable};
 
 /// A table is for reading; the other formats print every row.
 pub const MAX_TABLE_ROWS: u64 = 1000;
@@ -113,6 +113,18 @@ fn print_table(
     let (name, rows) = (style(name).bold(), units::plural(count, "row"));
     write!(stdout(), "{name} ({rows})\n{}", table.render(&Term::stdout()))?;
     Ok(table.rows.len() as u64)
+}
+
+/// Prints the cells of the first column as they are. A table would put a plan on one line.
+pub fn print_text(batches: impl Iterator<Item = Result<RecordBatch>>) -> Result<()> {
+    for batch in batches {
+        let batch = batch?;
+        let columns = Cells::of_batch(&batch, Style::Shown)?;
+        for row in 0..batch.num_rows() {
+            writeln!(stdout(), "{}", printable(cell(&columns[0], row).trim_end()))?;
+        }
+    }
+    Ok(())
 }
 
 fn cell(column: &Cells, row: usize) -> String {

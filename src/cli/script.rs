@@ -3,7 +3,7 @@
 use std::io::{Read, Write, stdout};
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use indexmap::IndexMap;
 use lacrime_base::error::Interrupted;
 use lacrime_base::{Progress, invalid, units};
@@ -14,10 +14,10 @@ use tokio_util::sync::CancellationToken;
 
 use super::context::Context;
 use super::print::Format;
-use super::results::Printer;
-use super::session;
+use super::results::{self, Printer};
 use super::sql::TableFlags;
 use super::submit::RunFlags;
+use super::{is_closed_pipe, session};
 
 const MAX_SCRIPT_BYTES: u64 = 16 << 20;
 
@@ -66,8 +66,18 @@ pub async fn run(
     let mut statements = Statements::new(flags, context)?;
     let session = session::open(name, flags, Some(tables), context).await?;
     let running = async {
-        for statement in split(script) {
-            statements.run(&session, &statement, &context.stop).await?;
+        let mut rest = split(script).into_iter().peekable();
+        while let Some(statement) = rest.next() {
+            match (statements.run(&session, &statement, &context.stop).await, rest.peek()) {
+                // A closed pipe is otherwise a success, which would hide the writes that are left.
+                (Err(error), Some(next)) if is_closed_pipe(&error) => {
+                    bail!(
+                        "standard output was closed, so the script stopped before {}",
+                        next.place()
+                    )
+                }
+                (outcome, _) => outcome?,
+            }
         }
         Ok(())
     };
@@ -102,7 +112,7 @@ impl<'a> Statements<'a> {
         ensure!(!stop.is_cancelled(), Interrupted);
         let source = statement.to_string();
         let mut action = Action { name: job_name(statement), source, stop: stop.clone() };
-        let (mut name, mut written_to) = ("result".to_owned(), None);
+        let (mut name, mut written_to, mut is_plan) = ("result".to_owned(), None, false);
         let rows = match (session.sql(statement, &IndexMap::new(), &action).await?, &self.output) {
             (Reply::Done, _) => return Ok(()),
             (Reply::Query(rows), Some(output)) => {
@@ -117,7 +127,10 @@ impl<'a> Statements<'a> {
             (Reply::Query(rows), None) => {
                 session.execute_head(&rows, self.print_limit, &action).await
             }
-            (Reply::Rows(rows), _) => session.execute(&rows, &action).await,
+            (Reply::Rows(rows), _) => {
+                is_plan = rows.names == ["plan"];
+                session.execute(&rows, &action).await
+            }
         };
         let rows = rows.map_err(|error| statement.blame(error))?;
 
@@ -127,6 +140,9 @@ impl<'a> Statements<'a> {
             writeln!(stdout())?;
         }
         self.printed += 1;
+        if is_plan && self.printer.format == Format::Table {
+            return results::print_text(rows);
+        }
         let (columns, count) = (rows.names.clone(), rows.count);
         self.printer.print(&name, &columns, count, rows, stop).await?;
         if let Some(folder) = written_to {

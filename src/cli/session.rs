@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use lacrime_base::error::ErrorKind;
-use lacrime_base::{Progress, units};
+use lacrime_base::{Progress, invalid, units};
 use lacrime_history::{self as history, Ending};
 use lacrime_session::catalog::MemoryCatalog;
 use lacrime_session::cluster::{Cluster, EmbeddedCluster};
@@ -16,7 +16,8 @@ use super::context::Context;
 use super::sql::TableFlags;
 use super::submit::RunFlags;
 
-/// `name` is the application's, unless a flag or a setting gives another. No executor starts yet.
+/// `name` is the application's, unless a flag or a setting gives another. A program has no `tables`.
+/// No executor starts yet.
 pub async fn open(
     name: &str,
     flags: &RunFlags,
@@ -24,8 +25,12 @@ pub async fn open(
     context: &Context,
 ) -> Result<Arc<Session>> {
     let Context { profile, storage, terminal, started, .. } = context;
+    if flags.job.api.is_some() {
+        return Err(invalid!("--api chooses among the forms of a job file's steps; remove it"));
+    }
     let (master, choices) = (flags.checked_master(context)?, flags.job.choices());
     let settings = Settings::layered(master, profile, None, &choices)?;
+    let settings = if tables.is_some() { settings.without_program() } else { settings };
     let declared = tables.unwrap_or(&TableFlags::default()).job("", context)?;
     let (datasets, params) = declared.for_session(&choices, profile, storage, terminal)?;
     let progress: Arc<dyn Progress> = Arc::new(terminal.clone());

@@ -14,6 +14,7 @@ mod jobs;
 mod output;
 mod programs;
 mod python;
+mod scripts;
 mod spark_sql;
 mod spec;
 mod sql_errors;

@@ -21,12 +21,23 @@ pub struct Settings {
     conf: Conf,
     wishes: ResourceWishes,
     fixed: Vec<String>,
+    has_program: bool,
 }
 
 impl Settings {
     pub fn new(master: Master) -> Settings {
         let (conf, wishes) = Default::default();
-        Settings { master, values: IndexMap::new(), conf, wishes, fixed: Vec::new() }
+        Settings { master, values: IndexMap::new(), conf, wishes, fixed: Vec::new(), has_program: true }
+    }
+
+    /// For a script or the shell, which pass over the settings that only a program reads.
+    pub fn without_program(mut self) -> Settings {
+        for (_, effect) in
+            self.values.values_mut().filter(|(_, effect)| *effect == Effect::ForPrograms)
+        {
+            *effect = Effect::PassedOver;
+        }
+        Settings { has_program: false, ..self }
     }
 
     /// Flags override the job file, which overrides the profile.
@@ -78,7 +89,10 @@ impl Settings {
     pub(crate) fn set(&mut self, key: &str, value: &str) -> Result<Effect, String> {
         let effect = match key {
             conf::MASTER => self.set_master(value),
-            _ => self.conf.set(key, value, &mut self.wishes)?,
+            _ => match self.conf.set(key, value, &mut self.wishes)? {
+                Effect::ForPrograms if !self.has_program => Effect::PassedOver,
+                effect => effect,
+            },
         };
         self.keep(key, value, effect);
         Ok(effect)
@@ -104,7 +118,8 @@ impl Settings {
 
     /// Gives a key the value that it has in `initial`, or none.
     pub(crate) fn restore(&mut self, key: &str, initial: &Settings) {
-        let old = std::mem::replace(self, Settings::new(self.master));
+        let empty = Settings { has_program: self.has_program, ..Settings::new(self.master) };
+        let old = std::mem::replace(self, empty);
         let others = old.values.iter().filter(|(other, _)| *other != key);
         for (key, (value, effect)) in initial.values.get_key_value(key).into_iter().chain(others) {
             // Only a key of the user's own, which was stored unchecked, can be refused here.
@@ -161,7 +176,8 @@ impl Settings {
                 conf::PARTITION_OVERWRITE
             ));
         }
-        let mut unread = self.keys_with(&[Effect::PassedOver, Effect::ForSessions]);
+        let mut unread =
+            self.keys_with(&[Effect::PassedOver, Effect::ForSessions, Effect::ForPrograms]);
         unread.retain(|key| *key != conf::DEPLOY_MODE);
         if let Some(warning) = conf::passed_over(&unread) {
             progress.warn(&warning);

@@ -71,6 +71,8 @@ pub enum Effect {
     Applied,
     /// Only a script, the shell or a program reads it, so the caller must keep its value.
     ForSessions,
+    /// The same, but only a program reads it.
+    ForPrograms,
     /// It only tunes Spark or the JVM. The caller warns of it with [`passed_over`].
     PassedOver,
 }
@@ -146,13 +148,19 @@ fn effect_of_other(key: &str, value: &str) -> Result<Effect, String> {
         PARTITION_OVERWRITE => &["STATIC", "DYNAMIC"],
         STORE_ASSIGNMENT => &["ANSI", "LEGACY"],
         SUBSTITUTE => &["TRUE", "FALSE"],
+        // The third choice would drop the microseconds.
+        "spark.sql.parquet.outputTimestampType" => &["INT96", "TIMESTAMP_MICROS"],
         _ => &[],
     };
     if !choices.is_empty() {
         one_of(value, choices).map_err(|problem| format!("{key}: {problem}"))?;
     }
-    if keys::FOR_SESSIONS.iter().any(|(known, _)| keys::matches(known, key)) {
-        return Ok(Effect::ForSessions);
+    let readers =
+        [(keys::FOR_SESSIONS, Effect::ForSessions), (keys::FOR_PROGRAMS, Effect::ForPrograms)];
+    for (table, effect) in readers {
+        if table.iter().any(|(known, _)| keys::matches(known, key)) {
+            return Ok(effect);
+        }
     }
     match keys::FIXED.iter().find(|(known, _)| keys::matches(known, key)) {
         Some((_, only)) if value.trim().eq_ignore_ascii_case(only) => Ok(Effect::Applied),
@@ -193,9 +201,10 @@ pub fn defaults() -> impl Iterator<Item = (&'static str, &'static str)> {
         (ANSI, "false"),
         ("spark.sql.adaptive.enabled", "true"),
     ];
-    let for_sessions =
-        keys::FOR_SESSIONS.into_iter().filter_map(|(key, value)| Some((key, value?)));
-    own.into_iter().chain(for_sessions).chain(keys::FIXED).filter(|(key, _)| !key.ends_with('*'))
+    let read = keys::FOR_SESSIONS.iter().chain(keys::FOR_PROGRAMS);
+    let read = read.filter_map(|(key, value)| Some((*key, (*value)?)));
+    let all = own.into_iter().chain(read).chain(keys::FIXED.iter().copied());
+    all.filter(|(key, _)| !key.ends_with('*'))
 }
 
 /// The settings that we honour whose names are within so many edits of `key`.

@@ -8,7 +8,6 @@ use lacrime_session::Session;
 use rustyline::completion::Completer;
 use rustyline::highlight::Highlighter;
 use rustyline::hint::Hinter;
-use rustyline::validate::Validator;
 use tokio::runtime::Handle;
 
 const KEYWORDS: &str = "ALL AND ANTI ASC BETWEEN CACHE CASE CAST COLUMNS CREATE CROSS CUBE \
@@ -28,8 +27,6 @@ const LONGEST_WAIT: Duration = Duration::from_secs(2);
 pub struct Completion {
     session: Arc<Session>,
     runtime: Handle,
-    /// The lines of the statement before the one that is being typed.
-    pub earlier_lines: String,
 }
 
 fn is_name_part(c: char) -> bool {
@@ -47,7 +44,7 @@ fn as_typed(name: &str) -> String {
 impl Completion {
     pub fn new(session: &Arc<Session>) -> Completion {
         let (session, runtime) = (Arc::clone(session), Handle::current());
-        Completion { session, runtime, earlier_lines: String::new() }
+        Completion { session, runtime }
     }
 
     /// The kinds of name that can stand after `before`, the likeliest kind first.
@@ -90,9 +87,7 @@ impl Completer for Completion {
     ) -> rustyline::Result<(usize, Vec<String>)> {
         let before = line[..cursor].trim_end_matches(is_name_part);
         let typed = &line[before.len()..cursor];
-        let [all_before, statement] =
-            [before, line].map(|rest| format!("{}{rest}", self.earlier_lines));
-        let kinds = self.runtime.block_on(self.candidates(&all_before, &statement));
+        let kinds = self.runtime.block_on(self.candidates(before, line));
 
         let start = typed.to_lowercase();
         let is_keyword = |word: &str| KEYWORDS.split_whitespace().any(|keyword| keyword == word);
@@ -119,7 +114,5 @@ impl Hinter for Completion {
 }
 
 impl Highlighter for Completion {}
-
-impl Validator for Completion {}
 
 impl rustyline::Helper for Completion {}

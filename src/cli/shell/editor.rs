@@ -11,13 +11,13 @@ use lacrime_session::{Session, is_finished};
 use lacrime_spec::profile::path_in;
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
+use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{Behavior, CompletionType, Config, Editor};
 
 use super::completion::Completion;
 use crate::cli::terminal::Terminal;
 
 const PROMPT: &str = "lacrime> ";
-const CONTINUED: &str = "      -> ";
 const MAX_REMEMBERED: usize = 2000;
 
 pub enum Input {
@@ -106,24 +106,34 @@ fn history_file() -> Option<PathBuf> {
     )
 }
 
+/// Ctrl-C drops what has been typed, and starts again.
 fn read_input(editor: &mut Editor<Completion, FileHistory>) -> rustyline::Result<Input> {
-    let mut text = String::new();
     loop {
-        if let Some(completion) = editor.helper_mut() {
-            completion.earlier_lines.clone_from(&text);
-        }
-        match editor.readline(if text.is_empty() { PROMPT } else { CONTINUED }) {
-            Ok(line) => text = text + &line + "\n",
-            Err(ReadlineError::Interrupted) => text.clear(),
+        match editor.readline(PROMPT) {
+            Ok(text) if text.trim().is_empty() => {}
+            Ok(text) => return Ok(shell_command(&text).unwrap_or(Input::Statements(text))),
+            Err(ReadlineError::Interrupted) => {}
             Err(ReadlineError::Eof) => return Ok(Input::End),
             Err(error) => return Err(error),
         }
-        match text.trim().trim_end_matches(';').trim_end().to_lowercase().as_str() {
-            "" => text.clear(),
-            "exit" | "quit" | "\\q" => return Ok(Input::End),
-            "help" | "\\?" => return Ok(Input::Help),
-            _ if is_finished(&text) => return Ok(Input::Statements(text)),
-            _ => {}
-        }
+    }
+}
+
+/// The shell's own words, which need no semicolon.
+fn shell_command(text: &str) -> Option<Input> {
+    match text.trim().trim_end_matches(';').trim_end().to_lowercase().as_str() {
+        "exit" | "quit" | "\\q" => Some(Input::End),
+        "help" | "\\?" => Some(Input::Help),
+        _ => None,
+    }
+}
+
+/// Until the statement is finished, Enter starts another line, and earlier lines can be edited.
+impl Validator for Completion {
+    fn validate(&self, typed: &mut ValidationContext) -> rustyline::Result<ValidationResult> {
+        Ok(match is_finished(typed.input()) || shell_command(typed.input()).is_some() {
+            true => ValidationResult::Valid(None),
+            false => ValidationResult::Incomplete,
+        })
     }
 }

@@ -73,7 +73,6 @@ fn wrong_flags_are_refused_with_the_next_step() {
         ("--conf=spark.sql.shuffle.partition=3", "did you mean `spark.sql.shuffle.partitions`?"),
         ("--conf=spark.sql.ansi.enabled=true", "only `false`"),
         ("--conf=spark.sql.session.timeZone=Europe/Athen", "Europe/Athens"),
-        ("--conf=spark.driver.memory=1g", "give --driver-memory"),
         ("--input=crimes=x.csv", "no dataset `crimes`"),
         ("--detach", "--master yarn"),
     ] {

@@ -46,6 +46,12 @@ impl Assignment<'_> {
 
     /// The value of `PARTITION (column = 'text')`, as a constant of the column's type.
     pub fn partition_value(&self, text: Option<&str>, column: &ColumnInfo) -> Result<Typed> {
+        if text == Some("") {
+            return Err(invalid!(
+                "empty text cannot name a partition of `{}`; use NULL",
+                column.name
+            ));
+        }
         let written = Typed::constant(ScalarValue::Utf8(text.map(str::to_owned)));
         let value = built(types::try_cast(written, &column.data_type, self.zone))?;
         let is_too_long = |text: &str| {

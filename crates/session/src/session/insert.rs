@@ -113,6 +113,7 @@ impl Session {
         let definition = self.definition(&key).await?;
         let mut unnamed = definition.map(|table| table.partition_names()).unwrap_or_default();
         let mut target = Target::all_of(key, overwrite);
+        let names_partitions = !partition.is_empty();
         for (column, value) in partition {
             let Some(position) = unnamed.iter().position(|name| same_name(name, &column.value))
             else {
@@ -125,6 +126,10 @@ impl Session {
             if let PartitionValue::Static(value) = value {
                 target.fixed.push((name, value));
             }
+        }
+        if names_partitions && !unnamed.is_empty() {
+            let missing = unnamed.join(", ");
+            return Err(invalid!("PARTITION must name every partition column; add {missing}"));
         }
         if by_name {
             target.matching = Matching::ByName;

@@ -25,8 +25,7 @@ pub fn is_plain_query(text: &Text) -> bool {
     match statement::parse(text) {
         // A query with a mistake is a plain one too: the job reports it.
         Ok(Statement::Query(query)) => {
-            !query.contains("${")
-                && !lacrime_sql::tables(&query).is_ok_and(|tables| tables.iter().any(names_a_path))
+            !lacrime_sql::tables(&query).is_ok_and(|tables| tables.iter().any(names_a_path))
         }
         _ => statement::split(text).is_empty(),
     }

@@ -337,7 +337,7 @@ impl Session {
         self.define_table(table, columns, &[]).await
     }
 
-    /// `DROP TABLE` or `DROP VIEW`. Both drop a temporary view, as in Spark.
+    /// `DROP TABLE` or `DROP VIEW`. Both drop a view, as in Spark.
     pub(super) async fn run_drop(&self, name: &Name, is_view: bool, if_exists: bool) -> Result<()> {
         if self.drop_temporary(&name.value.to_lowercase()) {
             return Ok(());
@@ -348,9 +348,6 @@ impl Session {
             None => format!("there is no `{}` to drop; add IF EXISTS to allow that", name.value),
             Some(Definition { body: Body::Files(_), .. }) if is_view => {
                 format!("`{table}` is a table; use DROP TABLE")
-            }
-            Some(Definition { body: Body::Query(_), .. }) if !is_view => {
-                format!("`{table}` is a view; use DROP VIEW")
             }
             Some(_) => return self.remove_table(&database, &table).await,
         };

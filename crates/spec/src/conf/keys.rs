@@ -2,13 +2,22 @@
 //!
 //! In these tables a name that ends with `*` stands for every key that starts like it.
 
-/// Settings that a session or a program's client reads, with Spark's default if there is one.
-pub const FOR_SESSIONS: [(&str, Option<&str>); 26] = [
+/// Settings that a session reads, with Spark's default if there is one.
+pub const FOR_SESSIONS: &[(&str, Option<&str>)] = &[
     (super::DEFAULT_FORMAT, Some("parquet")),
     (super::DEFAULT_FILE_SYSTEM, None),
+    (super::DEPLOY_MODE, Some("client")),
+    (super::PARTITION_OVERWRITE, Some("STATIC")),
     (super::STORE_ASSIGNMENT, Some("ANSI")),
     (super::SUBSTITUTE, Some("true")),
     (super::WAREHOUSE, None),
+    ("spark.sql.files.maxRecordsPerFile", Some("0")),
+    ("spark.sql.jsonGenerator.ignoreNullFields", Some("true")),
+    ("spark.sql.parquet.compression.codec", Some("snappy")),
+];
+
+/// Settings that only a PySpark program and its client read.
+pub const FOR_PROGRAMS: &[(&str, Option<&str>)] = &[
     ("spark.archives", None),
     ("spark.connect.*", None),
     ("spark.default.parallelism", None),
@@ -19,22 +28,19 @@ pub const FOR_SESSIONS: [(&str, Option<&str>); 26] = [
     ("spark.sql.execution.pandas.*", None),
     ("spark.sql.execution.pyspark.*", None),
     ("spark.sql.execution.pythonUDF.*", None),
-    ("spark.sql.files.maxRecordsPerFile", Some("0")),
-    ("spark.sql.jsonGenerator.ignoreNullFields", Some("true")),
-    ("spark.sql.parquet.compression.codec", Some("snappy")),
     ("spark.sql.pivotMaxValues", Some("10000")),
     ("spark.sql.pyspark.*", None),
     ("spark.sql.repl.*", None),
     ("spark.sql.session.localRelation*", None),
-    (super::PARTITION_OVERWRITE, Some("STATIC")),
-    ("spark.submit.*", None),
-    ("spark.yarn.dist.*", None),
-    ("spark.yarn.appMasterEnv.*", None),
+    ("spark.submit.pyFiles", None),
+    ("spark.yarn.dist.archives", None),
+    ("spark.yarn.dist.files", None),
+    ("spark.yarn.dist.pyFiles", None),
 ];
 
 /// Settings that change answers, each with the only value that is supported. The first match
 /// counts.
-pub const FIXED: [(&str, &str); 33] = [
+pub const FIXED: &[(&str, &str)] = &[
     ("spark.files.ignoreCorruptFiles", "false"),
     ("spark.files.ignoreMissingFiles", "false"),
     ("spark.hadoop.mapred.output.compress", "false"),
@@ -43,6 +49,7 @@ pub const FIXED: [(&str, &str); 33] = [
     ("spark.hadoop.validateOutputSpecs", "true"),
     ("spark.sql.ansi.*", "false"),
     ("spark.sql.caseSensitive", "false"),
+    ("spark.sql.columnNameOfCorruptRecord", "_corrupt_record"),
     ("spark.sql.csv.parser.columnPruning.enabled", "true"),
     ("spark.sql.decimalOperations.allowPrecisionLoss", "true"),
     ("spark.sql.files.ignoreCorruptFiles", "false"),
@@ -72,11 +79,13 @@ pub const FIXED: [(&str, &str); 33] = [
 
 /// The settings under `spark.sql.` that change only how Spark gets its answer. Any other there
 /// that we do not know may change the answer itself.
-const SQL_TUNING: [&str; 58] = [
+const SQL_TUNING: &[&str] = &[
     "adaptive.*",
     "analyzer.maxIterations",
+    "avro.*",
     "broadcastTimeout",
     "bucketing.*",
+    "cache.*",
     "catalogImplementation",
     "cbo.*",
     "cli.*",
@@ -87,10 +96,13 @@ const SQL_TUNING: [&str; 58] = [
     "csv.filterPushdown.enabled",
     "datetime.java8API.enabled",
     "debug.*",
+    "defaultCacheStorageLevel",
     "defaultSizeInBytes",
+    "error.*",
     "event.*",
     "exchange.reuse",
     "execution.*",
+    "extendedExplainProviders",
     "extensions",
     "files.maxPartitionNum",
     "files.minPartitionNum",
@@ -101,35 +113,47 @@ const SQL_TUNING: [&str; 58] = [
     "json.filterPushdown.enabled",
     "leafNodeDefaultParallelism",
     "limit.*",
+    "maxBroadcastTableSize",
     "maxMetadataStringLength",
     "maxPlanStringLength",
+    "maxSinglePartitionBytes",
+    "metadataCacheTTLSeconds",
     "objectHashAggregate.*",
     "optimizer.*",
     "orc.*",
     "parquet.aggregatePushdown",
+    "parquet.cacheMetadata",
     "parquet.columnarReaderBatchSize",
     "parquet.enableNestedColumnVectorizedReader",
     "parquet.enableVectorizedReader",
     "parquet.filterPushdown*",
+    "parquet.fs.optimized.*",
     "parquet.output.committer.class",
     "parquet.outputTimestampType",
     "parquet.recordLevelFilter.enabled",
+    "parquet.respectSummaryFiles",
     "parquet.writeLegacyFormat",
     "planChangeLog.*",
     "queryExecutionListeners",
     "redaction.*",
     "shuffle.*",
+    "shuffleDependency.*",
     "shuffledHashJoinFactor",
     "sort.*",
     "sortMergeJoinExec.*",
     "sources.bucketing.*",
     "sources.commitProtocolClass",
     "sources.parallelPartitionDiscovery.*",
+    "sources.v2.bucketing.*",
+    "stackTracesInDataFrameContext",
     "statistics.*",
     "streaming.*",
     "subexpressionElimination.*",
     "thriftServer.*",
+    "thriftserver.*",
+    "tungsten.*",
     "ui.*",
+    "window.segmentTree.*",
     "windowExec.*",
 ];
 
@@ -140,7 +164,7 @@ pub fn matches(pattern: &str, key: &str) -> bool {
 /// Whether a key that is in no other table only tunes Spark, the JVM or a library for them.
 pub fn only_tunes(key: &str) -> bool {
     if let Some(name) = key.strip_prefix("spark.sql.") {
-        // These are the names of settings that we have, with something after them.
+        // Such a key is a misspelling of `spark.sql.shuffle.partitions`.
         return !name.starts_with("shuffle.partition")
             && SQL_TUNING.iter().any(|pattern| matches(pattern, name));
     }
