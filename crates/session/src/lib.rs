@@ -35,7 +35,7 @@ pub use self::request::{Input, Request};
 pub use self::resolve::{Choices, JobFile};
 pub use self::session::{
     Action, ReadOptions, Reply, Rows, Session, SessionOptions, Stored, WriteOptions, is_like,
-    is_plain_query,
+    is_plain_query, with_file_name,
 };
 pub use self::settings::Settings;
 pub use self::tracker::{StageSummary, Tracker};

@@ -79,13 +79,14 @@ fn a_sort_of_more_splits_than_open_files_finishes() {
 #[test]
 fn a_join_that_falls_back_leaves_broadcasts_on_for_later_steps() {
     let job = "
-datasets: { t: { path: t.csv } }
+datasets: { t: { path: t.csv }, few: { path: few.csv } }
 results:
   - { name: large, sql: SELECT count(*) FROM t a JOIN t b USING (text) }
-  - { name: small, sql: SELECT count(*) FROM range(9) a JOIN range(9) b USING (id) }
+  - { name: small, sql: SELECT count(*) FROM few a JOIN few b USING (id) }
 ";
     let sandbox = sandbox();
     let flags = ["submit", "job.yaml", "--conf=spark.sql.autoBroadcastJoinThreshold=1g"];
+    sandbox.write("few.csv", "id\n1\n2\n");
     let ran = sandbox.write("job.yaml", job).run(&[&flags, &SMALL[1..]].concat());
     ran.succeeds().says(&["`large` did not fit in memory"]);
     let last = take_events(&sandbox)("SQLExecutionStart").pop().unwrap().to_string();

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
+use std::time::UNIX_EPOCH;
 
 use anyhow::{Context, Result};
 use datafusion::arrow::datatypes::{Field, Schema};
@@ -34,11 +35,14 @@ pub struct Binder<'s> {
     /// Every table and view that was met, also those inside views.
     pub reads: HashSet<TableKey>,
     depth: usize,
+    /// What `now()` gives throughout the statement, in microseconds since the epoch.
+    now: i64,
 }
 
 impl<'s> Binder<'s> {
     pub fn new(session: &'s Session) -> Binder<'s> {
-        Binder { session, resolved: HashMap::new(), reads: HashSet::new(), depth: 0 }
+        let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as i64;
+        Binder { session, resolved: HashMap::new(), reads: HashSet::new(), depth: 0, now }
     }
 
     /// Leaves out an unknown name, so that the resolver reports it at its place.
@@ -107,8 +111,8 @@ impl<'s> Binder<'s> {
         params: Params,
     ) -> Result<Scope> {
         let declared = self.session.table_names().await?;
-        let database = self.session.current_database();
-        let mut scope = Scope { declared, params, database, ..empty_scope(conf)? };
+        let (database, now) = (self.session.current_database(), Some(self.now));
+        let mut scope = Scope { declared, params, database, now, ..empty_scope(conf)? };
         self.session.add_routines(&mut scope);
         for (name, key) in tables {
             scope.tables.insert(name.clone(), self.relation(key).await?);

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use anyhow::Result;
 use async_trait::async_trait;
-use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::catalog::{self, TableProvider};
 use datafusion::common::internal_err;
 use datafusion::logical_expr::{Expr, TableType};
@@ -42,14 +42,16 @@ pub enum Source {
 
 /// Stands for files in a resolved plan, so that a plan which is kept sees what is inserted later.
 /// Each action replaces it with the reader of the present listing.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct FileTable {
     name: String,
     source: Source,
     schema: SchemaRef,
-    listing: Mutex<Option<Arc<Listing>>>,
+    /// Whether `schema` ends with the column that `input_file_name()` reads.
+    has_file_name: bool,
+    listing: Arc<Mutex<Option<Arc<Listing>>>>,
     /// Shown when the table is first read.
-    caveat: Mutex<Option<String>>,
+    caveat: Arc<Mutex<Option<String>>>,
 }
 
 pub struct Listing {
@@ -67,8 +69,8 @@ impl std::fmt::Debug for Listing {
 
 impl FileTable {
     fn new(name: &str, source: Source, schema: SchemaRef, listing: Option<Listing>) -> FileTable {
-        let listing = Mutex::new(listing.map(Arc::new));
-        FileTable { name: name.to_owned(), source, schema, listing, caveat: Mutex::default() }
+        let (listing, caveat) = (Arc::new(Mutex::new(listing.map(Arc::new))), Arc::default());
+        FileTable { name: name.to_owned(), source, schema, has_file_name: false, listing, caveat }
     }
 
     /// Its files are not listed until it is read.
@@ -80,7 +82,7 @@ impl FileTable {
     }
 
     pub fn with_caveat(self, caveat: String) -> FileTable {
-        FileTable { caveat: Mutex::new(Some(caveat)), ..self }
+        FileTable { caveat: Arc::new(Mutex::new(Some(caveat))), ..self }
     }
 
     pub fn take_caveat(&self) -> Option<String> {
@@ -93,6 +95,13 @@ impl FileTable {
 
     pub fn relation(self: &Arc<Self>) -> Result<Relation> {
         plan::scan(&self.name, Arc::clone(self) as _, None)
+    }
+
+    /// What takes its place in a plan that is about to run. None if there are no files.
+    pub fn reader(&self, listing: &Listing) -> Option<Arc<dyn TableProvider>> {
+        let reader = &listing.table.as_ref()?.provider;
+        let wider = self.has_file_name.then(|| formats::with_file_name(reader.as_ref())).flatten();
+        Some(wider.unwrap_or_else(|| Arc::clone(reader)))
     }
 
     fn slot(&self) -> MutexGuard<'_, Option<Arc<Listing>>> {
@@ -114,6 +123,18 @@ impl FileTable {
             Source::Spark(source) | Source::Table(source) => &source.paths,
         }
     }
+}
+
+/// The same table of files with one more column, which holds each row's file.
+pub fn with_file_name(table: &dyn TableProvider) -> Option<Arc<dyn TableProvider>> {
+    let Some(files) = table.downcast_ref::<FileTable>() else {
+        return formats::with_file_name(table);
+    };
+    let name = Arc::new(Field::new(formats::FILE_NAME_COLUMN, DataType::Utf8, true));
+    let fields =
+        files.schema.fields().iter().cloned().chain((!files.has_file_name).then_some(name));
+    let schema = Arc::new(Schema::new(Vec::from_iter(fields)));
+    Some(Arc::new(FileTable { schema, has_file_name: true, ..files.clone() }))
 }
 
 pub fn spark_source(files: &TableFiles) -> SparkSource {

@@ -44,7 +44,7 @@ use self::actions::Running;
 pub use self::cache::Stored;
 use self::cache::{CachedTable, StoredRows};
 use self::files::FileTable;
-pub use self::files::ReadOptions;
+pub use self::files::{ReadOptions, with_file_name};
 pub use self::listings::is_like;
 use self::routines::Variable;
 pub use self::rows::Rows;

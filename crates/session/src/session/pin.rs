@@ -116,7 +116,7 @@ impl Session {
             let replacement = match &leaf {
                 Leaf::Files(table) => {
                     let listing = self.listing(table).await?;
-                    let files = listing.table.as_ref().map(|files| Arc::clone(&files.provider));
+                    let files = table.reader(&listing);
                     pinned.add_files(&[(Arc::clone(table), listing)]);
                     files.map(|files| plan::scan(table.name(), files, None)).transpose()?
                 }

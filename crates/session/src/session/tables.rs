@@ -115,11 +115,7 @@ impl Session {
         source.schema = (!fields.is_empty()).then(|| Arc::new(Schema::new(fields)));
         let table = self.open(name, Source::Spark(source)).await?;
         let listing = self.listing(&table).await?;
-        let first = listing.table.iter().flat_map(|table| &table.files).next();
-        let inside = first.and_then(|file| file.location.parent());
-        let inside = inside.as_ref().and_then(|folder| folder.relative_to(&files.location));
-        let folders = inside.unwrap_or_default().split('/').filter_map(|part| part.split_once('='));
-        let partitions: Vec<&str> = folders.map(|(name, _)| name).collect();
+        let partitions = listing.table.as_ref().map_or(&[][..], |table| &table.partition_columns);
         let column = |found: ColumnInfo| ColumnInfo {
             is_partition: partitions.iter().any(|name| same_name(name, &found.name)),
             ..declared
