@@ -8,6 +8,8 @@ import runpy
 import tempfile
 from pathlib import Path
 
+from py4j.protocol import Py4JJavaError
+from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 HERE = Path(__file__).resolve().parent
@@ -22,7 +24,7 @@ def run(spark, script):
             frame = spark.sql(statement)
             if frame.columns:
                 results.append({"columns": frame.columns, "rows": QUERIES["rows"](frame, "UTC")})
-        except Exception as error:
+        except (PySparkException, Py4JJavaError) as error:
             print(f"  line {line}: {str(error)[:150]!r}")
             return {"results": results, "refused_at": line}
         line += statement.count("\n") + 1
