@@ -27,7 +27,14 @@ pub struct Settings {
 impl Settings {
     pub fn new(master: Master) -> Settings {
         let (conf, wishes) = Default::default();
-        Settings { master, values: IndexMap::new(), conf, wishes, fixed: Vec::new(), has_program: true }
+        Settings {
+            master,
+            values: IndexMap::new(),
+            conf,
+            wishes,
+            fixed: Vec::new(),
+            has_program: true,
+        }
     }
 
     /// For a script or the shell, which pass over the settings that only a program reads.
@@ -200,7 +207,7 @@ pub fn scan_options(conf: &Conf, resources: Resources) -> ScanOptions {
 pub fn empty_scope(conf: &Conf) -> Result<Scope> {
     Ok(Scope {
         extra: lacrime_geo::functions(),
-        with_file_name: Some(lacrime_formats::with_file_name),
+        with_file_name: Some(crate::with_file_name),
         time_zone: conf.time_zone.clone(),
         parser_policy: ParserPolicy::parse(&conf.time_parser_policy)
             .map_err(|problem| invalid!("{problem}"))?,

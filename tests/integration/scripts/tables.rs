@@ -89,3 +89,13 @@ fn a_table_without_a_location_goes_with_the_session_unless_there_is_a_warehouse(
     sandbox.run(&[&["sql", script], &kept[..]].concat()).fails(2, &["house/t is not empty"]);
     assert_eq!(sandbox.rows("SELECT * FROM parquet.`house/t`", &[]), json!([[1]]));
 }
+
+#[test]
+fn a_table_knows_the_file_of_each_row() {
+    let sandbox = Sandbox::new();
+    let script = "CREATE TABLE t (n INT) USING csv LOCATION 't';
+                  SELECT n, substring_index(input_file_name(), '/', -2) FROM t
+                  WHERE input_file_name() LIKE '%b.csv'";
+    sandbox.write("t/a.csv", "1\n").write("t/b.csv", "2\n");
+    assert_eq!(sandbox.rows(script, &[]), json!([[2, "t/b.csv"]]));
+}

@@ -33,6 +33,7 @@ pub const FOR_PROGRAMS: &[(&str, Option<&str>)] = &[
     ("spark.sql.repl.*", None),
     ("spark.sql.session.localRelation*", None),
     ("spark.submit.pyFiles", None),
+    ("spark.yarn.appMasterEnv.*", None),
     ("spark.yarn.dist.archives", None),
     ("spark.yarn.dist.files", None),
     ("spark.yarn.dist.pyFiles", None),
