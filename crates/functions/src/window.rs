@@ -23,7 +23,7 @@ use lacrime_types::{self as types, Arithmetic, Typed};
 use super::builder::{Builder, Built, Want, is_not_null, is_null};
 use super::kernel::gather;
 use super::keys::validity;
-use super::registry::{REGISTRY, Registry, apply};
+use super::registry::{MANY, REGISTRY, Registry, apply};
 use super::{Kind, Over};
 
 pub fn register(registry: &mut Registry) {
@@ -42,7 +42,9 @@ pub fn register(registry: &mut Registry) {
         ("cume_dist", cume_dist::cume_dist_udwf(), DataType::Float64),
     ];
     for (name, function, returns) in ranks {
-        registry.define(Kind::Window, name, 0..=0, move |call| {
+        // Spark takes arguments to the ranks, and ignores them.
+        let most = if name.ends_with("rank") { MANY } else { 0 };
+        registry.define(Kind::Window, name, 0..=most, move |call| {
             let rank = node(Arc::clone(&function).into(), vec![], &frameless(call)?);
             let rank = if returns == DataType::Int32 {
                 Expr::Cast(Cast::new(Box::new(rank), DataType::Int32))

@@ -230,3 +230,11 @@ fn refusals_are_sparks() {
         faults.collect()
     });
 }
+
+/// Spark has `product` only for DataFrames, so no query can record its answer.
+#[test]
+fn product_multiplies_the_values_that_are_not_null() {
+    let query = "SELECT k, product(n) FROM VALUES (1, 2), (1, NULL), (1, -3), (2, NULL) t(k, n) \
+                 GROUP BY k ORDER BY k";
+    assert_eq!(Sandbox::new().rows(query, &TINY_SPLITS), json!([[1, -6.0], [2, null]]));
+}

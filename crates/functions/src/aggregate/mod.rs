@@ -89,7 +89,7 @@ fn node(call: &Builder, name: &str, args: Vec<Typed>, distinct: bool) -> Built {
         .aggregates
         .get(name)
         .ok_or_else(|| format!("the aggregate `{name}` is missing"))?;
-    let args = if distinct {
+    let args = if call.distinct {
         args.into_iter().map(with_sorted_maps).collect::<Result<_, _>>()?
     } else {
         args

@@ -161,7 +161,11 @@ fn bucket(args: &Args) -> Result<ArrayRef> {
     args.longs(|row| {
         let (step, time, origin) = (steps[row.valid(0)?], row.long(1)?, row.long(2)?);
         let start = |count: i64| {
-            let start = step.taken(origin, count, zone);
+            // A step of less than a day is elapsed time, however many of them there are.
+            let start = match step.usual_micros() >= DAY.into() {
+                true => step.times(count).and_then(|steps| steps.taken(origin, 1, zone)),
+                false => step.taken(origin, count, zone),
+            };
             start.or_else(|| row.fail("`time_bucket`: the result is out of range".to_owned()))
         };
         // Months and days differ in length, so this first guess may be a step or two off.

@@ -162,13 +162,15 @@ fn sort(call: &Builder) -> Built {
 
 fn fold(call: &Builder) -> Built {
     let (lambda, start) = (lambda_of(call, 2)?, call.given(1));
-    if lambda.body.data_type != start.data_type {
+    // The fields of structs go by position.
+    if !lambda.body.data_type.equals_datatype(&start.data_type) {
         let (given, wanted) = (type_name(&start.data_type), type_name(&lambda.body.data_type));
         return Err(call.refuse(&format!(
             "the start value is {given} but the lambda gives {wanted}; cast the start value"
         )));
     }
-    let step = Expr::Lambda(Lambda::new(lambda.parameters.clone(), lambda.body.expr.clone()));
+    let body = call.cast(lambda.body.clone(), &start.data_type)?;
+    let step = Expr::Lambda(Lambda::new(lambda.parameters.clone(), body.expr));
     let folded = HigherOrderFunction::new(
         Traversal::Fold.udf(),
         vec![call.arg(0, Array)?.expr, start.expr, step],

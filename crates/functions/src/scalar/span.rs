@@ -158,6 +158,16 @@ impl Step {
             + i128::from(self.micros)
     }
 
+    /// All of `count` steps as one, in which time that adds up to days is counted as days.
+    pub fn times(self, count: i64) -> Option<Step> {
+        let micros = self.days.checked_mul(DAY)?.checked_add(self.micros)?.checked_mul(count)?;
+        Some(Step {
+            months: self.months.checked_mul(count)?,
+            days: micros / DAY,
+            micros: micros % DAY,
+        })
+    }
+
     /// The time that is `count` steps from the start.
     pub fn taken(self, start: i64, count: i64, zone: Zone) -> Option<i64> {
         let moved = match count.checked_mul(self.months)? {

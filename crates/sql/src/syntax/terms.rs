@@ -104,6 +104,10 @@ pub fn term(parser: &mut Parser) -> Option<Parsed> {
         {
             parser.parse_value().map(|value| typed_string(&name, value))
         }
+        Token::SingleQuotedString(digits) if is(&["x"]) => {
+            parser.advance_token();
+            Ok(Expr::Value(Value::HexStringLiteral(digits.clone()).with_span(first.span)))
+        }
         _ if is(&["interval"]) && interval_amount_length(parser) > 0 => interval(parser)
             .map(|text| typed_string(&name, Value::SingleQuotedString(text).with_span(first.span))),
         _ => Ok(Expr::Identifier(name)),

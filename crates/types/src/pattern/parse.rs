@@ -36,7 +36,7 @@ pub fn parse(pattern: &Pattern, text: &str) -> Option<(NaiveDateTime, Option<Zon
         hour,
         reader.minute.unwrap_or(0),
         reader.second.unwrap_or(0),
-        reader.micros,
+        reader.nanos.unwrap_or(0) / 1000,
     )?;
     Some((time, reader.zone))
 }
@@ -57,7 +57,7 @@ struct Reader<'a> {
     afternoon: Option<bool>,
     minute: Option<u32>,
     second: Option<u32>,
-    micros: u32,
+    nanos: Option<u32>,
     zone: Option<Zone>,
 }
 
@@ -165,10 +165,7 @@ impl Reader<'_> {
             b'K' if value < 12 => set(&mut self.hour_of_half, value),
             b'm' => set(&mut self.minute, value),
             b's' => set(&mut self.second, value),
-            b'S' => {
-                self.micros = value * 10_u32.pow(9 - length as u32) / 1000;
-                Some(())
-            }
+            b'S' => set(&mut self.nanos, value * 10_u32.pow(9 - length as u32)),
             _ => None,
         }
     }

@@ -85,3 +85,6 @@ FROM VALUES (array(1, 2), 1), (array(3), 2), (NULL, 3) t(a, n)
 -- void-arguments
 SELECT v.a, v[0], sort_array(array(1), CAST(NULL AS BOOLEAN)), size(arrays_zip(array(1), v)), TIMESTAMP '2020-01-01' + v,
   DATE '2020-01-01' - v, CAST('2020-01-01' AS TIMESTAMP_NTZ(6)) FROM (SELECT NULL AS v)
+-- a-fold-of-structs-goes-by-position
+SELECT aggregate(a, named_struct('n', 0, 'total', 0), (s, x) -> struct(s.n + 1, s.total + x)), rank(a) OVER (ORDER BY a), X '0A'
+FROM VALUES (array(1, 2)), (array(5)) t(a)

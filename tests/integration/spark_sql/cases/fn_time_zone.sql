@@ -13,3 +13,6 @@ FROM VALUES ('2020-03-08 02:30'), ('2020-11-01 01:30'), ('2020-07-01 23:00') t(s
 SELECT date_format(t, 'z zzzz O OOOO ZZZZ G y'), to_timestamp(s, 'yyyy-MM-dd HH z'), to_timestamp('2020 GMT-8', 'yyyy O'),
   to_date('44 BC', 'y G') FROM VALUES (TIMESTAMP '2020-01-01', '2020-07-01 05 PST'), (TIMESTAMP '2020-07-01', '2020-07-01 05 UTC'),
   (NULL, '2020-07-01 05 +01:00') t(t, s)
+-- buckets-across-a-change-of-the-clocks
+SELECT time_bucket(INTERVAL 36 HOURS, t, TIMESTAMP '2021-03-01'), time_bucket(INTERVAL 1 DAY, t), time_bucket(INTERVAL 5 HOURS, t),
+  to_timestamp('1 2020 2', 'S yyyy S') FROM VALUES (TIMESTAMP '2021-04-05 11:30'), (TIMESTAMP '2021-04-07 00:30'), (TIMESTAMP '2020-07-01 12:00') t(t)
