@@ -109,6 +109,7 @@ fn a_condition_that_hardly_means_what_it_says_warns_once() {
     for (condition, warning) in [
         ("\"Zip Code\" = '90001'", ":1:34: \"Zip Code\" is text, not the column"),
         ("name = NULL", ":1:41: a comparison with NULL is never true"),
+        ("name IN (1, 2)", ":1:34: this is text, so IN compares it with the numbers as text"),
         ("'one' < id", ":1:34: 'one' cannot be read as int"),
         ("current_date() > '01/01/2020'", "use to_date with a pattern"),
         ("current_date() BETWEEN '2020-01-01' AND '31/12/2020'", "'31/12/2020' cannot be read"),

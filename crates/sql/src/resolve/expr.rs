@@ -148,7 +148,7 @@ impl<'a> Resolver<'a> {
             BinaryOp { left, op, right } => return self.binary(expr, left, op, right, names),
             Value(value) => {
                 if let ast::Value::SingleQuotedString(text) = &value.value {
-                    self.doubt_text(text, start(expr), names);
+                    self.warn_of_quoted_name(text, start(expr), names);
                 }
                 self.value(&value.value)
             }
@@ -193,7 +193,7 @@ impl<'a> Resolver<'a> {
                 let value = self.expr(expr, names)?;
                 let mut bound = |written: &ast::Expr| {
                     let bound = self.expr(written, names)?;
-                    self.doubt_operand(written, &bound, &value);
+                    self.warn_of_null_operand(written, &bound, &value);
                     anyhow::Ok(bound)
                 };
                 let (low, high) = (bound(low)?, bound(high)?);

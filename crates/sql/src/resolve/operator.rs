@@ -121,8 +121,8 @@ impl Resolver<'_> {
         let written = (left, right);
         let (left, right) = (self.expr(left, names)?, self.expr(right, names)?);
         if let Eq | NotEq | Lt | LtEq | Gt | GtEq = op {
-            self.doubt_operand(written.0, &left, &right);
-            self.doubt_operand(written.1, &right, &left);
+            self.warn_of_null_operand(written.0, &left, &right);
+            self.warn_of_null_operand(written.1, &right, &left);
         }
         let built = match op {
             Plus => types::arithmetic(Arithmetic::Add, left, right, zone),
@@ -174,6 +174,7 @@ impl Resolver<'_> {
         });
         let mut list = plain.into_iter().map(operand).collect::<Result<Vec<_>>>()?;
         list.extend(self.arguments(&stars, names)?);
+        self.warn_of_text_among_numbers(start(tested), &value, &list);
         let test = types::in_list(value, list, self.zone)
             .map_err(|message| self.error(start(tested), message))?;
         Ok(negated_if(negated, test))

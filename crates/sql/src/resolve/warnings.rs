@@ -1,5 +1,6 @@
-//! Warns of what Spark answers without a word, but hardly as its writer meant.
+//! Warns of conditions that Spark accepts in silence, but that are unlikely to mean what was intended.
 
+use datafusion::arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{BinaryExpr, Expr, Operator};
 use datafusion::sql::sqlparser::ast::{self, Value};
@@ -12,7 +13,7 @@ use crate::syntax::start;
 
 impl Resolver<'_> {
     /// In most other dialects, double quotes name a column.
-    pub(super) fn doubt_text(&self, text: &str, at: Location, names: Names) {
+    pub(super) fn warn_of_quoted_name(&self, text: &str, at: Location, names: Names) {
         let is_double_quoted = || {
             let line = self.text.lines().nth((at.line as usize).checked_sub(1)?)?;
             Some(line.chars().nth((at.column as usize).checked_sub(1)?)? == '"')
@@ -28,7 +29,7 @@ impl Resolver<'_> {
     }
 
     /// A constant that is null, or becomes null in the type of what it is compared with.
-    pub(super) fn doubt_operand(&self, written: &ast::Expr, value: &Typed, other: &Typed) {
+    pub(super) fn warn_of_null_operand(&self, written: &ast::Expr, value: &Typed, other: &Typed) {
         let at = start(written);
         if matches!(written, ast::Expr::Value(constant) if constant.value == Value::Null) {
             self.warn_at(at, "a comparison with NULL is never true; use IS [NOT] NULL".to_owned());
@@ -51,6 +52,16 @@ impl Resolver<'_> {
                     "'{text}' cannot be read as {kind}, so this comparison is never true{advice}"
                 ),
             );
+        }
+    }
+
+    /// Unlike `=`, IN turns the numbers into text, so `'01' IN (1)` is false.
+    pub(super) fn warn_of_text_among_numbers(&self, at: Location, value: &Typed, list: &[Typed]) {
+        if value.data_type == DataType::Utf8 && list.iter().any(|item| item.data_type.is_numeric())
+        {
+            let message = "this is text, so IN compares it with the numbers as text, and '01' is \
+                           not 1; cast it to a number, or put the list's values in quotes";
+            self.warn_at(at, message.to_owned());
         }
     }
 
