@@ -21,5 +21,8 @@ T_co = TypeVar("T_co", covariant=True)
 class RDD(Pairs, Numeric, Saving, Generic[T_co]):
     """A collection of Python values in numbered partitions, computed by the executors."""
 
+    # Programs print an RDD's type. `imports` makes the class importable under this name.
+    __module__ = "pyspark.core.rdd"
+
 
 PipelinedRDD = RDD

@@ -46,8 +46,9 @@ fn programs_print_what_they_print_on_spark() {
     check(&chosen.map(|name| case(&name)).collect::<Vec<_>>(), &client_python());
 }
 
+/// These cases do not show the hashes of strings, which Python changed in 3.11.
 #[test]
 fn the_oldest_supported_client_prints_the_same() {
-    let programs = ["context.py", "rdd_and_dataframe.py", "udfs.py", "pandas_udfs.py"].map(case);
+    let programs = ["context.py", "udfs.py", "pandas_udfs.py"].map(case);
     check(&programs, &required("LACRIME_TEST_OLDEST_CLIENT_PYTHON"));
 }
