@@ -151,6 +151,10 @@ async fn open(
     {
         split = next_line_start(file, store, split.start, end).await?
             ..next_line_start(file, store, split.end, end).await?;
+        // An empty range at the file's end would look back, and take the last line again.
+        if split.is_empty() {
+            split = 0..0;
+        }
     }
     if scan.checks_splits_first
         && split.end < file.stored.size

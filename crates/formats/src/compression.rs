@@ -53,11 +53,7 @@ impl Compression {
             (_, Some("deflate")) | ([0x78, 0x9c, ..], _) => Compression::Deflate,
             (_, Some("snappy")) => Compression::HadoopSnappy,
             (_, Some("lz4")) => Compression::HadoopLz4,
-            (
-                [0, 0..=4, _, _, 0, 0..=4, 1..=255, _, ..]
-                | [0, 0, 0, 1..=255, 0, 0, 0, _, 1..=255, ..],
-                _,
-            ) => {
+            ([0, 0..=4, _, _, 0, 0..=4, _, _, 1..=255, ..], _) => {
                 return Err("snappy or lz4, it seems, though its name does not say which");
             }
             (_, Some("lzo" | "lzo_deflate")) => return Err("LZO"),

@@ -59,7 +59,7 @@ impl Layout {
         match self {
             Layout::Csv(_) | Layout::SparkCsv(_) => "csv",
             Layout::Text | Layout::SparkText(_) => "text",
-            Layout::Json(framing) if framing.features => "geojson",
+            Layout::Json(framing) if framing.rows != RowKind::Objects => "geojson",
             Layout::Json(_) | Layout::SparkJson(_) => "json",
         }
     }
@@ -102,8 +102,13 @@ pub struct Dialect {
     pub ragged: bool,
     /// Empty if there are no comments.
     pub comment: String,
+    /// The header's line. Files that were joined end to end repeat it among their rows.
+    pub header: Option<Vec<u8>>,
+    /// Whether bare separators are a row of nulls, as Spark writes one, and not a blank row.
+    pub keeps_bare_separators: bool,
 }
 
+/// What the first row lies in. Objects and arrays of objects may follow in any order.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Container {
     /// Objects follow one another.
@@ -113,11 +118,18 @@ pub enum Container {
     Collection,
 }
 
-/// How the rows stand in a file.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum RowKind {
+    Objects,
+    Features,
+    /// GeoJSON geometries with no feature around them.
+    Geometries,
+}
+
+/// How the rows stand in a JSON file.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Framing {
-    /// Whether they are GeoJSON features.
-    pub features: bool,
+    pub rows: RowKind,
     pub container: Container,
     /// The first name in the first row, with its quotes.
     pub first_name: String,

@@ -243,7 +243,10 @@ impl Decoder {
         let mut bytes = vec![0; PIECE];
         loop {
             match self.unpacker.read(&mut bytes) {
-                Ok(count) => break bytes.truncate(count),
+                Ok(count) => {
+                    bytes.truncate(count);
+                    return Ok(bytes);
+                }
                 Err(error) if error.kind() == ErrorKind::WouldBlock => {}
                 Err(error) => bail!("{} is cut off or damaged ({error}); copy it again", raw.name),
             }
@@ -253,7 +256,6 @@ impl Decoder {
             let feed = self.unpacker.feed();
             (feed.bytes, feed.has_ended) = (packed.into(), count == 0);
         }
-        Ok(bytes)
     }
 
     fn transcode(&mut self, bytes: Vec<u8>, name: &str) -> Result<Vec<u8>> {

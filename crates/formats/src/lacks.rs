@@ -76,3 +76,8 @@ pub fn lacking(lacks: &[Lack]) -> Vec<String> {
     missing.dedup();
     missing.into_iter().map(|(_, name)| name).collect()
 }
+
+/// Such a column is null throughout, but no filter on it may hide the error by ruling out the file.
+pub fn is_lacking(lacks: &[Lack], column: usize) -> bool {
+    lacks.iter().flat_map(|lack| &lack.missing).any(|(index, _)| *index == column)
+}

@@ -16,7 +16,6 @@ mod counters;
 mod csv;
 mod dataset;
 mod early_stop;
-mod fault;
 mod file_layout;
 mod folders;
 mod input;
@@ -45,6 +44,7 @@ use std::sync::Arc;
 
 use datafusion::optimizer::OptimizerRule;
 use datafusion_proto::physical_plan::PhysicalExtensionCodec;
+use lacrime_parsing::fault;
 
 pub use self::dataset::{format_by_name, open};
 pub use self::options::ScanOptions;

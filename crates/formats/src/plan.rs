@@ -9,7 +9,7 @@ use lacrime_spec::dataset::{ColumnRules, DecimalMark, Tidy, Type};
 use serde::{Deserialize, Serialize};
 
 use crate::fault::quoted;
-pub use crate::file_layout::{Container, Dialect, Framing, Layout, Stored, TextFile};
+pub use crate::file_layout::{Container, Dialect, Framing, Layout, RowKind, Stored, TextFile};
 
 /// The most columns that a text file may have; also a spreadsheet's limit.
 pub const MAX_COLUMNS: usize = 16_384;

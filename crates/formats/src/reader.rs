@@ -14,7 +14,7 @@ use lacrime_base::units;
 use crate::fault::Fault;
 use crate::input::{Input, Store, read_range};
 use crate::parser::{Feeding, LONGEST_ASSUMED, Parser};
-use crate::plan::TextFile;
+use crate::plan::{Layout, TextFile};
 use crate::spark_settings::LineEnd;
 
 pub struct Reader {
@@ -149,10 +149,18 @@ pub async fn locate(error: anyhow::Error, file: &TextFile, store: &Store) -> any
         Err(other) => return other,
     };
     let column = fault.column.map(|column| format!(", column {column}")).unwrap_or_default();
-    match line_number(file, store, fault.at).await {
-        Ok(line) => anyhow!("{name}, line {line}{column}: {}", fault.message),
-        Err(error) => error,
-    }
+    let placed = async {
+        let line = line_number(file, store, fault.at).await?;
+        let mut message = fault.message;
+        if matches!(&file.layout, Layout::Csv(dialect) if dialect.header.is_none())
+            && line == line_number(file, store, file.data_start).await?
+        {
+            message +=
+                &format!("\nIf this line is a header, set `skip_lines: {line}` for the dataset.");
+        }
+        Ok(anyhow!("{name}, line {line}{column}: {message}"))
+    };
+    placed.await.unwrap_or_else(|error| error)
 }
 
 async fn line_number(file: &TextFile, store: &Store, at: u64) -> Result<u64> {

@@ -9,6 +9,8 @@ pub const STAND_IN: u8 = 0x1f;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Respelling {
     pub separator: Vec<u8>,
+    /// The byte that takes its place.
+    pub replacement: u8,
     /// Whether spaces before an opening quote are dropped, as in `1, "Doe, Jo"`.
     pub drops_spaces: bool,
     pub quotes: Quotes,
@@ -38,7 +40,7 @@ impl Respeller {
     /// Rewrites the next piece. Gives `None` if a field outside quotes holds [`STAND_IN`] itself.
     pub fn rewrite(&mut self, piece: &[u8], is_last: bool) -> Option<Vec<u8>> {
         const MAX_SPACES: usize = 256;
-        let Respelling { separator, drops_spaces, quotes } = &self.rules;
+        let Respelling { separator, replacement, drops_spaces, quotes } = &self.rules;
         let text = [std::mem::take(&mut self.held).as_slice(), piece].concat();
         let undecided = if is_last { 0 } else { separator.len().max(MAX_SPACES) + 3 };
         let (mut rest, mut out) = (text.as_slice(), Vec::with_capacity(text.len()));
@@ -64,12 +66,12 @@ impl Respeller {
                     (1, State::Quoted)
                 }
                 (_, [first, ..]) if *first == separator[0] && rest.starts_with(separator) => {
-                    out.push(if separator.len() > 1 { STAND_IN } else { *first });
+                    out.push(*replacement);
                     rest = &rest[separator.len()..];
                     (0, State::FieldStart)
                 }
                 (_, [b'\n' | b'\r', ..]) => (1, State::FieldStart),
-                (_, [STAND_IN, ..]) if separator.len() > 1 => return None,
+                (_, [first, ..]) if first == replacement => return None,
                 _ => (1, State::Bare),
             };
             out.extend_from_slice(&rest[..length]);

@@ -81,7 +81,11 @@ impl Scannable for TextTable {
     }
 
     fn is_constant(&self, column: usize) -> bool {
-        self.files.iter().all(|file| matches!(file.columns[column].origin, Origin::Constant(_)))
+        !lacks::is_lacking(&self.lacks, column)
+            && self
+                .files
+                .iter()
+                .all(|file| matches!(file.columns[column].origin, Origin::Constant(_)))
     }
 
     fn constant(&self, file: usize, column: usize) -> Result<ScalarValue> {

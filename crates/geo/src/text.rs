@@ -5,7 +5,7 @@ use geo::{
     Coord, Geometry, GeometryCollection, LineString, MultiLineString, MultiPoint, MultiPolygon,
     Point, Polygon,
 };
-use geojson::{GeoJson, GeometryValue, Position};
+use lacrime_parsing::geojson::document_to_wkb;
 use wkt::Wkt;
 
 use super::wkb::{self, EMPTY_POINT, MAX_DEPTH};
@@ -19,14 +19,7 @@ pub fn from_wkt(text: &str) -> Result<Geometry> {
 }
 
 pub fn from_geojson(text: &str) -> Result<Geometry> {
-    let parse = || match text.parse()? {
-        GeoJson::Geometry(geometry) => convert_geojson(&geometry),
-        GeoJson::Feature(feature) => match feature.geometry {
-            Some(geometry) => convert_geojson(&geometry),
-            None => bail!("the feature has none"),
-        },
-        GeoJson::FeatureCollection(_) => bail!("read a FeatureCollection as a dataset"),
-    };
+    let parse = || wkb::read(&document_to_wkb(text.as_bytes())?);
     parse().map_err(|cause| anyhow!("{} is not a GeoJSON geometry: {cause}", excerpt(text)))
 }
 
@@ -89,29 +82,6 @@ fn convert_wkt(parsed: &Wkt) -> Result<Geometry> {
         Wkt::MultiPolygon(all) => MultiPolygon(each(all.polygons(), polygon)?).into(),
         Wkt::GeometryCollection(all) => {
             Geometry::GeometryCollection(GeometryCollection(each(all.geometries(), convert_wkt)?))
-        }
-    })
-}
-
-/// The `geojson` crate's own conversion panics on a short position.
-fn convert_geojson(parsed: &geojson::Geometry) -> Result<Geometry> {
-    use GeometryValue as Value;
-    let coord = |position: &Position| match *position.as_slice() {
-        [x, y, ..] => wkb::checked(Coord { x, y }),
-        _ => bail!("a position needs two numbers"),
-    };
-    let point = |at: &Position| coord(at).map(Point);
-    let line = |points: &Vec<Position>| line(each(points, coord)?);
-    let polygon = |rings: &Vec<Vec<Position>>| polygon(each(rings, line)?);
-    Ok(match &parsed.value {
-        Value::Point { coordinates } => point(coordinates)?.into(),
-        Value::LineString { coordinates } => line(coordinates)?.into(),
-        Value::Polygon { coordinates } => polygon(coordinates)?.into(),
-        Value::MultiPoint { coordinates } => MultiPoint(each(coordinates, point)?).into(),
-        Value::MultiLineString { coordinates } => MultiLineString(each(coordinates, line)?).into(),
-        Value::MultiPolygon { coordinates } => MultiPolygon(each(coordinates, polygon)?).into(),
-        Value::GeometryCollection { geometries } => {
-            Geometry::GeometryCollection(GeometryCollection(each(geometries, convert_geojson)?))
         }
     })
 }

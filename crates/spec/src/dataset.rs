@@ -68,7 +68,7 @@ pub struct Dataset {
     pub header: Option<bool>,
     /// How many lines stand above the header.
     pub skip_lines: Option<usize>,
-    /// One character, or `tab`.
+    /// One or more characters, or `tab`.
     pub separator: Option<Separator>,
     pub quotes: Option<Quotes>,
     /// Rows that start with this text are dropped.
@@ -157,31 +157,33 @@ pub enum Tidy {
     All,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Separator(pub u8);
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Separator(pub String);
 
-written_as_text!(Separator, "One punctuation character, a space, or `tab`");
+written_as_text!(Separator, "Punctuation such as `;` or `::`, a space, or `tab`");
 
 impl Separator {
     fn parse(text: &str) -> Result<Separator, String> {
-        match *text.as_bytes() {
-            [b't', b'a', b'b'] | [b'\\', b't'] => Ok(Separator(b'\t')),
-            [byte] if !byte.is_ascii_alphanumeric() && !b"\0\"\r\n".contains(&byte) => {
-                Ok(Separator(byte))
-            }
-            _ => {
-                Err(format!("`{text}` is no separator; give one character such as \";\", or `tab`"))
-            }
+        const LONGEST: usize = 16;
+        if matches!(text, "tab" | "\\t") {
+            return Ok(Separator("\t".to_owned()));
         }
+        let is_word = text.chars().all(char::is_alphanumeric);
+        if is_word
+            || text.len() > LONGEST
+            || text.contains(['\0', '"', '\r', '\n', '\\']) && text != "\\"
+        {
+            return Err(format!(
+                "`{text}` is no separator; give punctuation such as \";\" or \"::\", or `tab`"
+            ));
+        }
+        Ok(Separator(text.to_owned()))
     }
 }
 
 impl fmt::Display for Separator {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self.0 {
-            b'\t' => f.write_str("tab"),
-            byte => write!(f, "{}", char::from(byte)),
-        }
+        f.write_str(if self.0 == "\t" { "tab" } else { &self.0 })
     }
 }
 

@@ -20,6 +20,40 @@ fn a_split_that_cannot_be_proved_is_read_again_whole() {
 }
 
 #[test]
+fn a_query_that_stops_early_gives_no_rows_from_inside_a_value() {
+    let sandbox = Sandbox::new();
+    // The first task finds its ten rows long before the value, and so would stop there.
+    let (rows, inside) =
+        (numbered(20_000, |row| format!("{},a\n", row % 10)), "77,inner\n".repeat(120_000));
+    sandbox.write("t.csv", format!("n,s\n{rows}1,\"{inside}\"\n2,b\n"));
+    let declared = Some("columns: { n: int, s: string }");
+    let sql = "SELECT count(*), max(n) FROM (SELECT DISTINCT n FROM t LIMIT 10)";
+    let ran = query(&sandbox, sql, "t.csv", declared, &[SPLITS]);
+    assert_eq!(ran.succeeds().json_lines()[0]["rows"], json!([[10, 9]]));
+}
+
+#[test]
+fn types_are_the_same_after_a_split_proved_unsafe() {
+    let sandbox = Sandbox::new();
+    let rows = numbered(34_000, |row| format!("{},{}\n", row % 1000, "x".repeat(1000)));
+    sandbox.write(
+        "t.csv",
+        format!("n,s\n{rows}2000000000,\"{}\"\n", "7,inner line\n".repeat(400_000)),
+    );
+    let splits = "--conf=spark.sql.files.maxPartitionBytes=4m";
+    let ran = query(&sandbox, "SELECT max(n + n) FROM t", "t.csv", None, &[splits]);
+    assert_eq!(ran.succeeds().json_lines()[0]["rows"], json!([[4_000_000_000_i64]]));
+}
+
+#[test]
+fn a_json_row_past_the_limit_is_refused_as_such() {
+    let sandbox = Sandbox::new();
+    sandbox.write("t.json", format!("{{\"n\": 1}}\n{{\"long\": \"{}\"}}\n", "x".repeat(65 << 20)));
+    query(&sandbox, "SELECT long FROM t", "t.json", None, &[])
+        .fails(1, &["line 2", "limit of 64.0 MiB"]);
+}
+
+#[test]
 fn a_limit_gives_the_first_rows_and_reads_no_further() {
     let sandbox = Sandbox::new();
     sandbox.write("t.csv", format!("n\n{}bad\n", numbered(200_000, |row| format!("{row}\n"))));

@@ -13,6 +13,12 @@ SELECT * FROM VALUES
    NULL, NULL, NULL, NULL, NULL)
 AS t(id, year, city, note, x, day, moment, price, wall, list, record, pairs)
 """
+OLD_TIMES = """
+SELECT id, date(text) AS day, timestamp(text) AS moment, array(struct(date(text) AS day)) AS days,
+  INTERVAL '4' DAY AS wait, INTERVAL '1-2' YEAR TO MONTH AS age, INTERVAL '1 2:3:4' DAY TO SECOND AS gap
+FROM VALUES (1, '0001-01-02 12:00:00'), (2, '1500-03-01 03:00:00'), (3, '1582-10-04 12:00:00'),
+  (4, '1850-06-01 00:00:00'), (5, '2020-03-01 00:00:00') AS t(id, text)
+"""
 FLAT = ["id", "year", "city", "note", "x", "day", "moment"]
 
 spark = (
@@ -30,6 +36,18 @@ table.createTempView("t")
 table.write.partitionBy("year", "city").parquet("parquet")
 table.select(FLAT).write.partitionBy("year").csv("csv", header=True)
 table.select("id", "note", "x", "list", "record").write.json("json", compression="gzip")
+for codec in ("bzip2", "deflate", "lz4", "snappy"):
+    table.select("id", "x").write.mode("append").csv("codecs", compression=codec)
+
+# Spark 2 wrote the Julian calendar, by the clock of the writer's time zone.
+old = spark.sql(OLD_TIMES)
+spark.conf.set("spark.sql.session.timeZone", "America/Los_Angeles")
+spark.conf.set("spark.sql.parquet.datetimeRebaseModeInWrite", "LEGACY")
+spark.conf.set("spark.sql.parquet.int96RebaseModeInWrite", "LEGACY")
+for stored_as in ("INT96", "TIMESTAMP_MICROS"):
+    spark.conf.set("spark.sql.parquet.outputTimestampType", stored_as)
+    old.write.parquet(stored_as)
+spark.conf.set("spark.sql.session.timeZone", "UTC")
 
 
 def described(columns):
@@ -45,4 +63,8 @@ QUERIES = [
     ("json", "SELECT id, note, x, list, record.k FROM t ORDER BY id"),
 ]
 checks = [(folder, sql, spark.sql(sql).collect()) for folder, sql in QUERIES]
+checks.append(("codecs", "SELECT count(*), sum(_c0) FROM t", [[8, 12]]))
+old.createOrReplaceTempView("t")
+for sql in (described(old.columns), "SELECT id FROM t WHERE day = DATE'1500-03-01'"):
+    checks += [(folder, sql, spark.sql(sql).collect()) for folder in ("INT96", "TIMESTAMP_MICROS")]
 Path("expected.json").write_text(json.dumps(checks))

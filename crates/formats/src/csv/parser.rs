@@ -149,6 +149,16 @@ impl Builder for CsvParser<Column> {
                 1,
             );
         }
+        let repeats = std::mem::take(&mut self.finder.repeated_headers);
+        if repeats > 0 {
+            warn(
+                format!(
+                    "dropped {{count}} of the rows of {}, as they repeat its header",
+                    self.file
+                ),
+                repeats,
+            );
+        }
         self.rows = 0;
         self.consumers.iter_mut().map(|column| column.take(warn)).collect()
     }

@@ -18,6 +18,8 @@ pub struct CsvRecords {
     pub tokens: Tokens,
     /// For each row, the index of its first field in `tokens.starts`.
     pub firsts: Vec<u32>,
+    /// The rows that were dropped because they repeat the header.
+    pub repeated_headers: usize,
 }
 
 impl CsvRecords {
@@ -29,23 +31,40 @@ impl CsvRecords {
         if let Some(byte) = dialect.comment.bytes().next() {
             suspect[usize::from(byte)] = true;
         }
-        let (tokens, firsts) = Default::default();
-        CsvRecords { kernel: Kernel::best(), dialect: dialect.clone(), suspect, tokens, firsts }
+        if let Some(&first) = dialect.header.as_ref().and_then(|header| header.first()) {
+            (suspect[usize::from(first)], suspect[usize::from(BYTE_ORDER_MARK[0])]) = (true, true);
+        }
+        let (tokens, firsts, repeated_headers) = Default::default();
+        CsvRecords {
+            kernel: Kernel::best(),
+            dialect: dialect.clone(),
+            suspect,
+            tokens,
+            firsts,
+            repeated_headers,
+        }
     }
 
     /// Gives the bytes that complete rows take. After a fault, `firsts` has the rows above it.
     pub fn find(&mut self, data: &[u8]) -> Result<usize, Fault> {
         self.tokens.find(self.kernel, data, self.dialect.syntax(), false);
+        let mut repeats = 0;
+        let drops = |row: &[u8]| {
+            let is_repeat = self.dialect.is_header(row);
+            repeats += usize::from(is_repeat);
+            is_repeat || self.dialect.drops(row)
+        };
         if !self.tokens.summary.text_after_quote
             && let Some(taken) = stride(
                 &self.tokens,
                 data,
                 self.dialect.width,
                 &self.suspect,
-                |row| self.dialect.drops(row),
+                drops,
                 &mut self.firsts,
             )
         {
+            self.repeated_headers += repeats;
             return Ok(taken);
         }
         self.walk(data)
@@ -66,7 +85,9 @@ impl CsvRecords {
             if self.tokens.summary.text_after_quote {
                 check_quotes(data, starts, &self.dialect)?;
             }
-            if self.dialect.drops(text) {
+            let is_repeat = self.dialect.is_header(text);
+            self.repeated_headers += usize::from(is_repeat);
+            if is_repeat || self.dialect.drops(text) {
                 continue;
             }
             self.check_width(data, starts)?;
@@ -165,6 +186,8 @@ pub fn stride(
 /// Bounds the memory that short rows of a very wide file take; the rest waits for the next call.
 const MAX_PADDING: usize = 1 << 20;
 
+const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+
 /// Ctrl-Z, which old Windows programs write after the last line.
 const END_OF_FILE: u8 = 0x1a;
 
@@ -177,11 +200,20 @@ impl Dialect {
         }
     }
 
+    /// In a file of one column, a value may well equal the column's name.
+    #[inline]
+    fn is_header(&self, row: &[u8]) -> bool {
+        let row = row.strip_prefix(BYTE_ORDER_MARK).unwrap_or(row);
+        self.width > 1 && self.header.as_deref() == Some(row)
+    }
+
     pub fn drops(&self, row: &[u8]) -> bool {
         // This is how a writer keeps a row of nulls apart from a blank line.
         let only_nulls = || {
-            let rest = row.strip_prefix(b"\"\"");
-            rest.is_some_and(|rest| rest.iter().all(|&byte| byte == self.separator))
+            self.keeps_bare_separators && !row.is_empty()
+                || row
+                    .strip_prefix(b"\"\"")
+                    .is_some_and(|rest| rest.iter().all(|&byte| byte == self.separator))
         };
         self.is_blank(row) && !only_nulls()
             || !self.comment.is_empty() && row.starts_with(self.comment.as_bytes())

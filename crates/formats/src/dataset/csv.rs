@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use anyhow::Result;
 use lacrime_base::invalid;
 use lacrime_base::units::plural;
-use lacrime_spec::dataset::{ColumnRules, Dataset};
+use lacrime_spec::dataset::{ColumnRules, Dataset, Tidy};
 
 use super::evidence::Evidence;
 use super::head::{Described, Found, Head, Request};
@@ -15,7 +15,7 @@ use crate::fault::{Fault, listed, quoted};
 use crate::input::Chunk;
 use crate::names::{assign, loose};
 use crate::parser::Parser;
-use crate::plan::{Layout, MAX_COLUMNS, Mark, Origin, TextFile};
+use crate::plan::{Dialect, Layout, MAX_COLUMNS, Mark, Origin, TextFile};
 use crate::values::Fields;
 
 struct Witness {
@@ -57,9 +57,18 @@ pub async fn describe(mut head: Head, request: &Request<'_>) -> Result<Described
     let dataset = request.dataset;
     let declared: Vec<&str> = dataset.columns.keys().map(String::as_str).collect();
     let loose_names = declared.iter().map(|name| loose(name)).collect();
+    let tidies = |tidy: Tidy| tidy != Tidy::Nothing;
+    let mut may_drop_spaces = tidies(dataset.tidy)
+        || dataset.columns.values().any(|column| column.0.tidy.is_some_and(tidies));
     let reading = loop {
         let from = head.after_lines(dataset.skip_lines.unwrap_or(0));
         let reading = best_reading(&head, from, dataset, &loose_names);
+        let Dialect { separator, quotes, .. } = reading.dialect;
+        if std::mem::take(&mut may_drop_spaces)
+            && head.drop_spaces_before_quotes(separator, quotes, request.store).await?
+        {
+            continue;
+        }
         if reading.rows.len() >= 5 || !head.grow(request.store).await? {
             break reading;
         }
@@ -86,6 +95,9 @@ pub async fn describe(mut head: Head, request: &Request<'_>) -> Result<Described
         return Err(invalid!("{file_name} has {count}; the limit is {MAX_COLUMNS}"));
     }
     dialect.width = names.len();
+    dialect.header = header
+        .map(|index| &reading.rows[index])
+        .map(|row| head.text[row.start..row.end - 1].to_vec());
     let last_named = names.iter().rposition(|name| !name.is_empty());
     dialect.least_width =
         last_named.filter(|_| header.is_some()).map_or(names.len(), |last| last + 1);

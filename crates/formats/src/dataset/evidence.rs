@@ -2,6 +2,7 @@
 
 use lacrime_spec::dataset::{ColumnRules, DateOrder, DecimalMark, Type};
 
+use crate::fault::quoted;
 use crate::plan::Shape;
 use crate::values::number::{Written, is_zero_padded, special_double};
 use crate::values::{Bad, time};
@@ -40,8 +41,75 @@ impl Votes {
     }
 }
 
+/// Counts how many of a column's values are numbers, to warn of one that only just is text.
+#[derive(Debug, Clone, Default)]
+pub struct Tally {
+    numbers: u64,
+    /// Digits that are kept as text, such as `007` or a telephone number.
+    codes: u64,
+    others: u64,
+    first_code: Option<String>,
+    first_other: Option<String>,
+}
+
+impl Tally {
+    pub fn add(&mut self, other: &Tally) {
+        self.numbers += other.numbers;
+        self.codes += other.codes;
+        self.others += other.others;
+        self.first_code = self.first_code.take().or_else(|| other.first_code.clone());
+        self.first_other = self.first_other.take().or_else(|| other.first_other.clone());
+    }
+
+    fn count(&mut self, value: &[u8], kind: Type) {
+        let digits = value.strip_prefix(b"+").or(value.strip_prefix(b"-")).unwrap_or(value);
+        let (count, first) = match kind {
+            _ if kind.is_number() => {
+                self.numbers += 1;
+                return;
+            }
+            _ if !digits.is_empty() && digits.iter().all(u8::is_ascii_digit) => {
+                (&mut self.codes, &mut self.first_code)
+            }
+            _ => (&mut self.others, &mut self.first_other),
+        };
+        *count += 1;
+        first.get_or_insert_with(|| quoted(&String::from_utf8_lossy(value)));
+    }
+
+    /// Whether more values of a column of text could hardly change the warning.
+    fn is_settled(&self) -> bool {
+        self.others > 100 + self.numbers + self.codes || self.numbers + self.codes > 2000
+    }
+
+    /// The warning for a column that was inferred as text.
+    pub fn caution(&self, dataset: &str, column: &str) -> Option<String> {
+        let numeric = self.numbers + self.codes;
+        let (cause, cure) = match (&self.first_other, &self.first_code) {
+            (Some(_), _) if numeric < 2 || self.others > 1 && self.others * 10 > numeric => {
+                return None;
+            }
+            (Some(odd), _) => (
+                format!("values such as {odd}"),
+                "declare its type with `null_if_bad`, or set `null_values`",
+            ),
+            (None, Some(code)) => (
+                format!("values such as {code}"),
+                "to use it as a number, cast it or declare its type",
+            ),
+            (None, None) if numeric > 0 => ("its mixed decimal marks".to_owned(), "mend the file"),
+            (None, None) => return None,
+        };
+        Some(format!(
+            "{dataset}: {} looks like numbers, but is compared and sorted as text because of {cause}; {cure}",
+            quoted(column)
+        ))
+    }
+}
+
 #[derive(Debug, Clone, Default)]
 pub struct Evidence {
+    pub tally: Tally,
     pub shape: Shape,
     /// The length of all values.
     pub bytes: u64,
@@ -89,11 +157,14 @@ impl Evidence {
 
     /// Widens the inferred type to hold a CSV value.
     pub fn infer(&mut self, value: &[u8], decimal_commas: bool) {
-        if self.shape == Shape::Plain(Type::String) || self.is_null(value) {
+        if self.shape == Shape::Plain(Type::String) && self.tally.is_settled()
+            || self.is_null(value)
+        {
             return;
         }
         let kind = std::str::from_utf8(value)
             .map_or(Type::String, |text| plain_type(text, decimal_commas));
+        self.tally.count(value, kind);
         if kind == Type::Double {
             self.vote(value, &ColumnRules::of(kind));
         }
@@ -109,7 +180,10 @@ impl Evidence {
 /// The narrowest type for a value. As in Spark, only ISO dates count, so that a query that
 /// parses other dates itself finds text.
 pub fn plain_type(text: &str, decimal_commas: bool) -> Type {
-    let unsigned = text.strip_prefix('-').unwrap_or(text).as_bytes();
+    /// More digits than this after a plus sign are a telephone number.
+    const MAX_DIGITS_AFTER_PLUS: usize = 7;
+    let after_plus = text.strip_prefix('+').filter(|rest| rest.len() <= MAX_DIGITS_AFTER_PLUS);
+    let unsigned = text.strip_prefix('-').or(after_plus).unwrap_or(text).as_bytes();
     if let [_, _, _, _, b'-', _, _, b'-', _, _, rest @ ..] = text.as_bytes()
         && time::moment(text.as_bytes(), None).is_ok()
     {
@@ -126,7 +200,6 @@ pub fn plain_type(text: &str, decimal_commas: bool) -> Type {
             Err(_) => Type::String,
         };
     }
-    // A plus sign before digits alone starts a telephone number.
     let is_number = |text: &str| {
         fast_float2::parse::<f64, _>(text).is_ok_and(f64::is_finite)
             && (!text.starts_with('+') || text.contains('.'))

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use anyhow::Result;
 use lacrime_base::{invalid, units};
-use lacrime_spec::dataset::{Dataset, Encoding, Type};
+use lacrime_spec::dataset::{Dataset, Encoding, Quotes, Type};
 use lacrime_storage::Entry;
 
 use super::evidence::Evidence;
@@ -13,6 +13,7 @@ use crate::input::{Store, read_range, stored_form};
 use crate::parser::{LONGEST_LINE, Parser};
 use crate::plan::{Layout, Mark, Origin, Shape, Stored, TextFile};
 use crate::reader::{Reader, locate};
+use crate::respelling::{Respeller, Respelling, STAND_IN};
 
 const HEAD: usize = 32 << 10;
 
@@ -46,7 +47,18 @@ impl Head {
             return Err(invalid!("{} is {what}, which cannot be read; {advice}", entry.location));
         }
         head.stored.encoding = encoding(&head.text, dataset.encoding);
-        if head.stored.transcoded().is_some() {
+        if let Some(separator) =
+            dataset.separator.as_ref().filter(|separator| separator.0.len() > 1)
+        {
+            let page = head.stored.code_page().map_or(encoding_rs::UTF_8, |page| page.0);
+            let (separator, quotes) = (
+                page.encode(&separator.0).0.into_owned(),
+                dataset.quotes.unwrap_or(Quotes::Doubled),
+            );
+            head.stored.respelling =
+                Some(Respelling { separator, replacement: STAND_IN, drops_spaces: false, quotes });
+        }
+        if head.stored.transcoded().is_some() || head.stored.respelling.is_some() {
             head.load(store, HEAD).await?;
         }
         if head.text.starts_with(b"\xef\xbb\xbf") {
@@ -56,7 +68,7 @@ impl Head {
             head.text.iter().take(1024).filter(|byte| matches!(byte, 1..=8 | 0x0e..=0x19));
         if dataset.separator.is_none() && controls.count() * 20 > head.text.len().min(1024) {
             return Err(invalid!(
-                "{} is not a text file; CSV, text, JSON, GeoJSON and Parquet can be read",
+                "{} is not a text file; CSV, text, JSON, GeoJSON and Parquet can be read\nIf a control character parts its fields, set the dataset's `separator`.",
                 entry.location
             ));
         }
@@ -75,6 +87,29 @@ impl Head {
         if self.is_whole && !self.text.is_empty() && !self.text.ends_with(b"\n") {
             self.text.push(b'\n');
         }
+    }
+
+    /// Drops the spaces before opening quotes, as in `1, "Doe, Jo"`, if the file's start has any.
+    /// Gives whether it has.
+    pub async fn drop_spaces_before_quotes(
+        &mut self,
+        separator: u8,
+        quotes: Quotes,
+        store: &Store,
+    ) -> Result<bool> {
+        let rules = Respelling {
+            separator: vec![separator],
+            replacement: separator,
+            drops_spaces: true,
+            quotes,
+        };
+        let rewritten = Respeller::new(rules.clone()).rewrite(&self.text, true);
+        if rewritten.is_none_or(|text| text.len() == self.text.len()) {
+            return Ok(false);
+        }
+        self.stored.respelling.get_or_insert(rules).drops_spaces = true;
+        self.load(store, HEAD).await?;
+        Ok(true)
     }
 
     /// Reads further. Gives `false` if there is no more, or the longest line would fit.
@@ -226,23 +261,36 @@ impl Request<'_> {
             stretches.extend((0..count - 1).map(|index| start(index)..start(index) + STRETCH));
         }
         stretches.push(if spread { size.saturating_sub(STRETCH) } else { 0 }..size);
-        let (mut seen, mut all) = (0, !spread);
-        for stretch in stretches {
+        let (mut seen, mut all, mut budget) = (0, !spread, self.sample_bytes);
+        stretches.reverse();
+        while let Some(stretch) = stretches.pop() {
             restart(parser);
+            // Whether a fault is certain, and whether a row was too long to find its start or end.
+            let (mut is_from_the_top, mut is_too_long) = (stretch.start == 0, true);
             let read = async {
                 let mut reader = Reader::open(file, self.store, stretch, parser).await?;
                 let (mut more, mut position) = (true, reader.input.position);
-                while more && seen <= self.sample_bytes {
-                    more = reader.step(parser).await?;
+                is_from_the_top = position == file.data_start;
+                while more && seen <= budget {
+                    let step = reader.step(parser).await;
+                    is_too_long = reader.input.chunk().text.len() > parser.feeding().longest_row;
+                    more = step?;
                     seen += reader.input.position
                         - std::mem::replace(&mut position, reader.input.position);
                 }
                 anyhow::Ok(!more)
             };
-            match read.await {
+            let outcome = read.await;
+            let is_doubtful = |fault: &Fault| fault.is_unsafe_split || !is_from_the_top;
+            match outcome {
                 Ok(ended) => all &= ended,
                 // The scan meets the same fault, and can tell whether it is one.
-                Err(error) if spread && error.is::<Fault>() => {}
+                Err(error) if spread && error.downcast_ref().is_some_and(is_doubtful) => {
+                    // Such a row may be the only one with some column, so it is looked for now.
+                    if is_too_long {
+                        (stretches, budget) = (Vec::from_iter(std::iter::once(0..size)), u64::MAX);
+                    }
+                }
                 Err(error) => return Err(locate(error, file, self.store).await),
             }
         }

@@ -3,14 +3,18 @@
 use anyhow::Result;
 use indexmap::IndexMap;
 use lacrime_base::invalid;
+use lacrime_parsing::geojson::is_geometry_type;
+use lacrime_parsing::json::Cursor;
 use lacrime_spec::dataset::{ColumnRules, Dataset, Format, Type};
 
 use super::evidence::{Evidence, plain_type};
 use super::head::{Described, Found, Head, Request};
 use crate::fault::{Fault, quoted};
-use crate::json::{Cursor, JsonParser, Rows, each_member, is_geometry_type};
+use crate::json::{JsonParser, Rows, each_member};
 use crate::names::loose;
-use crate::plan::{Container, Framing, Layout, MAX_COLUMNS, Mark, Origin, Shape, TextFile};
+use crate::plan::{
+    Container, Framing, Layout, MAX_COLUMNS, Mark, Origin, RowKind, Shape, TextFile,
+};
 
 /// An object with more names than this is a map, and is kept as text.
 const MAX_MEMBERS: usize = 1000;
@@ -27,6 +31,7 @@ struct Opening {
     /// Where the rows of a FeatureCollection start.
     features_at: Option<usize>,
     kind: Vec<u8>,
+    has_geometry: bool,
     crs: Option<String>,
     /// The head ended before the first object did.
     is_undecided: bool,
@@ -35,6 +40,7 @@ struct Opening {
 fn opening(mut cursor: Cursor) -> Opening {
     let mut opening = Opening::default();
     let read = cursor.members(|name, cursor| {
+        opening.has_geometry |= name == b"geometry" && matches!(cursor.peek(), Some(b'{' | b'n'));
         match name {
             b"type" if cursor.peek() == Some(b'"') => opening.kind = cursor.string()?.into_owned(),
             b"crs" => opening.crs = Some(String::from_utf8_lossy(cursor.value()?).into_owned()),
@@ -48,8 +54,9 @@ fn opening(mut cursor: Cursor) -> Opening {
         }
         Ok(())
     });
-    opening.is_undecided =
-        read.is_err() && opening.features_at.is_none() && opening.kind != b"Feature";
+    opening.is_undecided = read.is_err()
+        && opening.features_at.is_none()
+        && !(opening.kind == b"Feature" && opening.has_geometry);
     opening
 }
 
@@ -79,25 +86,31 @@ pub async fn describe(mut head: Head, format: Format, request: &Request<'_>) -> 
         Some(at) if !in_array => (Container::Collection, at),
         _ => (if in_array { Container::Array } else { Container::Nothing }, start),
     };
-    let features = container == Container::Collection || opening.kind == b"Feature";
-    if format == Format::Geojson && !features && !opening.is_undecided {
-        let holds = match &opening.kind[..] {
-            kind if is_geometry_type(kind) => "a bare geometry".to_owned(),
-            b"" => "an object with no `type`".to_owned(),
-            kind => format!("a {}", quoted(&String::from_utf8_lossy(kind))),
-        };
-        return Err(invalid!(
-            "{name} holds {holds}; GeoJSON must be a FeatureCollection, or one Feature a line"
-        ));
-    }
-    let features = features || format == Format::Geojson;
+    let is_geojson = format == Format::Geojson;
+    let rows = match &opening.kind[..] {
+        _ if container == Container::Collection => RowKind::Features,
+        // Other rows may have a `type` too, such as the tickets of a bug tracker.
+        b"Feature" if is_geojson || opening.has_geometry || opening.is_undecided => {
+            RowKind::Features
+        }
+        _ if !is_geojson => RowKind::Objects,
+        kind if is_geometry_type(kind) => RowKind::Geometries,
+        _ if opening.is_undecided => RowKind::Features,
+        kind => {
+            let holds = match kind {
+                b"" => "an object with no `type`".to_owned(),
+                kind => format!("a {}", quoted(&String::from_utf8_lossy(kind))),
+            };
+            return Err(invalid!(
+                "{name} holds {holds}; GeoJSON must be a FeatureCollection, or features or geometries one after another"
+            ));
+        }
+    };
+    let features = rows != RowKind::Objects;
     let mut first = Cursor { text: &head.text, at: data_start };
     let first_name = if first.eat(b'{') { first.value().unwrap_or_default() } else { b"" };
-    let framing = Framing {
-        features,
-        container,
-        first_name: String::from_utf8_lossy(first_name).into_owned(),
-    };
+    let framing =
+        Framing { rows, container, first_name: String::from_utf8_lossy(first_name).into_owned() };
 
     let mut warnings = Vec::new();
     let in_degrees =
@@ -109,7 +122,7 @@ pub async fn describe(mut head: Head, format: Format, request: &Request<'_>) -> 
     }
     let mut parser = JsonParser::new(
         &framing,
-        Survey { features, dataset: request.dataset, seen: IndexMap::new(), rows: 0 },
+        Survey { kind: rows, dataset: request.dataset, seen: IndexMap::new(), rows: 0 },
     );
     let file = TextFile {
         stored: head.stored,
@@ -117,7 +130,7 @@ pub async fn describe(mut head: Head, format: Format, request: &Request<'_>) -> 
         data_start: data_start as u64,
     };
     let (sampled_bytes, sampled_all) =
-        request.survey(&file, &mut parser, |parser| parser.needs_comma = false).await?;
+        request.survey(&file, &mut parser, JsonParser::restart).await?;
 
     let mut found: Vec<Found> = parser.rows.seen.into_values().map(|(found, _)| found).collect();
     if features {
@@ -152,7 +165,7 @@ pub async fn describe(mut head: Head, format: Format, request: &Request<'_>) -> 
 }
 
 struct Survey<'a> {
-    features: bool,
+    kind: RowKind,
     dataset: &'a Dataset,
     /// By name, after a byte that tells a feature's own members from properties.
     seen: IndexMap<Vec<u8>, (Found, Option<&'a ColumnRules>)>,
@@ -163,7 +176,7 @@ impl Rows for Survey<'_> {
     fn row(&mut self, cursor: &mut Cursor) -> Result<(), Fault> {
         self.rows += 1;
         let (mut key, mut next) = (Vec::new(), 0);
-        each_member(cursor, self.features, |of_feature, name, cursor| {
+        each_member(cursor, self.kind, |of_feature, name, cursor| {
             key.clear();
             key.push(u8::from(of_feature));
             key.extend(name);

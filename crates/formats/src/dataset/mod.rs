@@ -9,6 +9,7 @@ mod json;
 mod listing;
 mod open;
 mod parquet_table;
+mod parts;
 mod sniff;
 mod text_table;
 

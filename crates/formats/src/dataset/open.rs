@@ -13,6 +13,7 @@ use super::evidence::Evidence;
 use super::head::{Described, Found, Head, Opened, Request};
 use super::listing::{self, format_by_name};
 use super::parquet_table::parquet_table;
+use super::parts::{FirstRows, first_rows, with_hive_settings};
 use super::text_table::text_table;
 use super::{csv, json};
 use crate::folders::Listed;
@@ -39,6 +40,7 @@ pub async fn open(
     let listed = listing::list(name, dataset.format, at, storage, &mut warnings).await?;
     let files = listed.iter().map(|file| file.entry.clone()).collect();
     let store = storage.object_store(at)?;
+    let dataset = &*with_hive_settings(dataset, &listed, &store).await?;
     let common = Arc::new(Common {
         dataset: name.to_owned(),
         time_zone: options.time_zone.clone(),
@@ -99,6 +101,22 @@ pub async fn open(
             warnings,
             guessed_no_header: false,
         });
+    }
+    match first_rows(dataset, &described) {
+        FirstRows::AsFound => {}
+        FirstRows::Doubtful => warnings.push(format!(
+            "the first row of {} is taken as its header; if Spark wrote none, set `header: false`",
+            described[0].file.stored.location
+        )),
+        FirstRows::Data => {
+            let headless = Dataset { header: Some(false), ..dataset.clone() };
+            let mut table = Box::pin(open(name, &headless, at, storage, options)).await?;
+            table.warnings.push(format!(
+                "the parts in {at} start with different rows, so they seem to have no header, and their \
+                 columns are _c0, _c1 and so on; set `header: true` if they have one"
+            ));
+            return Ok(Table { guessed_no_header: true, ..table });
+        }
     }
     warnings.extend(described.iter_mut().flat_map(|file| file.warnings.drain(..)));
     let table = text_table(common, dataset, &described, options, &mut warnings)?;

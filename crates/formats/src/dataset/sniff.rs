@@ -9,6 +9,7 @@ use super::head::Head;
 use crate::csv::{Kernel, Tokens, check_quotes, is_break};
 use crate::names::loose;
 use crate::plan::Dialect;
+use crate::respelling::STAND_IN;
 use crate::values::{Fields, Form};
 
 /// The header must be among this many rows from the top.
@@ -144,6 +145,12 @@ impl Reading {
     }
 }
 
+/// Whether a file is named as Spark names its output, such as `part-00000-5e1d-c000.csv`.
+pub fn is_sparks_part(name: &str) -> bool {
+    let is_counter = |piece: &str| matches!(piece.as_bytes(), [b'c', digits @ ..] if digits.len() == 3 && digits.iter().all(u8::is_ascii_digit));
+    name.starts_with("part-") && name.split(['-', '.']).any(is_counter)
+}
+
 /// Reads the head from `from` on, in the dialect that fits it best.
 pub fn best_reading(
     head: &Head,
@@ -157,15 +164,15 @@ pub fn best_reading(
         && (separator == b'\t' || separator.is_ascii_punctuation() && separator != b'"')
     {
         (separators, from) = (vec![separator], from + 6);
-    } else if let Some(separator) = dataset.separator {
-        separators = vec![separator.0];
+    } else if let Some(separator) = &dataset.separator {
+        separators = vec![if let [byte] = *separator.0.as_bytes() { byte } else { STAND_IN }];
     } else {
         separators.retain(|&byte| byte == b',' || memchr::memchr(byte, &head.text).is_some());
     }
-    let name = head.stored.location.name();
+    let is_sparks = is_sparks_part(head.stored.location.name());
     let quotings = match dataset.quotes {
         Some(quotes) => vec![quotes],
-        None if name.starts_with("part-") && name.contains("c000.") => {
+        None if is_sparks => {
             vec![Quotes::Backslash, Quotes::Doubled]
         }
         None => vec![Quotes::Doubled, Quotes::Backslash],
@@ -179,6 +186,8 @@ pub fn best_reading(
             least_width: 1,
             ragged: dataset.ragged_rows,
             comment,
+            header: None,
+            keeps_bare_separators: is_sparks,
         };
         Reading::new(head, from, dialect)
     };

@@ -6,8 +6,8 @@ use anyhow::Result;
 use lacrime_base::invalid;
 use lacrime_spec::dataset::{ColumnRules, Dataset, DateOrder, DecimalMark, Type};
 
-use super::binding::bind;
-use super::evidence::{Evidence, Votes};
+use super::binding::{Binding, bind};
+use super::evidence::{Evidence, Tally, Votes};
 use super::head::{Described, Found};
 use crate::fault::listed;
 use crate::folders::partition_type;
@@ -27,7 +27,10 @@ pub fn text_table(
         .iter()
         .map(|file| file.found.iter().map(|found| found.name.as_str()).collect())
         .collect();
-    let binding = bind(dataset, &present);
+    let mut binding = bind(dataset, &present);
+    if described.iter().all(|file| matches!(file.file.layout, Layout::Json(_))) {
+        binding = in_order_of_names(&binding, dataset, described);
+    }
     let found = |file: usize, column: usize| {
         binding.sources[file][column].map(|at| &described[file].found[at])
     };
@@ -43,13 +46,16 @@ pub fn text_table(
             ColumnRules::of(inferred.as_ref().map_or(Type::String, Shape::kind))
         });
         let origin = Origin::Constant(None);
+        let mut tally = Tally::default();
+        all_found(index).for_each(|found| tally.add(&found.evidence.tally));
+        let is_text = inferred == Some(Shape::Plain(Type::String));
         columns.push(ColumnPlan {
             name: name.clone(),
             origin,
             rules,
             inferred,
             mark: Mark::LikelyPoint,
-            caution: None,
+            caution: tally.caution(&common.dataset, name).filter(|_| is_text),
         });
     }
 
@@ -117,6 +123,31 @@ pub fn text_table(
     Ok(table)
 }
 
+/// JSON members have no order, so Spark sorts them. A union of two tables then lines them up.
+fn in_order_of_names(binding: &Binding, dataset: &Dataset, described: &[Described]) -> Binding {
+    binding.sorted_from(dataset.columns.len(), |column| {
+        let mut files = described.iter().zip(&binding.sources);
+        let (rank, name) =
+            match files.find_map(|(file, source)| Some(&file.found[source[column]?].origin)) {
+                Some(Origin::Constant(_)) => (2, ""),
+                Some(Origin::Feature(member)) if member == "geometry" => (1, ""),
+                _ => (0, binding.names[column].as_str()),
+            };
+        (rank, name.encode_utf16().collect::<Vec<_>>())
+    })
+}
+
+fn sort_members(shape: &mut Shape) {
+    match shape {
+        Shape::List(element) => sort_members(element),
+        Shape::Struct(members) => {
+            members.sort_by(|one, _, other, _| one.encode_utf16().cmp(other.encode_utf16()));
+            members.values_mut().for_each(sort_members);
+        }
+        _ => {}
+    }
+}
+
 fn inferred_shape<'a>(found: impl Iterator<Item = &'a Found>, sampled_all: bool) -> Shape {
     let (mut shape, mut is_in_rows, mut in_folders) = (Shape::Unknown, false, Vec::new());
     for found in found {
@@ -134,6 +165,7 @@ fn inferred_shape<'a>(found: impl Iterator<Item = &'a Found>, sampled_all: bool)
         is_in_rows = true;
     }
     shape.widen(partition_type(in_folders.into_iter()).map_or(Shape::Unknown, Shape::Plain));
+    sort_members(&mut shape);
     // The rows that were not seen may hold larger numbers.
     if shape == Shape::Plain(Type::Int) && is_in_rows && !sampled_all {
         Shape::Plain(Type::Bigint)

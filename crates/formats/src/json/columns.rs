@@ -6,14 +6,14 @@ use anyhow::Result;
 use datafusion::arrow::array::{Array, ArrayRef, ListArray, StructArray};
 use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::arrow::datatypes::Field;
+use lacrime_parsing::geojson;
+use lacrime_parsing::json::Cursor;
 use lacrime_spec::dataset::{Encoding, Type};
 
-use super::cursor::Cursor;
-use super::geometry;
 use super::parser::{JsonParser, Rows, each_member};
 use crate::fault::{Fault, quoted};
 use crate::parser::{Builder, Warn};
-use crate::plan::{ColumnPlan, Common, Framing, Origin, Shape};
+use crate::plan::{ColumnPlan, Common, Framing, Origin, RowKind, Shape};
 use crate::values::{Column, Form};
 
 enum Node {
@@ -120,7 +120,7 @@ impl Node {
             Node::Plain(column) if column.plan.rules.kind == Type::Geometry => {
                 let mut inside = *cursor;
                 cursor.value()?;
-                column.push_binary(|out| geometry::write(&mut inside, out, 0))
+                column.push_binary(|out| geojson::write(&mut inside, out, 0))
             }
             Node::Plain(column) if first == Some(b'"') => {
                 column.push(&cursor.string()?, Form::Verbatim, at)
@@ -176,14 +176,14 @@ impl Node {
 }
 
 struct Batch {
-    features: bool,
+    kind: RowKind,
     members: Members,
     rows: usize,
 }
 
 impl Rows for Batch {
     fn row(&mut self, cursor: &mut Cursor) -> Result<(), Fault> {
-        each_member(cursor, self.features, |of_feature, name, cursor| {
+        each_member(cursor, self.kind, |of_feature, name, cursor| {
             self.members.read(self.rows, of_feature, name, cursor)
         })?;
         self.members.end_row(self.rows);
@@ -218,5 +218,5 @@ pub fn builder<'a>(
         Ok(Member { of_feature, name, node: Node::new(plan, common, code_page)? })
     };
     let members = Members(columns.map(member).collect::<Result<_>>()?);
-    Ok(Box::new(JsonParser::new(framing, Batch { features: framing.features, members, rows: 0 })))
+    Ok(Box::new(JsonParser::new(framing, Batch { kind: framing.rows, members, rows: 0 })))
 }

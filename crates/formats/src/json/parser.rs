@@ -1,10 +1,11 @@
 //! Finds the rows of a dataset's JSON file.
 
-use super::cursor::{Cursor, enclosed_length};
+use lacrime_parsing::json::{Cursor, enclosed_length};
+
 use crate::fault::Fault;
 use crate::input::Chunk;
 use crate::parser::{Feeding, LONGEST_OBJECT, Parser};
-use crate::plan::{Container, Framing};
+use crate::plan::{Container, Framing, RowKind};
 
 impl Framing {
     /// The last place in `behind` that looks like the start of a row. A nested object can look
@@ -31,7 +32,9 @@ impl Framing {
             before.is_some_and(|before| before.trim_ascii_end().ends_with(b"}"))
                 && behind[at + 1..].trim_ascii_start().starts_with(b"\"")
                 && has(self.first_name.as_bytes())
-                && (!self.features || self.first_name != "\"type\"" || has(b"\"Feature\""))
+                && (self.rows != RowKind::Features
+                    || self.first_name != "\"type\""
+                    || has(b"\"Feature\""))
         };
         memchr::memrchr_iter(b'{', behind).find(starts_row)
     }
@@ -47,12 +50,19 @@ pub struct JsonParser<R> {
     pub rows: R,
     /// The rows since the start of the split.
     seen: usize,
-    pub needs_comma: bool,
+    in_array: bool,
+    needs_comma: bool,
 }
 
 impl<R> JsonParser<R> {
     pub fn new(framing: &Framing, rows: R) -> JsonParser<R> {
-        JsonParser { framing: framing.clone(), rows, seen: 0, needs_comma: false }
+        let in_array = framing.container != Container::Nothing;
+        JsonParser { framing: framing.clone(), rows, seen: 0, in_array, needs_comma: false }
+    }
+
+    /// Prepares for text from another part of the file.
+    pub fn restart(&mut self) {
+        (self.in_array, self.needs_comma) = (self.framing.container != Container::Nothing, false);
     }
 }
 
@@ -71,13 +81,14 @@ impl<R: Rows> Parser for JsonParser<R> {
     }
 
     fn parse(&mut self, chunk: Chunk) -> Result<usize, Fault> {
-        let in_array = self.framing.container != Container::Nothing;
         let mut cursor = Cursor { text: chunk.text, at: 0 };
         loop {
             match cursor.peek() {
                 None => break,
-                // What follows the array is left for `finish`.
-                Some(b']') if in_array => break,
+                // What follows a collection's features is left for `finish`.
+                Some(b']') if self.framing.container == Container::Collection => break,
+                Some(b']') if self.in_array => (cursor.at, self.in_array) = (cursor.at + 1, false),
+                Some(b'[') if !self.in_array => (cursor.at, self.in_array) = (cursor.at + 1, true),
                 Some(_) if self.needs_comma => cursor.expect(b',')?,
                 Some(b'{') => {
                     let Some(length) = enclosed_length(&chunk.text[cursor.at..]) else {
@@ -85,7 +96,7 @@ impl<R: Rows> Parser for JsonParser<R> {
                     };
                     let end = cursor.at + length;
                     self.rows.row(&mut Cursor { text: &chunk.text[..end], at: cursor.at })?;
-                    (cursor.at, self.seen, self.needs_comma) = (end, self.seen + 1, in_array);
+                    (cursor.at, self.seen, self.needs_comma) = (end, self.seen + 1, self.in_array);
                     continue;
                 }
                 Some(_) => return Err(cursor.expected("an object")),
@@ -99,13 +110,15 @@ impl<R: Rows> Parser for JsonParser<R> {
         let mut cursor = Cursor { text: rest, at: 0 };
         let next = cursor.peek();
         if !ends_file {
-            return if next.is_none() && !self.needs_comma {
+            let is_as_at_the_start =
+                self.in_array == (self.framing.container != Container::Nothing);
+            return if next.is_none() && !self.needs_comma && is_as_at_the_start {
                 Ok(())
             } else {
                 Err(Fault::unsafe_split())
             };
         }
-        let noun = if self.framing.features { "feature" } else { "object" };
+        let noun = if self.framing.rows == RowKind::Features { "feature" } else { "object" };
         let cut_off = |place: String| {
             Fault::new(
                 0,
@@ -114,8 +127,8 @@ impl<R: Rows> Parser for JsonParser<R> {
                 ),
             )
         };
-        match (next, self.framing.container) {
-            (None, Container::Nothing) => return Ok(()),
+        match (next, self.in_array) {
+            (None, false) => return Ok(()),
             (None, _) => return Err(cut_off(format!("after {noun} {}", self.seen))),
             (Some(b'{'), _) => return Err(cut_off(format!("inside {noun} {}", self.seen + 1))),
             _ => cursor.expect(b']')?,
@@ -139,11 +152,14 @@ impl<R: Rows> Parser for JsonParser<R> {
 /// `member` is told whether it has one of the feature's own members instead.
 pub fn each_member<'a>(
     cursor: &mut Cursor<'a>,
-    is_feature: bool,
+    rows: RowKind,
     mut member: impl FnMut(bool, &[u8], &mut Cursor<'a>) -> Result<(), Fault>,
 ) -> Result<(), Fault> {
+    if rows == RowKind::Geometries {
+        return member(true, b"geometry", cursor);
+    }
     cursor.members(|name, cursor| match name {
-        _ if !is_feature => member(false, name, cursor),
+        _ if rows == RowKind::Objects => member(false, name, cursor),
         b"properties" if cursor.peek() == Some(b'{') => {
             cursor.members(|name, cursor| member(false, name, cursor))
         }

@@ -291,7 +291,8 @@ impl Scannable for ParquetTable {
     }
 
     fn is_constant(&self, column: usize) -> bool {
-        self.files.iter().all(|file| file.stored[column] == Stored::Constant)
+        !lacks::is_lacking(&self.lacks, column)
+            && self.files.iter().all(|file| file.stored[column] == Stored::Constant)
     }
 
     fn constant(&self, file: usize, column: usize) -> Result<ScalarValue> {

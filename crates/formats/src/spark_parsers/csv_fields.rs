@@ -71,7 +71,17 @@ impl<'a> FieldReader<'a> {
                 None if in_comment || Some(byte) == self.settings.comment => {
                     (self.at, in_comment) = (self.at + 1, true);
                 }
-                None => return true,
+                None => {
+                    // A line of spaces is empty once they are dropped.
+                    let start = self.at;
+                    if self.settings.trims_start {
+                        self.skip_spaces();
+                    }
+                    if self.line_end_length().is_none() {
+                        self.at = start;
+                        return true;
+                    }
+                }
             }
         }
         false
@@ -117,6 +127,14 @@ impl<'a> FieldReader<'a> {
         let (start, quote) = (out.len(), self.text[self.at]);
         self.at += 1;
         let opened = self.at;
+        // With no escape character, Spark takes the quotes right after the opening one as text.
+        while escape.is_none() && self.text.get(self.at) == Some(&quote) {
+            self.at += 1;
+            if self.at == opened + 1 && self.at < self.text.len() && self.end_here().is_some() {
+                return true;
+            }
+            out.push(quote);
+        }
         // A quote or an escape whose meaning depends on the byte after it.
         let mut pending: Option<u8> = None;
         // An escape right after a quote makes Spark drop the next separator and read on.

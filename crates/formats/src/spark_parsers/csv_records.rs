@@ -155,6 +155,7 @@ impl RecordFinder {
                 following.any(|next| next.is_some_and(|&next| next == b'"' || next == escape))
             };
             escape.is_some_and(escapes_something)
+                || settings.escape.is_none() && memchr::memmem::find(text, b"\"\"").is_some()
                 || settings.escape_of_escape != escape && has(settings.escape_of_escape)
         };
         if settings.trims_start

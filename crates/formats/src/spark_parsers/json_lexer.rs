@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use crate::json::unescape;
+use lacrime_parsing::json::unescape;
+
 use crate::spark_settings::JsonSyntax;
 
 /// Spark's parser takes a record that is nested deeper as malformed.

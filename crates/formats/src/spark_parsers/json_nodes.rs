@@ -9,13 +9,13 @@ use base64::prelude::BASE64_STANDARD;
 use datafusion::arrow::array::{Array, ArrayRef, ListArray, MapArray, StructArray};
 use datafusion::arrow::buffer::{NullBuffer, OffsetBuffer};
 use datafusion::arrow::datatypes::{Field, Fields};
+use lacrime_parsing::geojson::geojson_to_wkb;
 use lacrime_spec::dataset::Type;
 use lacrime_types::time::MICROS_PER_SECOND;
 
 use super::json_lexer::{Lexer, NotJson, Token, non_number};
 use super::numbers::number;
 use super::times::Times;
-use crate::json::geojson_to_wkb;
 use crate::plan::Shape;
 use crate::values::{Buffer, Value};
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use indexmap::IndexMap;
+use lacrime_parsing::json::{DEEPEST, enclosed_length};
 use lacrime_spec::dataset::Type;
 
 use super::json_columns::each_record;
@@ -11,7 +12,6 @@ use super::numbers::{decimal_size, whole_decimal_digits, wider_number};
 use super::times::Times;
 use crate::fault::{Fault, quoted};
 use crate::input::Chunk;
-use crate::json::DEEPEST;
 use crate::parser::{Feeding, Parser};
 use crate::plan::{MAX_COLUMNS, Shape};
 use crate::spark_settings::{JsonSettings, Mode};
@@ -120,7 +120,9 @@ impl Pass<'_> {
                 if self.widens {
                     members[index] = geometry;
                 }
-                return lexer.skip_value();
+                // Geometries are most of such a file, and the scan checks them.
+                lexer.at += enclosed_length(&lexer.text.as_bytes()[lexer.at..]).ok_or(NotJson)?;
+                return Ok(());
             }
             self.value(&mut members[index], lexer, depth + 1)
         })
@@ -216,13 +218,17 @@ impl JsonTypes {
             let lexer = Lexer::new(record, inference.settings.syntax);
             let mut pass = Pass {
                 inference,
-                widens: false,
+                // With nothing to lose yet, one pass will do. A file may be a single record.
+                widens: *names == 0,
                 would_widen: false,
                 is_too_deep: false,
                 new_names: 0,
             };
             if !(is_text && pass.record(root, lexer)) {
                 *saw_malformed = true;
+                if pass.widens {
+                    *root = Shape::Struct(IndexMap::new());
+                }
                 if inference.settings.mode != Mode::FailFast {
                     return Ok(());
                 }
@@ -233,11 +239,11 @@ impl JsonTypes {
                 );
                 return Err(Fault::new(at, message));
             }
-            if pass.would_widen {
+            if pass.would_widen && !pass.widens {
                 pass.widens = true;
                 pass.record(root, lexer);
-                *names += pass.new_names;
             }
+            *names += pass.new_names;
             let excess = match pass.is_too_deep {
                 true => format!("values are nested deeper than the limit of {DEEPEST} levels"),
                 false if *names > MAX_COLUMNS => {

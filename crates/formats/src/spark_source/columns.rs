@@ -11,6 +11,7 @@ use lacrime_types::{canonical, map_parts, type_name};
 use crate::fault::quoted;
 use crate::folders::{Listed, partition_type};
 use crate::plan::{ColumnPlan, Origin, Shape};
+use crate::spark_parsers::java_double;
 
 pub fn same_name(one: &str, other: &str) -> bool {
     one == other || one.to_lowercase() == other.to_lowercase()
@@ -25,23 +26,34 @@ pub struct Columns {
 }
 
 impl Columns {
-    pub fn new(schema: Option<&SchemaRef>, files: &[Listed], time_zone: &str) -> Result<Columns> {
+    pub fn new(
+        schema: Option<&SchemaRef>,
+        files: &mut [Listed],
+        time_zone: &str,
+    ) -> Result<Columns> {
         let ours =
             |field: &Field| Field::new(field.name(), canonical(field.data_type(), time_zone), true);
         let mut given: Option<Vec<Field>> =
             schema.map(|schema| schema.fields().iter().map(|field| ours(field)).collect());
         let mut partitions = Vec::new();
-        for (index, (key, _)) in
-            files.first().into_iter().flat_map(|file| &file.partition).enumerate()
-        {
+        let keys = files.first().map(|file| file.partition.clone()).unwrap_or_default();
+        for (index, (key, _)) in keys.iter().enumerate() {
             let declared = given.as_mut().and_then(|fields| {
                 Some(fields.remove(fields.iter().position(|field| same_name(field.name(), key))?))
             });
-            let values = files.iter().map(|file| file.partition[index].1.as_deref());
+            let plain = |file: &Listed| file.partition[index].1.as_deref().map(without_java_suffix);
+            let plain: Vec<Option<String>> = files.iter().map(plain).collect();
+            let values = plain.iter().map(Option::as_deref);
             let (name, shape) = match &declared {
                 Some(field) => (field.name(), flat_shape(field, "a partition column")?),
                 None => (key, Shape::Plain(partition_type(values).unwrap_or(Type::String))),
             };
+            if matches!(shape.kind(), Type::Float | Type::Double) {
+                files
+                    .iter_mut()
+                    .zip(plain)
+                    .for_each(|(file, value)| file.partition[index].1 = value);
+            }
             partitions.push(ColumnPlan::new(name, Origin::Constant(None), shape));
         }
         Ok(Columns { given, partitions })
@@ -77,6 +89,12 @@ pub enum Source {
     File(usize),
     /// An index into [`Columns::partitions`].
     Folder(usize),
+}
+
+/// Java, and so Spark, takes a folder such as `window=7d` to hold the double 7.0.
+fn without_java_suffix(value: &str) -> String {
+    let number = java_double::<f64>(value).filter(|_| value.ends_with(['d', 'D', 'f', 'F']));
+    number.map_or_else(|| value.to_owned(), |number| format!("{number:?}"))
 }
 
 /// The shape of a type that is not nested. `place` names what has to hold it.

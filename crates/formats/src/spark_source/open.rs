@@ -71,13 +71,13 @@ pub async fn open_like_spark(
             "no path is given for the format `{format}`; name a file or a folder"
         ));
     };
-    let files = lister.list(&source.paths, storage, &mut warnings).await?;
+    let mut files = lister.list(&source.paths, storage, &mut warnings).await?;
     if files.is_empty() && source.schema.is_none() && !matches!(reader, FormatReader::Text(_)) {
         return Err(invalid!(
             "[UNABLE_TO_INFER_SCHEMA] there is no data at {path} to infer a schema from; check the path, or give a schema"
         ));
     }
-    let columns = Columns::new(source.schema.as_ref(), &files, &session.time_zone)?;
+    let columns = Columns::new(source.schema.as_ref(), &mut files, &session.time_zone)?;
     let common = Arc::new(Common {
         dataset: path.name().to_owned(),
         time_zone: session.time_zone.clone(),

@@ -1,6 +1,8 @@
 //! Seeded property tests and fuzzing, on real files but without the scheduler, which is quicker.
 
+mod compression;
 mod fuzz;
+mod parquet;
 mod spark;
 mod splitting;
 mod values;
@@ -11,9 +13,10 @@ use anyhow::Result;
 use datafusion::arrow::array::{Array, ArrayRef, AsArray};
 use datafusion::arrow::datatypes::DataType;
 use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
+use datafusion::catalog::TableProvider;
 use datafusion::physical_plan::common::collect;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
-use datafusion::prelude::SessionContext;
+use datafusion::prelude::{SessionConfig, SessionContext};
 use fastrand::Rng;
 use lacrime_base::error::{ErrorKind, PortableError};
 use lacrime_operator::error::from_datafusion;
@@ -45,6 +48,23 @@ impl Bench {
         let path = self.folder.path().join(name);
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
         std::fs::write(path, contents).unwrap();
+    }
+
+    /// Runs DataFusion's own SQL, with this crate's rules, on a dataset named `t`.
+    async fn query(&self, dataset: &Dataset, sql: &str) -> Result<Cells> {
+        let at = Location::local(&self.folder.path().join(dataset.path.as_str()))?;
+        let table =
+            open("t", dataset, &at, &Storage::new(Default::default()), &Default::default()).await?;
+        self.ask(table.provider, sql).await
+    }
+
+    async fn ask(&self, table: Arc<dyn TableProvider>, sql: &str) -> Result<Cells> {
+        let session =
+            SessionContext::new_with_config(SessionConfig::new().with_target_partitions(1));
+        crate::optimizer_rules().into_iter().for_each(|rule| session.add_optimizer_rule(rule));
+        session.register_table("t", table)?;
+        let plan = session.sql(sql).await?.create_physical_plan().await?;
+        Ok(self.run_like_spark(plan, "UTC").await?.concat())
     }
 
     /// The rows of each task, with values as Spark casts them to strings.

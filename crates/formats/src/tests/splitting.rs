@@ -56,6 +56,20 @@ async fn csv_equals_the_csv_crate_at_any_split_size() {
 }
 
 #[tokio::test]
+async fn a_long_separator_gives_the_rows_that_a_comma_gives() {
+    let (bench, mut random) = (Bench::new(), Rng::with_seed(6));
+    for rows in [1, 4, 30, 30, 30, 9000] {
+        let text = awkward_csv(&mut random, rows);
+        let mut settings = three_strings();
+        settings["separator"] = json!("<§>");
+        bench.write(text.replace(',', "<§>"));
+        let mut expected = by_the_csv_crate(&text);
+        expected.iter_mut().flatten().flatten().for_each(|cell| *cell = cell.replace(',', "<§>"));
+        assert!(bench.in_splits(&settings, 1000).await.unwrap() == expected, "{rows} rows");
+    }
+}
+
+#[tokio::test]
 async fn a_long_file_without_quotes_is_cut_without_a_retry() {
     let bench = Bench::new();
     let text: String =
@@ -118,6 +132,9 @@ async fn json_equals_serde_json_at_any_split_size() {
         let text = match round % 4 {
             0 => whole.to_string(),
             1 => format!("{whole:#}"),
+            2 if round % 16 == 14 => {
+                objects.chunks(2).map(|page| format!("{}\n", json!(page))).collect()
+            }
             2 => objects.iter().map(|object| format!("{object}\r\n")).collect(),
             _ => objects.iter().map(|object| format!("{object:#}\n")).collect(),
         };

@@ -108,6 +108,12 @@ impl Resolver<'_> {
         }
         match self.parameter(parts)?.or_else(|| self.variable(parts)) {
             Some((value, fields)) => self.fields(value, fields),
+            // A dataset drops the spaces around a header's name, but a query for Spark has them.
+            None if parts.iter().any(|part| part.value.trim() != part.value) => {
+                let trimmed =
+                    |part: &Ident| Ident { value: part.value.trim().to_owned(), ..part.clone() };
+                self.name(&parts.iter().map(trimmed).collect::<Vec<_>>(), names)
+            }
             None => Err(self.unknown_column(parts, names)),
         }
     }
@@ -156,6 +162,13 @@ impl Resolver<'_> {
             named(1).filter(|column| is_in(column, &parts[0].value)).collect();
         if found.is_empty() {
             (used, found) = (1, named(0).filter(|column| !column.hidden).collect());
+        }
+        // A JSON file may have members that differ only in letter case, which nothing else tells apart.
+        let is_exact = |column: &&Column| column.name == parts[used - 1].value;
+        let is_of_first =
+            |column: &&Column| column.qualifier.is_some() && column.qualifier == found[0].qualifier;
+        if found.iter().all(is_of_first) && found.iter().any(is_exact) {
+            found.retain(is_exact);
         }
         let Some(first) = found.first() else { return Ok(None) };
         if found.iter().any(|other| other.value != first.value) {

@@ -22,10 +22,10 @@ an unknown encoding:
   declared: "encoding: windos-1252"
   status: 2
   says: ["datasets.yaml:5:", "did you mean `windows-1252`?"]
-a long separator:
-  declared: "separator: '::'"
+a word as a separator:
+  declared: "separator: comma"
   status: 2
-  says: ["datasets.yaml:5:", "one character"]
+  says: ["datasets.yaml:5:", "`comma` is no separator"]
 an unknown format:
   declared: "format: parqet"
   status: 2

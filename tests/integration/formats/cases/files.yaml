@@ -84,3 +84,28 @@ a file that only claims to be Parquet:
   files: { t.parquet: "id,name\n1,a\n" }
   status: 2
   says: ["t.parquet as Parquet"]
+Hive's text files:
+  files: { in/000000_0: "pear\x01\"a, b\x011\nplum\x01\\N\x01\\N\n" }
+  path: in
+  rows: [[pear, '"a, b', 1], [plum, null, null]]
+parts without an extension:
+  files: { in/part-00000-1f.c000: "k\n1\n", in/part-00001-2e.c000.gz: "k\n2\n", in/part-2.csv: "k\n3\n" }
+  path: in
+  rows: [[1], [2], [3]]
+folders with leading zeros hold numbers:
+  files: { in/month=01/a.csv: "k\n1\n", in/month=10/a.csv: "k\n2\n" }
+  path: in
+  query: SELECT k, month FROM t WHERE month IN (1, 10)
+  rows: [[1, 1], [2, 10]]
+folders that a filter rules out are not read:
+  files: { in/month=01/a.csv: "k\n1\n", in/month=10/a.csv: "k\nbad\n" }
+  path: in
+  declared: "columns: { k: int, month: string }"
+  query: SELECT k FROM t WHERE month < '05'
+  rows: [[1]]
+a Delta table:
+  files: &delta { in/k=1/a.parquet: PAR1, in/_delta_log/00000000000000000000.json: "{}" }
+  path: in
+  status: 2
+  says: ["in the Delta format"]
+a glob into a Delta table: { files: *delta, path: "in/*/*.parquet", status: 2, says: [Delta] }

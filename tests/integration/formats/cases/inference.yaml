@@ -1,8 +1,8 @@
 types:
   csv: |
     i,big,x,b,d,ts,code,slashed,phone,empty
-    1,3000000000,1,true,2020-03-01,2020-03-01,45,03/01/2020,+301234,
-    -2,1,2.5,FALSE,,2020-03-01T10:00:00,0045,03/25/2020,+441234,
+    1,3000000000,1,true,2020-03-01,2020-03-01,45,03/01/2020,+302101234567,
+    -2,1,2.5,FALSE,,2020-03-01T10:00:00,0045,03/25/2020,+442012345678,
   query: >
     SELECT DISTINCT typeof(i), typeof(big), typeof(x), typeof(b), typeof(d), typeof(ts),
     typeof(code), typeof(slashed), typeof(phone), typeof(empty) FROM t
@@ -50,3 +50,47 @@ one declared column among inferred ones:
   declared: "other_columns: true\ncolumns: { zip: { type: code, width: 5 } }"
   columns: [zip, n]
   rows: [["00501", 1]]
+a plus sign on a small number:
+  csv: "n\n+12\n+5\n-17\n"
+  query: SELECT max(n) FROM t
+  rows: [[12]]
+one odd value among numbers:
+  csv: "k,n\na,1\nb,20\nc,n/a\n"
+  query: SELECT max(n) FROM t
+  rows: [[n/a]]
+  says: ["`n` looks like numbers", "`n/a`"]
+numbers with leading zeros:
+  csv: &padded "area,n\n01,5\n12,9\n"
+  query: SELECT min(area) FROM t
+  rows: [["01"]]
+  says: ["`area` looks like numbers", "as text", "`01`"]
+no warning of a column that is not used: { csv: *padded, query: SELECT sum(n) FROM t, rows: [[14]] }
+a name with the spaces of its header:
+  csv: "AREA , n\n7,1\n"
+  query: SELECT t.`AREA `, ` n` FROM t
+  rows: [[7, 1]]
+a sign tells the names of two files apart:
+  files: { in/a.csv: "unit id,rate\n1,5\n", in/b.csv: "Unit_ID,rate %\n2,50\n" }
+  path: in
+  columns: [unit id, rate, rate %]
+  rows: [[1, 5, null], [2, null, 50]]
+  says: ["a.csv lacks `rate %`"]
+parts that start with different rows:
+  files: { in/part-00000-c000.csv: "pear,green\nplum,blue\n", in/part-00001-c000.csv: "fig,green\n" }
+  path: in
+  rows: [[pear, green], [plum, blue], [fig, green]]
+  says: ["seem to have no header"]
+parts of which one starts with nulls:
+  files: { in/part-00000-c000.csv: "pear,\nplum,1\n,\n", in/part-00001-c000.csv: "fig,2\n" }
+  path: in
+  rows: [[pear, null], [plum, 1], [null, null], [fig, 2]]
+  says: ["seem to have no header"]
+parts that start with one header:
+  files: { in/part-00000-c000.csv: "a,b\nx,y\n,\n", in/part-00001-c000.csv: "a,b\n" }
+  path: in
+  rows: [[x, "y"], [null, null]]
+one part that is all text:
+  files: { in/part-00000-c000.csv: "a,b\nx,z\n" }
+  path: in
+  rows: [[x, z]]
+  says: ["`header: false`"]

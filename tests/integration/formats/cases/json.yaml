@@ -4,8 +4,8 @@ lines with types, gaps and escapes:
       {"n": 1, "s": "a\u00e9\n", "x": 1, "code": "007"}
 
       {"x": 2.5, "s": "", "b": true, "n": null}
-  columns: [n, s, x, code, b]
-  rows: [[1, "aé\n", 1.0, "007", null], [null, "", 2.5, null, true]]
+  columns: [b, code, n, s, x]
+  rows: [[null, "007", 1, "aé\n", 1.0], [true, null, null, "", 2.5]]
 nested values:
   files:
     t.json: |
@@ -108,3 +108,28 @@ TopoJSON:
   files: { t.geojson: '{"type": "Topology", "objects": {}}' }
   status: 2
   says: ["holds a `Topology`"]
+members are sorted by name, across files and inside structs:
+  files: { in/k=1/a.json: '{"z": {"y": 1, "x": 2}}', in/k=2/b.json: '{"b": 3}' }
+  path: in
+  query: SELECT b, string(z), k FROM (SELECT * FROM t) AS u(b, z, k)
+  rows: [[null, "{2, 1}", 1], [3, null, 2]]
+arrays and objects in any order:
+  files: { t.json: "[{\"n\": 1}, {\"n\": 2}]\n[]\n{\"n\": 3}\n[{\"n\": 4}]\n" }
+  rows: [[1], [2], [3], [4]]
+half of an emoji:
+  files: { t.json: '{"s": "a\ud83d b\ude00 \ud83d\ude00"}' }
+  rows: [["a? b? 😀"]]
+names that differ only in letter case:
+  files: { t.json: '{"ID": 1, "id": 2}' }
+  query: SELECT id, t.ID FROM t
+  rows: [[2, 1]]
+a row of the type Feature that is none:
+  files: { t.json: "{\"type\": \"Feature\", \"id\": 1}\n{\"type\": \"Bug\", \"id\": 2}\n" }
+  rows: [[1, Feature], [2, Bug]]
+geometries with no feature around them:
+  files:
+    t.geojson: |
+      {"coordinates": [1, 2], "type": "Point"}
+      {"type": "GeometryCollection", "geometries": [{"type": "Point", "coordinates": [3, 4]}]}
+  query: SELECT ST_AsText(geometry) FROM t
+  rows: [[POINT (1 2)], [GEOMETRYCOLLECTION (POINT (3 4))]]

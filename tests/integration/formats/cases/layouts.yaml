@@ -134,3 +134,21 @@ a file with hardly any of the columns is pointed out:
   query: SELECT count(*) FROM t
   rows: [[1]]
   says: ["only 1 of the 5 declared columns"]
+a header that joined files repeat:
+  csv: "id,name\r\n1,a\r\n\uFEFFid,name\r\n2,b\r\nid,name\r\n"
+  rows: *one_two
+  says: ["dropped 2 of the rows", "repeat its header"]
+a value that equals the only column's name: { csv: "name\na\nname\n", rows: [[a], [name]] }
+a separator of several characters:
+  csv: "id::name\n1::\"a::b\"\n2::c:d\n"
+  declared: "separator: '::'"
+  rows: [[1, "a::b"], [2, "c:d"]]
+a space before a quote:
+  csv: "id; name\n1; \"Doe; \"\"Jo\"\"\"\n2; b\n"
+  declared: "tidy: unquoted"
+  rows: [[1, 'Doe; "Jo"'], [2, b]]
+a header under other names where none was declared:
+  csv: "number,title\n1,a\n"
+  declared: *headless
+  status: 1
+  says: ["line 1", "If this line is a header, set `skip_lines: 1`"]

@@ -188,7 +188,7 @@ async fn no_text_is_an_error_or_depends_on_splitting() {
 async fn lines_for_an_rdd_are_split_as_hadoop_splits_them() {
     let bench = Bench::new();
     let case = Case::of(
-        json!({ "format": "text", "files": { "a b": "1\n22\n333\n4444\n5\n", "c": "", "d": "6" } }),
+        json!({ "format": "text", "files": { "a b": "1\n22\n333\n4444\n55", "c": "", "d": "6" } }),
     );
     case.write(&bench);
     let table = case
@@ -201,7 +201,10 @@ async fn lines_for_an_rdd_are_split_as_hadoop_splits_them() {
     let tasks = bench.run_like_spark(scan, ZONE).await.unwrap();
     let lines =
         |task: &Cells| task.iter().map(|row| row[0].clone().unwrap()).collect::<Vec<_>>().join(" ");
-    assert_eq!(tasks.iter().map(lines).collect::<Vec<_>>(), ["1 22 333", "4444", "5", "", "", "6"]);
+    assert_eq!(
+        tasks.iter().map(lines).collect::<Vec<_>>(),
+        ["1 22 333", "4444", "55", "", "", "6"]
+    );
     assert_eq!(tasks[0][0][1], Some(format!("file://{}/a%20b", bench.folder.path().display())));
 }
 

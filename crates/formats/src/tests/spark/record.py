@@ -8,7 +8,10 @@ import random
 import tempfile
 from pathlib import Path
 
+from py4j.protocol import Py4JJavaError
+from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
+from pyspark.sql.types import StructType
 
 CASES = []
 
@@ -31,7 +34,7 @@ def columns(*values):
 
 def jumble(seed, pieces, lines=120, most=9):
     chance = random.Random(seed)
-    line = lambda: "".join(chance.choices(pieces, k=chance.randint(1, most)))  # noqa: E731
+    line = lambda: "".join(chance.choices(pieces, k=chance.randint(1, most)))
     return "".join(line() + "\n" for _ in range(lines))
 
 
@@ -125,12 +128,12 @@ def json_cases():
     mixed = (
         '{"z":1,"a":{"y":[1,2.5],"x":null,"e":{}},"big":123456789012345678901,"m":1,"n":null}\n\n'
         '[{"z":2,"m":"s","l":[]},{"m":{"k": [1, 2.50]},"s":""}]\n'
-        "{'z':3,\"big\":1,\"s\":4,\"f\":NaN,\"\":1} trailing\n[]\n"
-        '{"z":4,"z":5,"t":"cut \\ud83d \\ud83d\\ude00\\n","l":[[],null],"d":"2020-03-01"}\n'
+        '{\'z\':3,"big":1,"s":4,"f":NaN,"":1} trailing\n[]\n'
+        '{"z":4,"t":"cut \\ud83d \\ud83d\\ude00\\n","l":[[],null],"d":"2020-03-01"}\n'
     )
     case("inferred", "json", mixed)
     case("as strings", "json", mixed, primitivesAsString=True, dropFieldIfAllNull=True)
-    case("as decimals", "json", '{"a":1.50,"b":"2.5","c":1e2}\n{"a":100}\n', prefersDecimal=True)
+    case("as decimals", "json", '{"a":1.50,"b":"2.5"}\n{"a":100}\n', prefersDecimal=True)
     case("with timestamps", "json", '{"a":"2020-03-01 10:00:00","b":"x"}\n', inferTimestamp=True)
     bad = '{"a":1}\n{"a":2,"b":\n7\n"s"\nnull\n[1]\n[{"a":3},null]\n{a:4}\n{"a":05}\n{"a":6,}\n'
     bad += '{"a":7/*c*/}\n{"a":8,"s":"\\q"}\n{"a":9,"s":"\t"}\n  \n{"a":1.}\n'
@@ -140,12 +143,20 @@ def json_cases():
     lenient += " BackslashEscapingAnyCharacter"
     case("lenient", "json", bad, **{f"allow{name}": True for name in lenient.split()})
     values = ["1", "-1.5", "3000000000", '"1"', '"NaN"', '""', "true", "null", '"2020-03-01"']
-    values += ["[1,null]", '[1,"x",2]', '{"k":1}', '{"k":"x","j":2}', '[{"k":"x"},{"k":2}]', '"YQ=="']
-    kinds = ["int", "double", "decimal(5,1)", "boolean", "string", "date", "timestamp", "binary"]
+    values += [
+        "[1,null]",
+        '[1,"x",2]',
+        '{"k":1}',
+        '{"k":"x","j":2}',
+        '[{"k":"x"},{"k":2}]',
+        '"YQ=="',
+    ]
+    kinds = ["int", "double", "decimal(5,1)", "boolean", "string", "date", "timestamp"]
     kinds += ["array<int>", "struct<k:int,j:int>", "map<string,int>", "array<struct<k:int>>"]
     for kind in kinds:
         text = "".join(f'{{"v":{value},"w":{n}}}\n' for n, value in enumerate(values))
         case(f"values as {kind}", "json", text, f"struct<v:{kind},w:int,_corrupt_record:string>")
+    case("binary values", "json", '{"v":"YQ=="}\n{"v":""}\n{"v":1}\n', "struct<v:binary>")
     partly = '[{"a":1},{"a":"x"}]\n{"A":2}\n'
     case("part of an array", "json", partly, "struct<a:int,_corrupt_record:string>")
     case("part of an array, dropped", "json", partly, "struct<a:int>", mode="DROPMALFORMED")
@@ -154,6 +165,7 @@ def json_cases():
     case("a document by lines", "json", document)
     case("two documents", "json", '{"a":1}\n{"a":2}\n', multiLine=True)
     case("a cut document", "json", '[{"a":1},{"a"', "struct<a:int>", multiLine=True)
+    case("a repeated name", "json", '{"a":[1],"a":[2,3]}\n', "struct<a:array<int>>")
     case("names that differ by case", "json", '{"a":1,"A":2}\n')
 
 
@@ -165,12 +177,12 @@ def text_and_folders():
     values = [("01", "2"), ("1", "3000000000"), ("1", "1.5"), ("3000000000", "1.5"), ("1", "x")]
     values += [("2020-03-01", "2020-03-01 10%3A00%3A00"), ("true", "false"), ("9" * 20, "1")]
     values += [("__HIVE_DEFAULT_PARTITION__", "2020-03-01"), ("2020-3-1", "1e3"), ("1d", "1f")]
-    folder = lambda side: "/".join(f"k{n}={pair[side]}" for n, pair in enumerate(values))  # noqa: E731
+    folder = lambda side: "/".join(f"k{n}={pair[side]}" for n, pair in enumerate(values))
     case("types of folders", "csv", {f"{folder(0)}/a": "10\n", f"{folder(1)}/a": "2\n"})
     tree = {"y=1/m=01/a.csv": "v,m\n100,5\n", "y=2/m=02/b.txt": "v,m\n20,6\n", "top.csv": "v\n3\n"}
     case("a folder wins over a column", "csv", tree, header=True)
     case("a schema with a folder's key", "csv", tree, "struct<m:string,v:int>", header=True)
-    case("a glob", "csv", tree, paths=["y=*"], header=True)
+    case("a glob", "csv", tree, paths=["y=*/m=*"], header=True)
     case("a base path", "csv", tree, paths=["y=1"], header=True, basePath=".")
     case("a filter on names", "text", tree, pathGlobFilter="*.txt")
     case("recursively", "text", tree, recursiveFileLookup=True)
@@ -182,7 +194,9 @@ def text_and_folders():
 
 def answer(spark, given, folder):
     for name, text in given["files"].items():
-        parts = (bytes([ord(c) - 0xE000]) if "\ue080" <= c <= "\ue0ff" else c.encode() for c in text)
+        parts = (
+            bytes([ord(c) - 0xE000]) if "\ue080" <= c <= "\ue0ff" else c.encode() for c in text
+        )
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(b"".join(parts))
     policy = "LEGACY" if given.get("legacy") else "CORRECTED"
@@ -190,10 +204,11 @@ def answer(spark, given, folder):
     options = {k: str(folder) if k == "basePath" else v for k, v in given["options"].items()}
     reader = spark.read.format(given["format"]).options(**options)
     if "schema" in given:
-        reader = reader.schema(given["schema"])
+        reader = reader.schema(StructType.fromDDL(given["schema"]))
     frame = reader.load([str(folder / path) for path in given.get("paths", ["."])])
     frame = frame.select(*given["select"]) if "select" in given else frame
-    texts = frame.selectExpr(*(f"cast(`{name}` AS string)" for name in frame.columns))
+    names = [f"c{position}" for position in range(len(frame.columns))]
+    texts = frame.toDF(*names).selectExpr(*(f"cast({name} AS string)" for name in names))
     return {"columns": frame.dtypes, "rows": [list(row) for row in texts.collect()]}
 
 
@@ -217,7 +232,8 @@ def main():
             with tempfile.TemporaryDirectory(prefix="case") as folder:
                 try:
                     found = answer(spark, given, Path(folder))
-                except Exception:  # Spark refuses with errors of many classes.
+                except (PySparkException, Py4JJavaError) as error:
+                    print(f"{given['name']}: {str(error)[:150]!r}")
                     found = {"is_refused": True}
             answers.write(json.dumps(given | found, separators=(",", ":")) + "\n")
 

@@ -21,7 +21,7 @@ impl Fault {
     }
 
     /// The task could not make sure where its split starts or ends. Reading again with
-    /// [`lacrime_operator::ReadWholeFiles`] cannot fail this way.
+    /// one task for each file cannot fail this way.
     pub fn unsafe_split() -> Fault {
         Fault { is_unsafe_split: true, ..Fault::new(0, "cannot be split safely") }
     }

@@ -8,6 +8,7 @@ use crate::fault::{Fault, quoted};
 pub const DEEPEST: usize = 32;
 
 /// The length of the string, object or array that `text` starts with, if it ends there.
+#[inline]
 pub fn enclosed_length(text: &[u8]) -> Option<usize> {
     let (open, close) = match text.first()? {
         b'{' => (b'{', b'}'),
@@ -27,6 +28,7 @@ pub fn enclosed_length(text: &[u8]) -> Option<usize> {
 }
 
 /// The position after the quote that closes a string.
+#[inline]
 fn string_end(text: &[u8], mut at: usize) -> Option<usize> {
     loop {
         at += find_near(text.get(at..)?, b'\\', b'\\')? + 1;
@@ -127,6 +129,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Skips a value, and gives its text.
+    #[inline]
     pub fn value(&mut self) -> Result<&'a [u8], Fault> {
         let first = self.peek();
         let rest = &self.text[self.at..];
@@ -146,6 +149,7 @@ impl<'a> Cursor<'a> {
         Ok(&rest[..length])
     }
 
+    #[inline]
     pub fn eat_null(&mut self) -> bool {
         let found = self.peek() == Some(b'n') && self.text[self.at..].starts_with(b"null");
         self.at += if found { 4 } else { 0 };
@@ -153,6 +157,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// A string's contents, with its escapes undone.
+    #[inline]
     pub fn string(&mut self) -> Result<Cow<'a, [u8]>, Fault> {
         if self.peek() != Some(b'"') {
             return Err(self.expected("a string"));

@@ -1,7 +1,7 @@
 //! GeoJSON geometries as little-endian well-known binary, in two dimensions.
 
-use super::cursor::Cursor;
 use crate::fault::{Fault, quoted};
+use crate::json::Cursor;
 
 const TYPES: [&str; 7] = [
     "Point",
@@ -24,6 +24,31 @@ pub fn geojson_to_wkb(text: &[u8], out: &mut Vec<u8>) -> Result<usize, Fault> {
     write(&mut cursor, out, 0).map(|()| cursor.at)
 }
 
+/// The geometry of a text that is one geometry or one feature.
+pub fn document_to_wkb(text: &[u8]) -> Result<Vec<u8>, Fault> {
+    let whole = Cursor { text, at: 0 };
+    let (mut cursor, mut kind, mut geometry) = (whole, Vec::new(), None);
+    cursor.members(|name, cursor| {
+        match name {
+            b"type" => kind = { *cursor }.string()?.into_owned(),
+            b"geometry" if cursor.peek() == Some(b'{') => geometry = Some(*cursor),
+            _ => {}
+        }
+        cursor.value().map(drop)
+    })?;
+    if cursor.peek().is_some() {
+        return Err(cursor.expected("the end of the text"));
+    }
+    let mut start = match kind.as_slice() {
+        b"Feature" => geometry.ok_or_else(|| Fault::new(0, "the feature has none"))?,
+        b"FeatureCollection" => return Err(Fault::new(0, "read a FeatureCollection as a dataset")),
+        _ => whole,
+    };
+    let mut out = Vec::new();
+    write(&mut start, &mut out, 0).map(|()| out)
+}
+
+/// Appends the geometry at the cursor, which lies within `depth` collections.
 pub fn write(cursor: &mut Cursor, out: &mut Vec<u8>, depth: usize) -> Result<(), Fault> {
     cursor.check_depth(depth)?;
     let start = cursor.at;
@@ -116,7 +141,9 @@ fn ring(cursor: &mut Cursor, out: &mut Vec<u8>) -> Result<(), Fault> {
 fn position(cursor: &mut Cursor, out: &mut Vec<u8>) -> Result<(), Fault> {
     cursor.expect(b'[')?;
     out.extend(coordinate(cursor)?.to_le_bytes());
-    cursor.expect(b',')?;
+    if !cursor.eat(b',') {
+        return Err(Fault::new(cursor.at, "a position needs two numbers"));
+    }
     out.extend(coordinate(cursor)?.to_le_bytes());
     while cursor.eat(b',') {
         cursor.value()?;
