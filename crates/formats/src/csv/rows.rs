@@ -3,8 +3,9 @@
 use lacrime_base::units::plural;
 use lacrime_spec::dataset::Quotes;
 
+use super::blocks::Syntax;
 use super::simd::Kernel;
-use super::tokens::{Syntax, Tokens, is_break};
+use super::tokens::{Tokens, is_break};
 use crate::fault::Fault;
 use crate::plan::Dialect;
 use crate::values::unquote;

@@ -3,7 +3,7 @@
 //! `unsafe` is needed here to load vectors and to call code for instructions that are only
 //! known at run time to exist.
 
-use super::tokens::{BLOCK, Masks, Slots, Summary, Syntax, tokenize};
+use super::blocks::{BLOCK, Masks, Slots, Summary, Syntax, tokenize};
 
 /// An instruction set that this processor has: only [`Kernel::available`] makes one.
 #[derive(Debug, Clone, Copy)]
