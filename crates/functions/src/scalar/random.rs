@@ -99,6 +99,7 @@ fn drawn(call: &Builder, name: &str, argument: Option<Typed>, returns: DataType)
 fn uniform(call: &Builder) -> Built {
     let (low, high) = (call.constant(0, Want::Double)?, call.constant(1, Want::Double)?);
     let returns = match (call.type_of(0), call.type_of(1)) {
+        (DataType::Null, _) | (_, DataType::Null) => DataType::Float64,
         (first @ DataType::Decimal128(..), second @ DataType::Decimal128(..)) => {
             if call.shared_type(&[first.clone(), second.clone()])? == *first {
                 first

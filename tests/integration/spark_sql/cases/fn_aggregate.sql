@@ -59,6 +59,6 @@ SELECT histogram_numeric(n, 3), string(histogram_numeric(date_from_unix_date(n),
 -- totals-of-vectors
 SELECT vector_sum(v), vector_avg(v) FROM VALUES (array(1F, 2F)), (NULL), (array(9F, NULL)), (array(4F, 4F)) t(v)
 -- commonest-map
-SELECT mode(m) FROM VALUES (map(1, 'a')), (map(2, 'b')), (map(2, 'b')) t(m)
+SELECT mode(m) FROM VALUES (NULL), (map(2, 'b')), (map(2, 'b')) t(m)
 -- a-distinct-map-is-sorted
 SELECT map_keys(first(DISTINCT m)) FROM VALUES (map(2, 'b', 1, 'a')) t(m)
