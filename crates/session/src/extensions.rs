@@ -52,7 +52,7 @@ impl Extensions for BuiltIn {
     }
 
     fn after_planning(&self, plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
-        lacrime_physical::add_group_limits(plan)
+        lacrime_physical::add_group_limits(lacrime_formats::prune_row_groups(plan)?)
     }
 
     fn before_running(&self, plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {

@@ -65,6 +65,7 @@ QUERIES = [
 checks = [(folder, sql, spark.sql(sql).collect()) for folder, sql in QUERIES]
 checks.append(("codecs", "SELECT count(*), sum(_c0) FROM t", [[8, 12]]))
 old.createOrReplaceTempView("t")
-for sql in (described(old.columns), "SELECT id FROM t WHERE day = DATE'1500-03-01'"):
+columns = [name for name in old.columns if name != "age"] + ["cast(age AS interval year to month)"]
+for sql in (described(columns), "SELECT id FROM t WHERE day = DATE'1500-03-01'"):
     checks += [(folder, sql, spark.sql(sql).collect()) for folder in ("INT96", "TIMESTAMP_MICROS")]
 Path("expected.json").write_text(json.dumps(checks))

@@ -3,10 +3,12 @@
 mod convert;
 mod dictionary;
 mod footer;
+mod pruning;
 mod repair;
 mod row_count;
 mod table;
 
 pub use self::convert::{Conversions, ConvertExec};
 pub use self::footer::{Footer, merged_type};
+pub use self::pruning::prune_row_groups;
 pub use self::table::{ParquetFile, ParquetTable};
