@@ -240,7 +240,7 @@ impl<'de> Deserialize<'de> for DatasetsKey {
 mod tests {
     #[test]
     fn the_published_schema_is_current() {
-        let path = "docs/job.schema.json";
+        let path = "../../docs/job.schema.json";
         let schema = format!("{:#}\n", schemars::schema_for!(super::Job).as_value());
         if std::env::var_os("LACRIME_TEST_UPDATE").is_some() {
             std::fs::write(path, &schema).unwrap();

@@ -23,14 +23,18 @@ fn released(name: &str) -> String {
 #[test]
 fn old_outputs_read_as_they_did_and_new_ones_are_the_same() {
     let sandbox = Sandbox::new();
-    let rows_of = |folder: &str| {
-        let table = format!("t={folder}/result");
-        sandbox.rows("SELECT * FROM t", &[&["--table", &table], &ZONE[..]].concat())
-    };
     for name in ["flat.csv", "flat.json", "flat.parquet", "nested.json", "nested.parquet"] {
         let (query, format) = name.split_once('.').unwrap();
         let then = fs::read_to_string(released(&format!("{name}.rows"))).unwrap();
-        let then = serde_json::from_str::<serde_json::Value>(&then).unwrap()["rows"].take();
+        let mut then = serde_json::from_str::<serde_json::Value>(&then).unwrap();
+        // Columns go by name, because that release did not sort those of JSON as Spark does.
+        let columns: Vec<String> = serde_json::from_value(then["columns"].take()).unwrap();
+        let (select, then) =
+            (format!("SELECT `{}` FROM t", columns.join("`, `")), then["rows"].take());
+        let rows_of = |folder: &str| {
+            let table = format!("t={folder}/result");
+            sandbox.rows(&select, &[&["--table", &table], &ZONE[..]].concat())
+        };
         assert_eq!(rows_of(&released(name)), then, "{name}");
 
         let query = fs::read_to_string(released(&format!("{query}.sql"))).unwrap();

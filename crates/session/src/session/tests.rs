@@ -59,50 +59,63 @@ impl Tested {
     }
 }
 
-#[tokio::test]
-async fn a_kept_plan_keeps_its_views_and_sees_what_is_inserted() {
-    let tested = Tested::new();
-    tested.sql("CREATE TABLE t AS SELECT 1 AS n").await.unwrap();
-    tested.sql("CREATE TEMP VIEW v AS SELECT n * 10 AS n FROM t").await.unwrap();
-    let total = tested.query("SELECT sum(n) FROM v").await;
-    let stored = tested.session.store("total", &total).await.unwrap();
-    assert_eq!(tested.value(&stored.relation()).await, "10");
-
-    tested.sql("CREATE OR REPLACE TEMP VIEW v AS SELECT 7 AS n").await.unwrap();
-    tested.sql("INSERT INTO t VALUES (2)").await.unwrap();
-    assert_eq!(tested.value(&total).await, "30");
-    assert_eq!(tested.value(&stored.relation()).await, "30");
-    stored.release();
-    assert_eq!(tested.value(&stored.relation()).await, "30");
+/// A test's own thread has less stack than the binary gives its threads.
+fn run<F: Future<Output = ()>>(test: impl FnOnce() -> F + Send + 'static) {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    let thread = std::thread::Builder::new().stack_size(8 << 20);
+    thread.spawn(move || runtime.block_on(test())).unwrap().join().unwrap();
 }
 
-#[tokio::test]
-async fn cached_rows_are_computed_again_when_their_executor_is_lost() {
-    let tested = Tested::new();
-    tested.session.set("spark.executor.instances", "3").unwrap();
-    tested
-        .sql("CACHE TABLE c AS SELECT id % 9 AS k, count(*) AS n FROM range(90) GROUP BY 1")
-        .await
-        .unwrap();
-    let total = tested.query("SELECT sum(k * n) FROM c").await;
-    for executor in ["1", "2"] {
-        let running = tested.session.running.lock().await;
-        running.as_ref().unwrap().application.pool().lose(executor, "the test took it");
-        drop(running);
-        assert_eq!(tested.value(&total).await, "360");
-    }
+#[test]
+fn a_kept_plan_keeps_its_views_and_sees_what_is_inserted() {
+    run(|| async {
+        let tested = Tested::new();
+        tested.sql("CREATE TABLE t AS SELECT 1 AS n").await.unwrap();
+        tested.sql("CREATE TEMP VIEW v AS SELECT n * 10 AS n FROM t").await.unwrap();
+        let total = tested.query("SELECT sum(n) FROM v").await;
+        let stored = tested.session.store("total", &total).await.unwrap();
+        assert_eq!(tested.value(&stored.relation()).await, "10");
+
+        tested.sql("CREATE OR REPLACE TEMP VIEW v AS SELECT 7 AS n").await.unwrap();
+        tested.sql("INSERT INTO t VALUES (2)").await.unwrap();
+        assert_eq!(tested.value(&total).await, "30");
+        assert_eq!(tested.value(&stored.relation()).await, "30");
+        stored.release();
+        assert_eq!(tested.value(&stored.relation()).await, "30");
+    });
 }
 
-#[tokio::test]
-async fn a_reset_session_keeps_its_application_unless_it_needs_another_size() {
-    let Tested { session, action, .. } = &Tested::new();
-    session.set("spark.executor.cores", "3").unwrap();
-    let first = session.application_id(&action.stop).await.unwrap();
-    session.reset().await;
-    session.set("spark.executor.cores", "3").unwrap();
-    assert_eq!(session.application_id(&action.stop).await.unwrap(), first);
-    session.reset().await;
-    session.set("spark.executor.cores", "5").unwrap();
-    assert_ne!(session.application_id(&action.stop).await.unwrap(), first);
-    assert_eq!(session.resources().cores, 5);
+#[test]
+fn cached_rows_are_computed_again_when_their_executor_is_lost() {
+    run(|| async {
+        let tested = Tested::new();
+        tested.session.set("spark.executor.instances", "3").unwrap();
+        tested
+            .sql("CACHE TABLE c AS SELECT id % 9 AS k, count(*) AS n FROM range(90) GROUP BY 1")
+            .await
+            .unwrap();
+        let total = tested.query("SELECT sum(k * n) FROM c").await;
+        for executor in ["1", "2"] {
+            let running = tested.session.running.lock().await;
+            running.as_ref().unwrap().application.pool().lose(executor, "the test took it");
+            drop(running);
+            assert_eq!(tested.value(&total).await, "360");
+        }
+    });
+}
+
+#[test]
+fn a_reset_session_keeps_its_application_unless_it_needs_another_size() {
+    run(|| async {
+        let Tested { session, action, .. } = &Tested::new();
+        session.set("spark.executor.cores", "3").unwrap();
+        let first = session.application_id(&action.stop).await.unwrap();
+        session.reset().await;
+        session.set("spark.executor.cores", "3").unwrap();
+        assert_eq!(session.application_id(&action.stop).await.unwrap(), first);
+        session.reset().await;
+        session.set("spark.executor.cores", "5").unwrap();
+        assert_ne!(session.application_id(&action.stop).await.unwrap(), first);
+        assert_eq!(session.resources().cores, 5);
+    });
 }

@@ -47,7 +47,7 @@ fn what_is_written_is_read_back_and_damaged_text_never_panics() {
     let mut random = fastrand::Rng::with_seed(7);
     let patterns = [
         "yyyy-MM-dd HH:mm:ss.SSS",
-        "yyyyMMddkkmmssSSSZ",
+        "yyyyMMddkkmmss.SSSZ",
         "G yyyy DDD h:m:s.SSS a XXX",
         "d MMMM y K:m:s.SSSa",
     ];
