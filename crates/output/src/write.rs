@@ -30,6 +30,8 @@ pub struct Write {
     /// Makes the names of this write's files differ from all that are already there.
     id: String,
     accepted: Option<Vec<StagedFile>>,
+    /// Where tasks put their files, if they cannot reach the location themselves.
+    relay: Option<Location>,
 }
 
 impl Write {
@@ -60,7 +62,7 @@ impl Write {
         {
             commit = commit.through_link()?;
         }
-        Ok(Write { spec, options, commit, id, accepted: None })
+        Ok(Write { spec, options, commit, id, accepted: None, relay: None })
     }
 
     /// Whether to go ahead.
@@ -108,6 +110,12 @@ impl Write {
         Ok(true)
     }
 
+    /// Has the tasks write in `folder`, from where the commit copies their files. It is for a
+    /// location on this machine and tasks on others.
+    pub fn relay_through(&mut self, folder: &Location) {
+        self.relay = Some(folder.join(&format!("relay-{}", self.id)));
+    }
+
     /// One for each option that has no effect, for the user to see.
     pub fn warnings(&self) -> &[String] {
         &self.options.warnings
@@ -126,7 +134,7 @@ impl Write {
             }
         })?;
         let destination = Destination {
-            folder: self.commit.attempts(),
+            folder: self.relay.clone().unwrap_or_else(|| self.commit.attempts()),
             spec: self.spec.clone(),
             columns: rows.names.clone(),
             partition_columns,
@@ -223,13 +231,24 @@ impl Write {
     /// Removes all that this write staged.
     pub async fn abandon(self) {
         self.commit.remove_staging().await;
+        if let Some(relay) = &self.relay {
+            // If this fails, the files go with the folder that the caller gave.
+            let _ = self.commit.storage.remove(relay).await;
+        }
     }
 
     pub(crate) async fn gather(&self) -> Result<()> {
-        match &self.accepted {
-            Some(files) => self.commit.gather(files).await,
-            None => bail!("a write was committed before it had run; this is a bug in lacrime"),
+        let Some(files) = &self.accepted else {
+            bail!("a write was committed before it had run; this is a bug in lacrime");
+        };
+        if let Some(relay) = &self.relay {
+            for file in files {
+                let (from, to) =
+                    (relay.join(&file.attempt), self.commit.attempts().join(&file.attempt));
+                self.commit.storage.copy(&from, &to, &|_| ()).await?;
+            }
         }
+        self.commit.gather(files).await
     }
 
     pub(crate) async fn publish(&self) -> Result<()> {

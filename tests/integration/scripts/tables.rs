@@ -42,12 +42,19 @@ fn on_yarn_a_script_is_one_application_and_its_paths_are_in_hdfs() {
     let written = format!("SELECT id, year, shop FROM parquet.`{folder}/sales`");
     assert_eq!(sandbox.rows(&written, &[]), json!([[5, 2023, "d"]]));
 
-    let script = "CREATE TABLE m AS SELECT * FROM t; CACHE TABLE m; SELECT sum(n) FROM m;\n\
-                  INSERT OVERWRITE DIRECTORY 'file:///tmp/never' USING csv SELECT 1";
-    let flags = ["--table", "t=t.csv", "--master", "yarn", "--format", "json"];
-    let ran = sandbox.write("t.csv", "n\n1\n2\n").run(&[&["sql", script], &flags[..]].concat());
-    let ran = ran.fails(2, &["cannot go to the local folder", "--> query:2:1"]);
-    assert_eq!(ran.json_lines()[0]["rows"], json!([[3]]));
+    let local = format!("file://{}", sandbox.path("local").display());
+    let script = format!(
+        "CREATE TABLE m AS SELECT * FROM t; CACHE TABLE m; SELECT sum(n) FROM m;
+         INSERT OVERWRITE DIRECTORY '{local}' USING parquet SELECT * FROM m;
+         SELECT sum(n) FROM parquet.`{local}`;
+         INSERT OVERWRITE DIRECTORY '{local}' USING parquet SELECT 7 AS n;
+         SELECT sum(n) FROM parquet.`{local}`"
+    );
+    let flags = ["--table", "t=t.csv", "--master", "yarn"];
+    let results =
+        sandbox.write("t.csv", "n\n1\n2\n").results(&[&["sql", &script], &flags[..]].concat());
+    assert_eq!(results.iter().map(|result| &result["rows"][0][0]).collect::<Vec<_>>(), [3, 3, 7]);
+    assert_eq!(sandbox.rows("SELECT n FROM t", &["--table", "t=local"]), json!([[7]]));
 }
 
 #[test]

@@ -66,7 +66,6 @@ impl Session {
         action: &Action,
     ) -> Result<()> {
         let folder = spec.location.clone();
-        self.check_writable(&folder)?;
         let spec = spec.with_settings(|key| self.state().settings.get(key).map(str::to_owned));
         let mut pinned = until_stopped(&action.stop, self.pin(rows)).await?;
         let Some(mut write) =
@@ -76,6 +75,9 @@ impl Session {
         };
         write.warnings().iter().for_each(|warning| self.warn(warning));
         let writing = async {
+            if folder.as_local().is_some() && !self.options.cluster.is_local() {
+                write.relay_through(&self.options.cluster.scratch().await?);
+            }
             pinned.rows.plan = write.plan(&pinned.rows)?;
             let files = self.run(pinned, None, None, action).await?;
             write.accept(&files.collect::<Result<Vec<_>>>()?)

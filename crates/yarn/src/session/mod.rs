@@ -96,6 +96,13 @@ impl YarnCluster {
     async fn copy(&self, location: &Location, files: Vec<Entry>) -> Result<Location> {
         let mut slot = self.reservation.lock().await;
         let reservation = self.reserve(&mut slot).await?;
+        // The copy of a file that is gone would be listed, and read, with its former neighbours.
+        let is_gone =
+            |(file, ..): &(Location, u64, u64)| file.as_local().is_some_and(|path| !path.exists());
+        let gone: Vec<_> = reservation.copied.extract_if(.., is_gone).collect();
+        for (file, ..) in gone {
+            self.cluster.storage.remove(&inputs::staged(&file, &reservation.folder)).await?;
+        }
         let key = |file: &Entry| (file.location.clone(), file.size, file.modified_millis);
         let new: Vec<&Entry> =
             files.iter().filter(|file| !reservation.copied.contains(&key(file))).collect();
