@@ -30,8 +30,6 @@ use crate::{Follower, SubmitOptions, submit};
 const HANDOVER_VARIABLE: &str = "LACRIME_HANDOVER";
 /// The container holds the master, the driver and Python with PySpark's client.
 const DRIVER_MEMORY: Size = Size(1 << 30);
-/// Where the playbook installs Python with PySpark's client.
-const PLAYBOOK_PYTHON: &str = "/opt/lacrime/python/bin/python";
 
 /// A program, and all that it needs in the master's container.
 pub struct Program {
@@ -185,9 +183,6 @@ impl ProgramOrder {
         child.env(HANDOVER_VARIABLE, handover.path()).env("PYTHONUNBUFFERED", "1");
         // Each thread of these libraries reserves address space, for which YARN kills a container.
         child.env("OPENBLAS_NUM_THREADS", "1").env("ARROW_DEFAULT_MEMORY_POOL", "system");
-        if Path::new(PLAYBOOK_PYTHON).exists() {
-            child.env("PYSPARK_PYTHON", PLAYBOOK_PYTHON);
-        }
         // The user's own interpreter counts only if this node has it too.
         let is_missing = |(name, value): &&(String, String)| {
             name.starts_with("PYSPARK_") && value.starts_with('/') && !Path::new(value).exists()
