@@ -17,7 +17,8 @@ use lacrime_types::time::{MICROS_PER_DAY, Zone, timestamp_to_text};
 pub enum Style {
     /// As Spark's `show`: `2020-03-01 12:00:00`, `1.0E7`, `[a, NULL]`, `{1 -> x}`, `[0A FF]`.
     Shown,
-    /// A JSON value. NaN and the infinities are strings, binary is Base64, maps are objects.
+    /// A JSON value. NaN and the infinities are strings, binary is Base64, maps are objects, and
+    /// a key that is an array or a struct is its JSON as a string.
     Json,
     /// In files, a timestamp is in ISO form with its offset, so it reads back in any zone.
     CsvFile,
@@ -103,7 +104,10 @@ impl Cells {
                     Timestamp(..) if spark.is_some() => cast(map.keys(), &Int64)?,
                     _ => map.keys().clone(),
                 };
-                let keys = Cells::new(&keys, Style::Shown, None)?;
+                // As shown, the keys `["a, b"]` and `["a", "b"]` would be one member of the object.
+                let is_nested_json = style == Style::Json && keys.data_type().is_nested();
+                let keys =
+                    Cells::new(&keys, if is_nested_json { style } else { Style::Shown }, None)?;
                 let entries = [keys, Cells::new(map.values(), style, spark)?];
                 Values::Map(map.offsets().clone(), Box::new(entries))
             }

@@ -57,3 +57,9 @@ fn a_csv_file_has_more_quotes_than_printed_csv() {
     let written = text(&sandbox, "out/result/part-*");
     assert_eq!(written, "a,b,c,d,e\n\"\",,\"x,\"\"y\",\" x\",\"x;y\"\n");
 }
+
+#[test]
+fn nested_keys_of_a_map_stay_apart_in_json() {
+    let rows = Sandbox::new().rows("SELECT map(array('a, b'), 1, array('a', 'b'), 2)", &[]);
+    assert_eq!(rows, serde_json::json!([[{ r#"["a, b"]"#: 1, r#"["a","b"]"#: 2 }]]));
+}

@@ -218,3 +218,9 @@ fn large_queries_within_the_limits_run() {
         assert_eq!(submit(&query).succeeds().json_lines()[0]["rows"], json!([[expected]]));
     }
 }
+
+#[test]
+fn a_sketch_refuses_a_string_whose_bytes_are_lost() {
+    let query = "SELECT theta_sketch_agg(string(b)) FROM VALUES (X'C1'), (X'80') AS t(b)";
+    Sandbox::new().run(&["sql", query]).fails(1, &["U+FFFD", "as binary"]);
+}

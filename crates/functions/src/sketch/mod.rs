@@ -99,7 +99,8 @@ pub fn register(registry: &mut Registry) {
 
 fn hash_and_summary(call: &Builder, family: Family) -> Result<Vec<Typed>, String> {
     let key = match call.type_of(0) {
-        DataType::Utf8 | DataType::Binary | DataType::Null => call.arg(0, Bytes)?,
+        DataType::Utf8 => call.given(0),
+        DataType::Binary | DataType::Null => call.arg(0, Bytes)?,
         given if given.is_integer() => call.arg(0, Long)?,
         given if given.is_floating() => call.arg(0, Double)?,
         given if [DataType::Int32, DataType::Int64].map(array_of).contains(given) => call.given(0),
@@ -116,10 +117,22 @@ fn hash_and_summary(call: &Builder, family: Family) -> Result<Vec<Typed>, String
     Ok(vec![apply("sketch_hash", vec![key], DataType::Int64)?, summary])
 }
 
+/// Spark hashes a string's original bytes. Ours are lost if they were not UTF-8, and the sketch
+/// would then disagree with Spark's sketch of the same data.
+fn intact(text: &str) -> Result<&str, String> {
+    match text.contains(char::REPLACEMENT_CHARACTER) {
+        true => Err("a string holds U+FFFD, which may stand for any bytes that are not UTF-8; \
+                     give the values as binary"
+            .to_owned()),
+        false => Ok(text),
+    }
+}
+
 /// An empty string or array is not counted.
 fn hashes(args: &Args) -> Result<ArrayRef> {
     let of = |bytes: &[u8]| (!bytes.is_empty()).then(|| theta::hash(bytes) as i64);
     args.longs(|row| match args.held(0).data_type() {
+        DataType::Utf8 => of(row.check(intact(row.text(0)?))?.as_bytes()),
         DataType::Binary => of(row.bytes(0)?),
         DataType::Int64 => of(&row.long(0)?.to_le_bytes()),
         DataType::Float64 => of(&plain(row.double(0)?).to_le_bytes()),
