@@ -98,7 +98,7 @@ END
   (
     cd "$state/keys" || exit
     in_realm kdb5_util -r $REALM -P "$(openssl rand -hex 16)" create -s
-    for principal in alice bob {hdfs,yarn,HTTP}/localhost; do
+    for principal in alice bob {hdfs,yarn,hive,HTTP}/localhost; do
       in_realm kadmin.local -p admin addprinc -randkey "$principal"
       in_realm kadmin.local -p admin ktadd -k "${principal%/*}.keytab" "$principal"
     done
