@@ -98,11 +98,7 @@ impl<'a> Attempt<'a> {
     async fn run_until_complete(&mut self) -> Result<(), Failure> {
         loop {
             self.driver.check_stored_inputs(self.query)?;
-            let pending = recovery::pending(self.query, &mut self.driver.outputs);
-            if pending.is_empty() {
-                return Ok(());
-            }
-            match self.run_tasks(&pending).await {
+            match self.run_tasks().await {
                 Err(lost @ Failure::ExecutorLost { .. }) => self.recover(&lost)?,
                 other => return other,
             }
@@ -132,9 +128,9 @@ impl<'a> Attempt<'a> {
         Ok(())
     }
 
-    async fn run_tasks(&mut self, pending: &[PendingStage]) -> Result<(), Failure> {
+    async fn run_tasks(&mut self) -> Result<(), Failure> {
         self.executors.clear();
-        self.scheduled = pending.iter().map(|stage| (stage.id, stage.tasks.len())).collect();
+        self.scheduled.clear();
         let mut members = self.driver.pool.watch();
         let first = loop {
             let given_up = members.borrow_and_update().given_up.clone();
@@ -145,18 +141,18 @@ impl<'a> Attempt<'a> {
             }
         };
         let executors = first.iter().map(|member| member.info.clone()).collect();
-        let mut scheduler = Scheduler::start(pending, executors).await?;
-        loop {
+        let mut scheduler = Scheduler::start(executors).await?;
+        let mut is_complete = self.submit_ready_stages(&mut scheduler).await?;
+        while !is_complete {
             tokio::select! {
-                assignment = scheduler.next() => match assignment? {
-                    Some(assignment) => {
-                        self.waiting.push_back(Work { assignment, failures: 0, failed_on: None });
-                    }
-                    None => return Ok(()),
-                },
+                assignment = scheduler.next() => {
+                    self.waiting.push_back(Work { assignment: assignment?, failures: 0, failed_on: None });
+                }
                 Some((task, work, executor, answer)) = self.answers.next() => {
                     if let Some(assignment) = self.finish(task, work, executor, answer)? {
+                        let has_stage_ended = !self.unfinished.contains_key(&assignment.stage);
                         scheduler.succeeded(assignment).await?;
+                        is_complete = has_stage_ended && self.submit_ready_stages(&mut scheduler).await?;
                     }
                 }
                 Ok(()) = members.changed() => {
@@ -171,6 +167,21 @@ impl<'a> Attempt<'a> {
             }
             self.launch_waiting()?;
         }
+        Ok(())
+    }
+
+    /// Gives the scheduler the stages whose inputs are complete. Says whether the query is complete.
+    async fn submit_ready_stages(&mut self, scheduler: &mut Scheduler) -> Result<bool, Failure> {
+        let pending = recovery::pending(self.query, &mut self.driver.outputs);
+        let ids: Vec<u32> = pending.iter().map(|stage| stage.id).collect();
+        for stage in pending {
+            let is_ready = !stage.parents.iter().any(|parent| ids.contains(parent));
+            if is_ready && !self.scheduled.contains_key(&stage.id) {
+                self.scheduled.insert(stage.id, stage.tasks.len());
+                scheduler.submit(stage).await?;
+            }
+        }
+        Ok(ids.is_empty())
     }
 
     fn newcomers(&mut self) -> Vec<Arc<Member>> {
@@ -201,7 +212,7 @@ impl<'a> Attempt<'a> {
 
     fn launch(&mut self, work: Work, member: Arc<Member>) -> Result<(), Failure> {
         let (stage, partition) =
-            (&self.query.stages[work.assignment.stage], work.assignment.partition);
+            (self.query.stage(work.assignment.stage), work.assignment.partition);
         let time = now_millis();
         if let Entry::Vacant(unstarted) = self.unfinished.entry(stage.id) {
             unstarted.insert(self.scheduled[&stage.id]);
@@ -268,7 +279,7 @@ impl<'a> Attempt<'a> {
 
     fn accept(&mut self, task: u64, assignment: &Assignment, output: TaskOutput) {
         let TaskOutput { holder, partitions, measured } = output;
-        let stage = &self.query.stages[assignment.stage];
+        let stage = self.query.stage(assignment.stage);
         if let Some(output) = self.driver.outputs.get_mut(&stage.id) {
             output.add(assignment.partition, task, holder, &partitions);
         }

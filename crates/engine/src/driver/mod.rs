@@ -4,7 +4,6 @@ mod attempt;
 mod pool;
 mod recovery;
 mod scheduler;
-mod skeleton;
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;

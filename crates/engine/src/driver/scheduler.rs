@@ -1,11 +1,14 @@
 //! Ballista's scheduler, for the pending tasks of one query.
 //!
-//! It is given the stages as opaque nodes. Its planner rewrites the joins, unions and limits
-//! that it recognises, which would undo hints and, for some outer joins, change the rows.
+//! Each stage is a job of its own, submitted when its inputs are complete, because only then is its
+//! number of tasks known. The job's plan is an empty leaf with a partition for each task: Ballista's
+//! planner rewrites the joins, unions and limits that it recognises, which would undo hints and, for
+//! some outer joins, change the rows.
+//!
 //! It hears only of successes, because its recovery from a failure can hang or double rows.
 //! After a lost executor, a new scheduler is given the tasks that are missing.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
@@ -18,15 +21,16 @@ use ballista_core::serde::protobuf::{
     task_status,
 };
 use ballista_core::serde::scheduler::{ExecutorData, ExecutorMetadata, ExecutorSpecification};
-use ballista_core::serde::{BallistaCodec, BallistaLogicalExtensionCodec};
+use ballista_core::serde::BallistaCodec;
 use ballista_scheduler::cluster::BallistaCluster;
 use ballista_scheduler::config::{SchedulerConfig, TaskDistributionPolicy};
 use ballista_scheduler::metrics::NoopMetricsCollector;
 use ballista_scheduler::scheduler_server::SchedulerServer;
 use ballista_scheduler::state::executor_manager::ExecutorManager;
 use ballista_scheduler::state::task_manager::TaskLauncher;
+use datafusion::arrow::datatypes::Schema;
 use datafusion::execution::SessionStateBuilder;
-use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::empty::EmptyExec;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 use lacrime_history::event::ExecutorInfo;
@@ -34,16 +38,12 @@ use tokio::runtime::Runtime;
 use tokio::sync::mpsc;
 
 use super::recovery::PendingStage;
-use super::skeleton::{self, SkeletonCodec};
-
-/// Ballista walks the tree of stages by recursion.
-const STACK_BYTES: usize = 64 << 20;
 
 /// A task that the scheduler wants run.
 pub struct Assignment {
     pub executor: String,
-    /// The position of its stage in the query.
-    pub stage: usize,
+    pub stage: u32,
+    /// The task's number within its stage.
     pub partition: usize,
     receipt: TaskStatus,
 }
@@ -62,36 +62,34 @@ impl Drop for OwnRuntime {
 pub struct Scheduler {
     server: SchedulerServer<LogicalPlanNode, PhysicalPlanNode>,
     cluster: BallistaCluster,
-    assignments: mpsc::UnboundedReceiver<Result<Assignment>>,
+    context: Arc<SessionContext>,
+    jobs: HashMap<JobId, PendingStage>,
+    launched: mpsc::UnboundedReceiver<(String, MultiTaskDefinition)>,
+    subscriber: mpsc::Sender<JobStatus>,
     statuses: mpsc::Receiver<JobStatus>,
     _runtime: OwnRuntime,
 }
 
 impl Scheduler {
-    pub async fn start(stages: &[PendingStage], executors: Vec<ExecutorInfo>) -> Result<Scheduler> {
+    pub async fn start(executors: Vec<ExecutorInfo>) -> Result<Scheduler> {
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(1)
             .thread_name("scheduler")
-            .thread_stack_size(STACK_BYTES)
             .enable_all()
             .build()?;
-        let tasks = stages.iter().map(|stage| (stage.position, stage.tasks.clone())).collect();
-        let starting = runtime.spawn(Scheduler::submit(skeleton::of(stages), tasks, executors));
+        let starting = runtime.spawn(Scheduler::new(executors));
         let runtime = OwnRuntime(Some(runtime));
         Ok(Scheduler { _runtime: runtime, ..starting.await?? })
     }
 
-    async fn submit(
-        skeleton: Arc<dyn ExecutionPlan>,
-        tasks: TasksByStage,
-        executors: Vec<ExecutorInfo>,
-    ) -> Result<Scheduler> {
+    async fn new(executors: Vec<ExecutorInfo>) -> Result<Scheduler> {
         const NEVER_SECONDS: u64 = 365 * 24 * 3600;
         let config = SchedulerConfig {
             scheduling_policy: TaskSchedulingPolicy::PushStaged,
             task_distribution: TaskDistributionPolicy::RoundRobin,
             executor_timeout_seconds: NEVER_SECONDS,
             expire_dead_executor_interval_seconds: NEVER_SECONDS,
+            finished_job_data_clean_up_interval_seconds: 0,
             // Its clean-up dials executors directly, in plain text; we clean up ourselves.
             override_create_grpc_client_endpoint: Some(Arc::new(|_| {
                 Err("the scheduler opens no socket".into())
@@ -101,32 +99,43 @@ impl Scheduler {
         let session = |config| Ok(SessionStateBuilder::new().with_config(config).build());
         let cluster =
             BallistaCluster::new_memory("driver", Arc::new(session), Arc::new(SessionConfig::new));
-        let codec = BallistaCodec::new(
-            Arc::new(BallistaLogicalExtensionCodec::default()),
-            Arc::new(SkeletonCodec),
-        );
-        let (launched, assignments) = mpsc::unbounded_channel();
+        let (sender, launched) = mpsc::unbounded_channel();
         let mut server = SchedulerServer::new_with_task_launcher(
             "driver".to_owned(),
             cluster.clone(),
-            codec,
+            BallistaCodec::default(),
             Arc::new(config),
             Arc::new(NoopMetricsCollector::default()),
-            Arc::new(Launcher { launched, tasks }),
+            Arc::new(Launcher(sender)),
         );
         server.init().await?;
-        let (subscriber, statuses) = mpsc::channel(64);
-        let scheduler =
-            Scheduler { server, cluster, assignments, statuses, _runtime: OwnRuntime(None) };
-        for executor in &executors {
-            scheduler.add_executor(executor).await?;
-        }
         let config = SessionConfig::new()
             .with_option_extension(BallistaConfig::default())
             .set_str("ballista.scheduler.max_partitions_per_task", "1");
-        let context = Arc::new(SessionContext::new_with_state(session(config)?));
-        scheduler.server.submit_physical_plan("query", context, skeleton, Some(subscriber)).await?;
+        let (subscriber, statuses) = mpsc::channel(1024);
+        let scheduler = Scheduler {
+            server,
+            cluster,
+            context: Arc::new(SessionContext::new_with_state(session(config)?)),
+            jobs: HashMap::new(),
+            launched,
+            subscriber,
+            statuses,
+            _runtime: OwnRuntime(None),
+        };
+        for executor in &executors {
+            scheduler.add_executor(executor).await?;
+        }
         Ok(scheduler)
+    }
+
+    /// All that the stage reads must be complete.
+    pub async fn submit(&mut self, stage: PendingStage) -> Result<()> {
+        let plan = EmptyExec::new(Arc::new(Schema::empty())).with_partitions(stage.tasks.len());
+        let (context, subscriber) = (Arc::clone(&self.context), Some(self.subscriber.clone()));
+        let job = self.server.submit_physical_plan("stage", context, Arc::new(plan), subscriber);
+        self.jobs.insert(job.await?, stage);
+        Ok(())
     }
 
     /// The new executor is given tasks once any running task has succeeded.
@@ -145,18 +154,41 @@ impl Scheduler {
         Ok(self.cluster.cluster_state().register_executor(metadata, cores).await?)
     }
 
-    /// The next task to run, or `None` once all have succeeded. Safe to cancel.
-    pub async fn next(&mut self) -> Result<Option<Assignment>> {
+    /// Waits for the next task to run. Safe to cancel.
+    pub async fn next(&mut self) -> Result<Assignment> {
         loop {
             tokio::select! {
-                Some(assignment) = self.assignments.recv() => return assignment.map(Some),
-                status = self.statuses.recv() => match status.context("the scheduler stopped")?.status {
-                    Some(job_status::Status::Successful(_)) => return Ok(None),
-                    Some(job_status::Status::Failed(failed)) => bail!("the scheduler failed: {}", failed.error),
-                    _ => {}
-                },
+                Some((executor, task)) = self.launched.recv() => return self.assignment(executor, task),
+                Some(job) = self.statuses.recv() => {
+                    if let Some(job_status::Status::Failed(failed)) = job.status {
+                        bail!("the scheduler failed: {}", failed.error);
+                    }
+                }
             }
         }
+    }
+
+    fn assignment(&self, executor: String, task: MultiTaskDefinition) -> Result<Assignment> {
+        let [id] = &task.task_ids[..] else { bail!("the scheduler packed several tasks into one") };
+        let [partition] = id.global_output_partition_ids[..] else {
+            bail!("the scheduler gave a task several partitions")
+        };
+        let stage = self.jobs.get(&JobId::from(task.job_id.clone()));
+        let stage = stage.context("the scheduler sent a task of no known stage")?;
+        let success = SuccessfulTask { executor_id: executor.clone(), ..SuccessfulTask::default() };
+        Ok(Assignment {
+            executor,
+            stage: stage.id,
+            partition: stage.tasks[partition as usize],
+            receipt: TaskStatus {
+                task_id: id.task_id,
+                job_id: task.job_id,
+                stage_id: task.stage_id,
+                stage_attempt_num: task.stage_attempt_num,
+                status: Some(task_status::Status::Successful(success)),
+                ..TaskStatus::default()
+            },
+        })
     }
 
     pub async fn succeeded(&self, assignment: Assignment) -> Result<()> {
@@ -169,13 +201,8 @@ impl Scheduler {
     }
 }
 
-/// For each stage as Ballista numbers them: its position in the query, and its pending tasks.
-type TasksByStage = Vec<(usize, Vec<usize>)>;
-
-struct Launcher {
-    launched: mpsc::UnboundedSender<Result<Assignment>>,
-    tasks: TasksByStage,
-}
+/// Passes on each task with the id of its executor.
+struct Launcher(mpsc::UnboundedSender<(String, MultiTaskDefinition)>);
 
 #[async_trait]
 impl TaskLauncher for Launcher {
@@ -187,34 +214,8 @@ impl TaskLauncher for Launcher {
     ) -> ballista_core::error::Result<HashSet<JobId>> {
         for task in tasks {
             // No one listens once the attempt is abandoned.
-            let _ = self.launched.send(assignment(&executor.id, task, &self.tasks));
+            let _ = self.0.send((executor.id.clone(), task));
         }
         Ok(HashSet::new())
     }
-}
-
-fn assignment(
-    executor: &str,
-    task: MultiTaskDefinition,
-    tasks: &TasksByStage,
-) -> Result<Assignment> {
-    let [id] = &task.task_ids[..] else { bail!("the scheduler packed several tasks into one") };
-    let [partition] = id.global_output_partition_ids[..] else {
-        bail!("the scheduler gave a task several partitions")
-    };
-    let success = SuccessfulTask { executor_id: executor.to_owned(), ..SuccessfulTask::default() };
-    let (stage, pending) = &tasks[skeleton::stage_in(&task.plan)?];
-    Ok(Assignment {
-        executor: executor.to_owned(),
-        stage: *stage,
-        partition: pending[partition as usize],
-        receipt: TaskStatus {
-            task_id: id.task_id,
-            job_id: task.job_id,
-            stage_id: task.stage_id,
-            stage_attempt_num: task.stage_attempt_num,
-            status: Some(task_status::Status::Successful(success)),
-            ..TaskStatus::default()
-        },
-    })
 }

@@ -58,6 +58,10 @@ impl Query {
         }
     }
 
+    pub(super) fn stage(&self, id: u32) -> &Stage {
+        self.stages.iter().find(|stage| stage.id == id).expect("the stage is of this query")
+    }
+
     pub(super) fn last_stage(&self) -> &Stage {
         &self.stages[self.stages.len() - 1]
     }
