@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use lacrime_base::error::ErrorKind;
 use lacrime_base::{Progress, invalid, units};
 use lacrime_history::{self as history, Ending};
 use lacrime_session::catalog::MemoryCatalog;
@@ -61,12 +60,7 @@ pub async fn open(
 /// Ends the application as `outcome` says, and after a success tells where its history is.
 pub async fn close(session: &Session, outcome: Result<()>, context: &Context) -> Result<()> {
     let id = session.started_application_id().await;
-    let ending = match &outcome {
-        Ok(()) => Ending::Succeeded,
-        Err(error) if ErrorKind::of(error) == ErrorKind::Interrupted => Ending::Killed,
-        Err(error) => Ending::Failed(format!("{error:#}")),
-    };
-    session.close(ending).await;
+    session.close(Ending::of(&outcome)).await;
     context.terminal.clear();
     if let (Ok(()), Some(id)) = (&outcome, id) {
         let elapsed = units::millis(units::now_millis().saturating_sub(context.started));

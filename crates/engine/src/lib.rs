@@ -13,8 +13,10 @@ mod scan;
 mod session;
 mod shuffle;
 
-pub use driver::{Driver, Failure, Pool, QueryOutput};
+pub use driver::{Allocator, Driver, Failure, Pool, QueryOutput, Scale};
 pub use executor::{ExecutorOptions, task_bytes};
 pub use extensions::{ExtensionCodecs, Extensions, LogicalRule};
 pub use planning::{Ids, JoinPolicy, Planner, Query, StoredTable, StoredViews};
-pub use remote::{ControlClient, Credential, Listen, serve_control, serve_executor, url_host};
+pub use remote::{
+    ControlClient, Credential, Listen, pretend_executor, serve_control, serve_executor, url_host,
+};

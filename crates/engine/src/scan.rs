@@ -5,12 +5,13 @@
 
 use std::collections::HashMap;
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{Result, internal_err};
 use datafusion::datasource::physical_plan::{FileGroup, FileScanConfig};
-use datafusion::datasource::source::DataSourceExec;
+use datafusion::datasource::source::{DataSource, DataSourceExec};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::{Partitioning, PhysicalExpr};
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
@@ -20,33 +21,51 @@ use serde::{Deserialize, Serialize};
 
 type Plan = Arc<dyn ExecutionPlan>;
 
-/// The driver's record of a file scan with several partitions.
+/// The driver's record of a file scan whose partitions are read by a task each.
 pub struct SplitScan {
     /// The scan without its files.
     template: FileScanConfig,
-    groups: Vec<FileGroup>,
+    /// The scan as it was planned. Its list of splits may be too long to copy.
+    whole: Arc<dyn DataSource>,
 }
 
 impl SplitScan {
     pub fn of(plan: &Plan) -> Option<SplitScan> {
         let source = plan.downcast_ref::<DataSourceExec>()?.data_source();
         let config = source.downcast_ref::<FileScanConfig>()?;
-        if config.file_groups.len() < 2 || config.output_partitioning.is_some() {
+        if config.file_groups.is_empty() || config.output_partitioning.is_some() {
             return None;
         }
         let mut template = config.clone();
-        let groups = std::mem::take(&mut template.file_groups);
-        Some(SplitScan { template, groups })
+        template.file_groups = Vec::new();
+        Some(SplitScan { template, whole: Arc::clone(source) })
+    }
+
+    fn groups(&self) -> &[FileGroup] {
+        self.whole.downcast_ref::<FileScanConfig>().map_or(&[], |config| &config.file_groups)
+    }
+
+    /// The root of the file system that holds the files, as a URL.
+    pub fn root(&self) -> &str {
+        self.template.object_store_url.as_str()
+    }
+
+    /// The path below the root, and the range of bytes, of each split of a partition.
+    pub fn splits(&self, partition: usize) -> impl Iterator<Item = (&str, Range<u64>)> {
+        self.groups()[partition].iter().map(|file| {
+            let (start, end) = file.range();
+            (file.object_meta.location.as_ref(), start..end)
+        })
     }
 
     /// What stands in the stage's plan. `index` tells the stage's scans apart.
     pub fn placeholder(&self, index: usize) -> Plan {
         let empty = self.scan_of(FileGroup::default());
-        Arc::new(TaskScanExec::new(empty, index as u32, self.groups.len(), None))
+        Arc::new(TaskScanExec::new(empty, index as u32, self.groups().len(), None))
     }
 
     pub fn partition(&self, partition: usize) -> Plan {
-        self.scan_of(self.groups[partition].clone())
+        self.scan_of(self.groups()[partition].clone())
     }
 
     fn scan_of(&self, group: FileGroup) -> Plan {
@@ -61,6 +80,8 @@ impl SplitScan {
 pub struct EncodedSplit {
     pub index: u32,
     pub partition: usize,
+    /// It travels outside the order's JSON.
+    #[serde(skip)]
     pub plan: Vec<u8>,
 }
 

@@ -6,6 +6,7 @@
 
 mod addresses;
 pub mod aggregated_log;
+mod blocks;
 mod container_log;
 mod credentials;
 mod gssapi;
@@ -27,6 +28,7 @@ mod site_files;
 mod trust_store;
 
 pub use addresses::host_of;
+pub use blocks::{Block, DataNode};
 pub use container_log::{LogPlace, LogTail};
 pub use credentials::Credentials;
 pub use ipc::RemoteError;

@@ -8,6 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use prost::Message;
 
+use super::blocks::{Block, LocatedBlock};
 use super::ipc::{Connection, Login, RemoteError};
 use super::{Site, Token, credentials};
 
@@ -65,6 +66,13 @@ impl NameNode {
                 && blocks.last_block.is_some()
                 && !blocks.is_last_block_complete,
         }))
+    }
+
+    /// In the order of the file.
+    pub async fn blocks(&self, path: &str) -> Result<Vec<Block>> {
+        let request = BlocksRequest { path: path.to_owned(), offset: 0, length: i64::MAX as u64 };
+        let response: BlocksResponse = self.call("getBlockLocations", &request).await?;
+        Ok(response.blocks.into_iter().flat_map(|file| file.blocks).map(Block::from).collect())
     }
 
     /// None if there is no such file or folder.
@@ -191,6 +199,8 @@ struct BlocksResponse {
 struct Blocks {
     #[prost(uint64, tag = "1")]
     length: u64,
+    #[prost(message, repeated, tag = "2")]
+    blocks: Vec<LocatedBlock>,
     #[prost(bool, tag = "3")]
     is_under_construction: bool,
     #[prost(message, optional, tag = "4")]

@@ -84,6 +84,7 @@ impl ApplicationReport {
 pub struct Node {
     /// `host:port`.
     pub id: String,
+    pub rack: String,
     /// `RUNNING`, `UNHEALTHY`, `LOST` and so on.
     pub state: String,
     pub health_report: String,
@@ -95,6 +96,7 @@ impl Node {
     pub(super) fn read(node: &Value) -> Node {
         Node {
             id: text(&node["id"]),
+            rack: text(&node["rack"]),
             state: text(&node["state"]),
             health_report: text(&node["healthReport"]),
             mebibytes: number(&node["usedMemoryMB"]) + number(&node["availMemoryMB"]),

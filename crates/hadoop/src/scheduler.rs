@@ -1,6 +1,6 @@
 //! A master's conversation with the ResourceManager's scheduler, across restarts and failovers.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
@@ -34,6 +34,9 @@ pub enum SchedulerError {
 pub struct Demand {
     /// How many more containers it wants, in all.
     pub missing: u32,
+    /// How many of them it would like on each host and each rack. The scheduler honours a host only
+    /// if its rack is named too, and grants containers elsewhere when these have no room.
+    pub places: BTreeMap<String, u32>,
     pub size: Resource,
     /// Containers that it gives back; YARN kills what runs in them.
     pub releases: Vec<ContainerId>,
@@ -73,6 +76,8 @@ pub struct Scheduler {
     /// How many containers the scheduler believes are missing. A count replaces the last one, so
     /// repeating it while a grant is on its way would over-allocate.
     asked: u32,
+    /// The hosts and racks that were last asked for.
+    places: BTreeMap<String, u32>,
     /// The blacklist as the scheduler knows it.
     blacklist: Vec<String>,
     releases: Vec<ContainerId>,
@@ -102,6 +107,7 @@ impl Scheduler {
             registered: false,
             response_id: 0,
             asked: 0,
+            places: BTreeMap::new(),
             blacklist: Vec::new(),
             releases: Vec::new(),
             unanswered: None,
@@ -120,6 +126,7 @@ impl Scheduler {
             answer => answer.map_err(classify)?,
         }
         (self.registered, self.response_id, self.asked) = (true, 0, 0);
+        self.places.clear();
         self.blacklist.clear();
         self.releases
             .extend(self.unanswered.take().into_iter().flat_map(|request| request.releases));
@@ -151,14 +158,28 @@ impl Scheduler {
         })
     }
 
-    fn next_request(&mut self, demand: &Demand) -> AllocateRequest {
-        let ask = (demand.missing != self.asked).then(|| ResourceRequest {
-            priority: Priority { priority: 1 },
-            place: "*".to_owned(),
-            size: demand.size,
-            containers: demand.missing,
-        });
+    /// Nothing while the demand is what the scheduler already knows.
+    fn asks(&mut self, demand: &Demand) -> Vec<ResourceRequest> {
+        if demand.missing == self.asked && demand.places == self.places {
+            return Vec::new();
+        }
         self.asked = demand.missing;
+        let mut counts = std::mem::replace(&mut self.places, demand.places.clone());
+        // A count stands until it is replaced, so a place that is no longer wanted is sent as zero.
+        counts.values_mut().for_each(|count| *count = 0);
+        counts.extend(demand.places.clone());
+        counts.insert("*".to_owned(), demand.missing);
+        let ask = |(place, containers)| ResourceRequest {
+            priority: Priority { priority: 1 },
+            place,
+            size: demand.size,
+            containers,
+        };
+        counts.into_iter().map(ask).collect()
+    }
+
+    fn next_request(&mut self, demand: &Demand) -> AllocateRequest {
+        let asks = self.asks(demand);
         let known = std::mem::replace(&mut self.blacklist, demand.blacklist.clone());
         let only_in = |one: &[String], other: &[String]| {
             one.iter().filter(|host| !other.contains(host)).cloned().collect()
@@ -168,7 +189,7 @@ impl Scheduler {
                 additions: only_in(&demand.blacklist, &known),
                 removals: only_in(&known, &demand.blacklist),
             }),
-            asks: ask.into_iter().collect(),
+            asks,
             releases: std::mem::take(&mut self.releases),
             response_id: self.response_id,
             progress: demand.progress,

@@ -57,6 +57,7 @@ impl Encoder {
             "Event": "SparkListenerLogStart",
             "Spark Version": concat!("lacrime-", env!("CARGO_PKG_VERSION")),
             "Lacrime Format": FORMAT_VERSION,
+            "Lacrime Locality": true,
         }));
         encoder.line(json!({
             "Event": "SparkListenerEnvironmentUpdate",
@@ -373,7 +374,7 @@ fn task_info(task: &TaskInfo, attempt: u32) -> Value {
         "Launch Time": task.launch_time,
         "Executor ID": task.executor,
         "Host": task.host,
-        "Locality": "ANY",
+        "Locality": task.locality,
         "Getting Result Time": 0,
         "Finish Time": 0,
         "Failed": false,

@@ -103,7 +103,24 @@ pub struct TaskInfo {
     pub partition: u32,
     pub executor: String,
     pub host: String,
+    pub locality: Locality,
     pub launch_time: u64,
+}
+
+/// Whether a task runs on a machine that holds the HDFS blocks that it reads.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+pub enum Locality {
+    /// Only in Spark's logs, where it also stands for a task with no preference.
+    ProcessLocal,
+    NodeLocal,
+    /// Only in Spark's logs.
+    RackLocal,
+    /// Its blocks are on other machines.
+    Any,
+    /// It reads no blocks, or the run is embedded.
+    #[serde(other)]
+    NoPref,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

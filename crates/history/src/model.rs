@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 use lacrime_base::units::now_millis;
 use serde::Serialize;
 
+use super::event::Locality;
 use super::measure::{self, Figures, Measure};
 use super::plan::Operator;
 
@@ -94,6 +95,8 @@ pub struct Run {
     /// What is wrong with the log, apart from its damaged lines.
     pub faults: Vec<String>,
     pub damaged_lines: u64,
+    /// Our older logs give every task the locality `ANY`, wherever it ran.
+    pub knows_locality: bool,
     pub last_event: u64,
 }
 
@@ -143,6 +146,7 @@ pub struct Task {
     pub attempt: u64,
     pub executor: String,
     pub host: String,
+    pub locality: Option<Locality>,
     pub state: State,
     pub launched: u64,
     pub error: Option<String>,
@@ -210,6 +214,15 @@ pub struct Phases {
 }
 
 impl Stage {
+    /// How many tasks succeeded on a machine that holds their blocks; none if no task read blocks.
+    pub fn local_tasks(&self) -> Option<usize> {
+        use Locality::{Any, NodeLocal, RackLocal};
+        let succeeded = self.tasks.values().filter(|task| task.state == State::Succeeded);
+        let mut levels = succeeded.filter_map(|task| task.locality);
+        let local = levels.clone().filter(|level| *level == NodeLocal).count();
+        levels.any(|level| matches!(level, NodeLocal | RackLocal | Any)).then_some(local)
+    }
+
     /// The quantiles of one figure over the tasks that succeeded, as in Spark.
     pub fn quantiles(&self, measure: Measure, points: &[f64]) -> Vec<u64> {
         let succeeded = self.tasks.values().filter(|task| task.state == State::Succeeded);

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
+use lacrime_base::error::ErrorKind;
 use lacrime_base::units::now_millis;
 use lacrime_storage::{Location, Storage};
 use tokio::sync::oneshot;
@@ -38,6 +39,16 @@ pub enum Ending {
     Succeeded,
     Failed(String),
     Killed,
+}
+
+impl Ending {
+    pub fn of<T>(outcome: &Result<T>) -> Ending {
+        match outcome {
+            Ok(_) => Ending::Succeeded,
+            Err(error) if ErrorKind::of(error) == ErrorKind::Interrupted => Ending::Killed,
+            Err(error) => Ending::Failed(format!("{error:#}")),
+        }
+    }
 }
 
 type Queue = Arc<Mutex<Vec<Event>>>;

@@ -114,6 +114,7 @@ pub fn stages(run: &Run) -> Sheet<'static> {
         Column("shuffle_write_bytes", "shuffle out", BYTES),
         Column("shuffle_write_rows", "", COUNT),
         Column("spill_bytes", "", BYTES),
+        Column("local_tasks", "local", COUNT),
     ];
     let started = run.stages.values().filter(|stage| stage.span.started.is_some());
     let rows = started.map(|stage| {
@@ -140,6 +141,7 @@ pub fn stages(run: &Run) -> Sheet<'static> {
             DiskSpill,
         ];
         cells.extend(sums.map(|measure| totals.figures[measure].into()));
+        cells.push(stage.local_tasks().into());
         cells
     });
     Sheet { name: "stages", columns: COLUMNS.to_vec(), rows: rows.collect() }

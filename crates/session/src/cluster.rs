@@ -20,10 +20,6 @@ use tokio_util::sync::CancellationToken;
 
 use crate::EXTENSIONS;
 
-/// The default of `spark.dynamicAllocation.executorIdleTimeout`. It is longer than Spark's, because
-/// cached rows go with the executors.
-pub const IDLE_TIMEOUT: Duration = Duration::from_secs(300);
-
 /// What a session asks for when it first needs executors.
 #[derive(Debug, Clone)]
 pub struct Launch {

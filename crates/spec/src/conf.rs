@@ -1,13 +1,12 @@
 //! The settings given by `--conf` or under `conf:`, under Spark's names.
 
+mod allocation;
 mod keys;
-
-use std::time::Duration;
 
 use lacrime_base::error::suggest;
 use serde::{Deserialize, Serialize};
 
-use super::profile::parse_timeout;
+pub use self::allocation::{DynamicAllocation, PREFIX as DYNAMIC_ALLOCATION};
 use super::resources::{self, ResourceWishes, Size};
 
 pub const TIME_ZONE: &str = "spark.sql.session.timeZone";
@@ -24,7 +23,6 @@ pub const MASTER: &str = "spark.master";
 pub const DEPLOY_MODE: &str = "spark.submit.deployMode";
 pub const QUEUE: &str = "spark.yarn.queue";
 const MAX_TASK_FAILURES: &str = "spark.task.maxFailures";
-const IDLE_TIMEOUT: &str = "spark.dynamicAllocation.executorIdleTimeout";
 pub const DEFAULT_FORMAT: &str = "spark.sql.sources.default";
 pub const DEFAULT_FILE_SYSTEM: &str = "spark.hadoop.fs.defaultFS";
 pub const PARTITION_OVERWRITE: &str = "spark.sql.sources.partitionOverwriteMode";
@@ -61,8 +59,7 @@ pub struct Conf {
     pub queue: Option<String>,
     /// How often a task may be tried. `None` leaves it to the engine.
     pub max_task_failures: Option<u32>,
-    /// How long a session on YARN keeps executors that do nothing.
-    pub idle_timeout: Option<Duration>,
+    pub allocation: DynamicAllocation,
 }
 
 /// What became of a setting that was not refused.
@@ -88,7 +85,7 @@ impl Default for Conf {
             app_name: None,
             queue: None,
             max_task_failures: None,
-            idle_timeout: None,
+            allocation: DynamicAllocation::default(),
         }
     }
 }
@@ -131,8 +128,10 @@ impl Conf {
                 let tries = resources::parse_count(value, "tries", 1000);
                 self.max_task_failures = Some(tries.map_err(in_key)?);
             }
-            IDLE_TIMEOUT => self.idle_timeout = Some(parse_timeout(value).map_err(in_key)?),
             QUEUE => self.queue = Some(value.to_owned()),
+            _ if let Some(name) = key.strip_prefix(DYNAMIC_ALLOCATION) => {
+                return self.allocation.set(name, value).map_err(in_key);
+            }
             _ => return effect_of_other(key, value),
         }
         Ok(Effect::Applied)

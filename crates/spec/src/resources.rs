@@ -9,7 +9,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::profile::Master;
 
-const MAX_EXECUTORS: u32 = 1000;
+pub(crate) const MAX_EXECUTORS: u32 = 1000;
 const MAX_CORES: u32 = 256;
 const MIN_MEMORY: Size = Size(64 << 20);
 

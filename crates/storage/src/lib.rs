@@ -19,12 +19,13 @@ use anyhow::{Result, bail};
 use bytes::{Bytes, BytesMut};
 use futures::TryStreamExt;
 use futures::stream::BoxStream;
+pub use lacrime_hadoop::DataNode;
 use lacrime_hadoop::Site;
 use tokio::runtime::Runtime;
 
 pub use self::copy::Draft;
-pub use self::hdfs::Delegation;
 use self::hdfs::Hdfs;
+pub use self::hdfs::{BlockMap, BlockSpread, Delegation};
 pub use self::location::{Location, has_scheme};
 use self::s3::Bucket;
 pub use self::s3::UNFINISHED;

@@ -229,7 +229,7 @@ mod tests {
 
     fn node(id: &str, state: &str, mebibytes: u64) -> Node {
         let (id, state) = (id.to_owned(), state.to_owned());
-        Node { id, state, health_report: String::new(), mebibytes, cores: 4 }
+        Node { id, rack: String::new(), state, health_report: String::new(), mebibytes, cores: 4 }
     }
 
     fn cluster(nodes: Vec<Node>) -> Capacity {

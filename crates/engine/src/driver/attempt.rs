@@ -13,7 +13,7 @@ use lacrime_base::units::{self, now_millis};
 use lacrime_history::event::{Event, TaskEnd, TaskInfo};
 
 use super::pool::Member;
-use super::recovery::{self, PendingStage};
+use super::recovery;
 use super::scheduler::{Assignment, Scheduler};
 use super::{Driver, Failure};
 use crate::Query;
@@ -141,7 +141,7 @@ impl<'a> Attempt<'a> {
             }
         };
         let executors = first.iter().map(|member| member.info.clone()).collect();
-        let mut scheduler = Scheduler::start(executors).await?;
+        let mut scheduler = Scheduler::start(&self.driver.pool, executors).await?;
         let mut is_complete = self.submit_ready_stages(&mut scheduler).await?;
         while !is_complete {
             tokio::select! {
@@ -156,6 +156,7 @@ impl<'a> Attempt<'a> {
                     }
                 }
                 Ok(()) = members.changed() => {
+                    self.executors.retain(|id, _| !members.borrow().returned.contains(id));
                     let lost = self.executors.keys().find(|id| members.borrow().lost.contains_key(*id));
                     if let Some(id) = lost {
                         return Err(self.driver.lose(id, ""));
@@ -178,7 +179,7 @@ impl<'a> Attempt<'a> {
             let is_ready = !stage.parents.iter().any(|parent| ids.contains(parent));
             if is_ready && !self.scheduled.contains_key(&stage.id) {
                 self.scheduled.insert(stage.id, stage.tasks.len());
-                scheduler.submit(stage).await?;
+                scheduler.submit(&self.query.stages[stage.position], stage.tasks).await?;
             }
         }
         Ok(ids.is_empty())
@@ -226,6 +227,7 @@ impl<'a> Attempt<'a> {
             partition: partition as u32,
             executor: executor.clone(),
             host: member.info.host.clone(),
+            locality: work.assignment.locality(&member.info.host),
             launch_time: time,
         };
         self.executors.entry(executor.clone()).and_modify(|slots| slots.free -= 1);

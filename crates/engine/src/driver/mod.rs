@@ -1,6 +1,10 @@
 //! Runs queries on a pool of executors, and keeps track of the rows that they leave there.
 
+mod allocation;
 mod attempt;
+mod cluster_state;
+mod locality;
+mod placement;
 mod pool;
 mod recovery;
 mod scheduler;
@@ -18,6 +22,7 @@ use lacrime_history::event::{Event, Listener};
 use lacrime_operator::error::from_datafusion;
 use tokio_util::sync::CancellationToken;
 
+pub use self::allocation::{Allocator, Scale};
 use self::attempt::Attempt;
 pub use self::pool::{Link, Pool};
 use super::Query;

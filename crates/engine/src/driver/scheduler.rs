@@ -8,36 +8,35 @@
 //! It hears only of successes, because its recovery from a failure can hang or double rows.
 //! After a lost executor, a new scheduler is given the tasks that are missing.
 
-use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail};
-use async_trait::async_trait;
-use ballista_core::JobId;
-use ballista_core::config::{BallistaConfig, TaskSchedulingPolicy};
-use ballista_core::serde::protobuf::scheduler_grpc_server::SchedulerGrpc;
-use ballista_core::serde::protobuf::{
-    JobStatus, MultiTaskDefinition, SuccessfulTask, TaskStatus, UpdateTaskStatusParams, job_status,
-    task_status,
-};
-use ballista_core::serde::scheduler::{ExecutorData, ExecutorMetadata, ExecutorSpecification};
+use anyhow::{Result, bail};
+use ballista_core::config::TaskSchedulingPolicy;
 use ballista_core::serde::BallistaCodec;
+use ballista_core::serde::protobuf::scheduler_grpc_server::SchedulerGrpc;
+use ballista_core::serde::protobuf::{JobStatus, TaskStatus, UpdateTaskStatusParams, job_status};
+use ballista_core::serde::scheduler::{ExecutorData, ExecutorMetadata, ExecutorSpecification};
 use ballista_scheduler::cluster::BallistaCluster;
+use ballista_scheduler::cluster::memory::InMemoryJobState;
 use ballista_scheduler::config::{SchedulerConfig, TaskDistributionPolicy};
 use ballista_scheduler::metrics::NoopMetricsCollector;
 use ballista_scheduler::scheduler_server::SchedulerServer;
-use ballista_scheduler::state::executor_manager::ExecutorManager;
-use ballista_scheduler::state::task_manager::TaskLauncher;
 use datafusion::arrow::datatypes::Schema;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_plan::empty::EmptyExec;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
-use lacrime_history::event::ExecutorInfo;
+use lacrime_history::event::{ExecutorInfo, Locality};
+use lacrime_storage::DataNode;
 use tokio::runtime::Runtime;
 use tokio::sync::mpsc;
 
-use super::recovery::PendingStage;
+use super::Pool;
+use super::cluster_state::AllAlive;
+use super::locality::{self, Preferences};
+use super::placement::{Placement, TaskQueue};
+use super::pool::Backlog;
+use crate::planning::Stage;
 
 /// A task that the scheduler wants run.
 pub struct Assignment {
@@ -45,7 +44,20 @@ pub struct Assignment {
     pub stage: u32,
     /// The task's number within its stage.
     pub partition: usize,
-    receipt: TaskStatus,
+    /// The DataNodes that hold most of what it reads.
+    pub(super) preferred: Vec<Arc<DataNode>>,
+    pub(super) receipt: TaskStatus,
+}
+
+impl Assignment {
+    /// A retry may run on another host than the scheduler chose.
+    pub fn locality(&self, host: &str) -> Locality {
+        match &self.preferred[..] {
+            [] => Locality::NoPref,
+            nodes if nodes.iter().any(|node| node.is_on(host)) => Locality::NodeLocal,
+            _ => Locality::Any,
+        }
+    }
 }
 
 /// Ballista starts background loops that never end, so they get a runtime that ends with the query.
@@ -63,33 +75,41 @@ pub struct Scheduler {
     server: SchedulerServer<LogicalPlanNode, PhysicalPlanNode>,
     cluster: BallistaCluster,
     context: Arc<SessionContext>,
-    jobs: HashMap<JobId, PendingStage>,
-    launched: mpsc::UnboundedReceiver<(String, MultiTaskDefinition)>,
+    pool: Pool,
+    placement: Arc<Placement>,
+    assignments: mpsc::UnboundedReceiver<Assignment>,
     subscriber: mpsc::Sender<JobStatus>,
     statuses: mpsc::Receiver<JobStatus>,
+    _backlog: Backlog,
     _runtime: OwnRuntime,
 }
 
 impl Scheduler {
-    pub async fn start(executors: Vec<ExecutorInfo>) -> Result<Scheduler> {
+    pub async fn start(pool: &Pool, executors: Vec<ExecutorInfo>) -> Result<Scheduler> {
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(1)
             .thread_name("scheduler")
             .enable_all()
             .build()?;
-        let starting = runtime.spawn(Scheduler::new(executors));
+        let starting = runtime.spawn(Scheduler::new(pool.clone(), executors));
         let runtime = OwnRuntime(Some(runtime));
         Ok(Scheduler { _runtime: runtime, ..starting.await?? })
     }
 
-    async fn new(executors: Vec<ExecutorInfo>) -> Result<Scheduler> {
+    async fn new(pool: Pool, executors: Vec<ExecutorInfo>) -> Result<Scheduler> {
         const NEVER_SECONDS: u64 = 365 * 24 * 3600;
+        let (backlog, (assigned, assignments)) = (pool.new_backlog(), mpsc::unbounded_channel());
+        let placement = Arc::new(Placement::new(pool.clone(), backlog.count(), assigned));
         let config = SchedulerConfig {
             scheduling_policy: TaskSchedulingPolicy::PushStaged,
-            task_distribution: TaskDistributionPolicy::RoundRobin,
+            task_distribution: TaskDistributionPolicy::Custom(Arc::clone(&placement) as _),
             executor_timeout_seconds: NEVER_SECONDS,
             expire_dead_executor_interval_seconds: NEVER_SECONDS,
             finished_job_data_clean_up_interval_seconds: 0,
+            // It keeps a record of every task of a finished job, which nobody reads. Zero is for ever.
+            finished_job_state_clean_up_interval_seconds: 1,
+            // Its loop posts events to its own queue, and would wait for ever if that were full.
+            event_loop_buffer_size: 1 << 24,
             // Its clean-up dials executors directly, in plain text; we clean up ourselves.
             override_create_grpc_client_endpoint: Some(Arc::new(|_| {
                 Err("the scheduler opens no socket".into())
@@ -97,49 +117,59 @@ impl Scheduler {
             ..SchedulerConfig::default()
         };
         let session = |config| Ok(SessionStateBuilder::new().with_config(config).build());
-        let cluster =
-            BallistaCluster::new_memory("driver", Arc::new(session), Arc::new(SessionConfig::new));
-        let (sender, launched) = mpsc::unbounded_channel();
-        let mut server = SchedulerServer::new_with_task_launcher(
+        let jobs = InMemoryJobState::new("driver", Arc::new(session), Arc::new(SessionConfig::new));
+        let cluster = BallistaCluster::new(Arc::new(AllAlive::default()), Arc::new(jobs));
+        let mut server = SchedulerServer::new(
             "driver".to_owned(),
             cluster.clone(),
             BallistaCodec::default(),
             Arc::new(config),
             Arc::new(NoopMetricsCollector::default()),
-            Arc::new(Launcher(sender)),
         );
         server.init().await?;
-        let config = SessionConfig::new()
-            .with_option_extension(BallistaConfig::default())
-            .set_str("ballista.scheduler.max_partitions_per_task", "1");
         let (subscriber, statuses) = mpsc::channel(1024);
         let scheduler = Scheduler {
             server,
             cluster,
-            context: Arc::new(SessionContext::new_with_state(session(config)?)),
-            jobs: HashMap::new(),
-            launched,
+            context: Arc::new(SessionContext::new_with_state(session(SessionConfig::new())?)),
+            pool,
+            placement,
+            assignments,
             subscriber,
             statuses,
+            _backlog: backlog,
             _runtime: OwnRuntime(None),
         };
         for executor in &executors {
-            scheduler.add_executor(executor).await?;
+            scheduler.register(executor).await?;
         }
         Ok(scheduler)
     }
 
     /// All that the stage reads must be complete.
-    pub async fn submit(&mut self, stage: PendingStage) -> Result<()> {
-        let plan = EmptyExec::new(Arc::new(Schema::empty())).with_partitions(stage.tasks.len());
+    pub async fn submit(&mut self, stage: &Stage, tasks: Vec<usize>) -> Result<()> {
+        let mut preferences = Preferences::default();
+        if let Some(storage) = self.pool.storage()
+            && let Some((located, input)) = locality::locate(stage, &tasks, storage).await
+        {
+            preferences = located;
+            self.pool.note_input(input);
+        }
+        let plan = Arc::new(EmptyExec::new(Arc::new(Schema::empty())).with_partitions(tasks.len()));
+        let name = self.placement.add_stage(TaskQueue::new(stage.id, tasks, preferences));
         let (context, subscriber) = (Arc::clone(&self.context), Some(self.subscriber.clone()));
-        let job = self.server.submit_physical_plan("stage", context, Arc::new(plan), subscriber);
-        self.jobs.insert(job.await?, stage);
+        self.server.submit_physical_plan(&name, context, plan, subscriber).await?;
         Ok(())
     }
 
-    /// The new executor is given tasks once any running task has succeeded.
     pub async fn add_executor(&self, executor: &ExecutorInfo) -> Result<()> {
+        self.register(executor).await?;
+        // Ballista looks for free cores only when an executor reports, even if it reports no task.
+        self.report(executor.id.clone(), Vec::new()).await
+    }
+
+    async fn register(&self, executor: &ExecutorInfo) -> Result<()> {
+        self.placement.add_executor(executor);
         let (id, vcores) = (executor.id.clone(), executor.cores);
         let metadata = ExecutorMetadata {
             id: id.clone(),
@@ -158,7 +188,7 @@ impl Scheduler {
     pub async fn next(&mut self) -> Result<Assignment> {
         loop {
             tokio::select! {
-                Some((executor, task)) = self.launched.recv() => return self.assignment(executor, task),
+                Some(assignment) = self.assignments.recv() => return Ok(assignment),
                 Some(job) = self.statuses.recv() => {
                     if let Some(job_status::Status::Failed(failed)) = job.status {
                         bail!("the scheduler failed: {}", failed.error);
@@ -168,54 +198,13 @@ impl Scheduler {
         }
     }
 
-    fn assignment(&self, executor: String, task: MultiTaskDefinition) -> Result<Assignment> {
-        let [id] = &task.task_ids[..] else { bail!("the scheduler packed several tasks into one") };
-        let [partition] = id.global_output_partition_ids[..] else {
-            bail!("the scheduler gave a task several partitions")
-        };
-        let stage = self.jobs.get(&JobId::from(task.job_id.clone()));
-        let stage = stage.context("the scheduler sent a task of no known stage")?;
-        let success = SuccessfulTask { executor_id: executor.clone(), ..SuccessfulTask::default() };
-        Ok(Assignment {
-            executor,
-            stage: stage.id,
-            partition: stage.tasks[partition as usize],
-            receipt: TaskStatus {
-                task_id: id.task_id,
-                job_id: task.job_id,
-                stage_id: task.stage_id,
-                stage_attempt_num: task.stage_attempt_num,
-                status: Some(task_status::Status::Successful(success)),
-                ..TaskStatus::default()
-            },
-        })
+    pub async fn succeeded(&self, assignment: Assignment) -> Result<()> {
+        self.report(assignment.executor, vec![assignment.receipt]).await
     }
 
-    pub async fn succeeded(&self, assignment: Assignment) -> Result<()> {
-        let update = UpdateTaskStatusParams {
-            executor_id: assignment.executor,
-            task_status: vec![assignment.receipt],
-        };
+    async fn report(&self, executor_id: String, task_status: Vec<TaskStatus>) -> Result<()> {
+        let update = UpdateTaskStatusParams { executor_id, task_status };
         SchedulerGrpc::update_task_status(&self.server, tonic::Request::new(update)).await?;
         Ok(())
-    }
-}
-
-/// Passes on each task with the id of its executor.
-struct Launcher(mpsc::UnboundedSender<(String, MultiTaskDefinition)>);
-
-#[async_trait]
-impl TaskLauncher for Launcher {
-    async fn launch_tasks(
-        &self,
-        executor: &ExecutorMetadata,
-        tasks: Vec<MultiTaskDefinition>,
-        _: &ExecutorManager,
-    ) -> ballista_core::error::Result<HashSet<JobId>> {
-        for task in tasks {
-            // No one listens once the attempt is abandoned.
-            let _ = self.0.send((executor.id.clone(), task));
-        }
-        Ok(HashSet::new())
     }
 }

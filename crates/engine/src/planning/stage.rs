@@ -161,15 +161,19 @@ impl Stage {
         })
     }
 
-    pub fn splits_of(&self, task: usize) -> Result<Vec<EncodedSplit>> {
+    /// Each scan that the task reads: its index in the stage, and the task's partition of it.
+    pub fn scans_of(&self, task: usize) -> impl Iterator<Item = (usize, &SplitScan, usize)> {
         let scans = self.leaves.scans.iter().enumerate();
-        let own = scans.filter(|(_, (_, readers))| readers.contains(&task));
-        own.map(|(index, (scan, readers))| {
-            let partition = task - readers.start;
+        let own = scans.filter(move |(_, (_, readers))| readers.contains(&task));
+        own.map(move |(index, (scan, readers))| (index, scan, task - readers.start))
+    }
+
+    pub fn splits_of(&self, task: usize) -> Result<Vec<EncodedSplit>> {
+        let encode = |(index, scan, partition): (usize, &SplitScan, usize)| {
             let plan = codec::encode(scan.partition(partition), self.extensions)?;
             Ok(EncodedSplit { index: index as u32, partition, plan })
-        })
-        .collect()
+        };
+        self.scans_of(task).map(encode).collect()
     }
 
     pub fn output_partitions(&self) -> usize {
@@ -184,9 +188,8 @@ impl Leaves {
             self.inputs.push(Input { leaf: leaf.clone(), readers, is_read_whole: is_whole });
             return Ok(Arc::clone(plan));
         }
-        if let Some(scan) =
-            SplitScan::of(plan).filter(|_| !is_whole && partitions(plan) == readers.len())
-        {
+        let is_divided = partitions(plan) == readers.len() && (!is_whole || readers.len() == 1);
+        if is_divided && let Some(scan) = SplitScan::of(plan) {
             let placeholder = scan.placeholder(self.scans.len());
             self.scans.push((scan, readers));
             return Ok(placeholder);

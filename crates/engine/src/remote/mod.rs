@@ -4,22 +4,28 @@
 //! learns of the other's death at once, and HTTP/2 pings find one that is frozen or cut off.
 
 mod control;
+mod packing;
+mod pretend;
 mod rpc;
 mod shuffle;
 #[cfg(test)]
 mod tests;
 mod tls;
 
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
+use tokio::sync::{OnceCell, Semaphore};
 use tonic::service::Routes;
 use tonic::transport::{Channel, Server};
 
 pub use self::control::{ControlClient, serve_control};
+use self::packing::{Listing, Listings};
+pub use self::pretend::pretend_executor;
 pub use self::rpc::{Listen, url_host};
 pub use self::shuffle::ShuffleClient;
 pub use self::tls::Credential;
@@ -28,11 +34,15 @@ use super::executor::{Executor, ExecutorOptions, TaskOrder, TaskResult};
 
 const REGISTER: &str = "/lacrime.Driver/Register";
 const RUN_TASK: &str = "/lacrime.Executor/RunTask";
+const LISTING: &str = "/lacrime.Executor/Listing";
 const DISCARD: &str = "/lacrime.Executor/Discard";
 
 const PING_EVERY: Duration = Duration::from_secs(1);
 const EXECUTOR_SILENCE: Duration = Duration::from_secs(7);
 const DRIVER_SILENCE: Duration = Duration::from_secs(60);
+
+/// Each listing that is on its way is a copy in the driver's memory, and may be a megabyte long.
+static LISTINGS_AT_ONCE: Semaphore = Semaphore::const_new(16);
 
 #[derive(Serialize, Deserialize)]
 struct Registration {
@@ -46,6 +56,13 @@ pub struct RemoteExecutor {
     /// `host:port`.
     pub authority: String,
     channel: Channel,
+    listings: Mutex<HashMap<u64, Arc<SharedListing>>>,
+}
+
+/// A listing that an executor has, or is being sent.
+struct SharedListing {
+    listing: Arc<Listing>,
+    sent: OnceCell<()>,
 }
 
 impl RemoteExecutor {
@@ -56,17 +73,44 @@ impl RemoteExecutor {
                  in the profile between the machines"
             )
         })?;
-        Ok(RemoteExecutor { authority: authority.to_owned(), channel })
+        Ok(RemoteExecutor::new(authority, channel))
     }
 
-    pub async fn run(&self, order: TaskOrder) -> Result<TaskResult> {
-        rpc::call(self.channel.clone(), RUN_TASK, &order, order.plan.clone())
-            .await
-            .context("it stopped answering")
+    fn new(authority: &str, channel: Channel) -> RemoteExecutor {
+        RemoteExecutor { authority: authority.to_owned(), channel, listings: Mutex::default() }
+    }
+
+    fn listings(&self) -> MutexGuard<'_, HashMap<u64, Arc<SharedListing>>> {
+        self.listings.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub async fn run(&self, mut order: TaskOrder) -> Result<TaskResult> {
+        let (attachment, listings) = packing::pack_order(&mut order)?;
+        let answer = async {
+            for listing in listings {
+                self.share(listing).await?;
+            }
+            rpc::call_for_attachment(self.channel.clone(), RUN_TASK, &order, attachment).await
+        };
+        let (result, attachment) = answer.await.context("it stopped answering")?;
+        packing::unpack_result(result, attachment)
+    }
+
+    /// Returns once the executor has the listing, whichever of its tasks has sent it.
+    async fn share(&self, listing: Arc<Listing>) -> Result<()> {
+        let id = listing.id;
+        let unsent = || Arc::new(SharedListing { listing, sent: OnceCell::new() });
+        let shared = Arc::clone(self.listings().entry(id).or_insert_with(unsent));
+        let send = || async {
+            let _turn = LISTINGS_AT_ONCE.acquire().await?;
+            rpc::call(self.channel.clone(), LISTING, &(), shared.listing.bytes.clone()).await
+        };
+        shared.sent.get_or_try_init(send).await.copied()
     }
 
     /// Does not wait: files that stay behind go with the container.
     pub fn discard(&self, stages: &[u32]) {
+        self.listings().retain(|_, shared| !stages.contains(&shared.listing.stage));
         let (channel, stages) = (self.channel.clone(), stages.to_vec());
         tokio::spawn(async move { rpc::call::<()>(channel, DISCARD, &stages, Bytes::new()).await });
     }
@@ -110,15 +154,26 @@ pub async fn serve_executor(
     driver: &str,
     credential: &Credential,
 ) -> Result<()> {
-    let (connections, port) = at.bind().await?;
-    let registration = Registration {
-        id: options.id.clone(),
-        authority: format!("{}:{port}", url_host(&at.host)),
+    let id = options.id.clone();
+    let routes = |authority: &str| {
+        let served_at = (authority.to_owned(), credential.clone());
+        Ok(executor_routes(Arc::new(Executor::new(options, Some(served_at))?)))
     };
-    let served_at = (registration.authority.clone(), credential.clone());
-    let executor = Arc::new(Executor::new(options, Some(served_at))?);
-    let server =
-        Server::builder().tls_config(credential.server())?.add_routes(executor_routes(executor));
+    serve_as_executor(id, at, driver, credential, routes).await
+}
+
+/// `routes` is given the `host:port` at which they are served.
+async fn serve_as_executor(
+    id: String,
+    at: &Listen,
+    driver: &str,
+    credential: &Credential,
+    routes: impl FnOnce(&str) -> Result<Routes>,
+) -> Result<()> {
+    let (connections, port) = at.bind().await?;
+    let registration = Registration { id, authority: format!("{}:{port}", url_host(&at.host)) };
+    let routes = routes(&registration.authority)?;
+    let server = Server::builder().tls_config(credential.server())?.add_routes(routes);
 
     let membership = async {
         let endpoint = rpc::endpoint(driver, credential)?
@@ -141,15 +196,19 @@ pub async fn serve_executor(
 
 fn executor_routes(executor: Arc<Executor>) -> Routes {
     let fetch = shuffle::route(executor.shuffles());
-    let runner = Arc::clone(&executor);
-    let run = rpc::route(move |order: TaskOrder, plan| {
-        let executor = Arc::clone(&runner);
-        async move { Ok(executor.run(TaskOrder { plan, ..order }).await) }
+    let listings = Arc::new(Listings::default());
+    let (runner, known) = (Arc::clone(&executor), Arc::clone(&listings));
+    let run = rpc::route_with_attachment(move |order: TaskOrder, attachment| {
+        let (executor, order) = (Arc::clone(&runner), known.unpack_order(order, attachment));
+        async move { Ok(packing::pack_result(executor.run(order?).await)) }
     });
+    let known = Arc::clone(&listings);
+    let listing = rpc::route(move |(): (), bytes| std::future::ready(known.receive(bytes)));
     let discard = rpc::route(move |stages: Vec<u32>, _| {
+        listings.discard(&stages);
         let executor = Arc::clone(&executor);
         async move { Ok(tokio::task::spawn_blocking(move || executor.discard(&stages)).await?) }
     });
-    let router = axum::Router::new().route(RUN_TASK, run).route(DISCARD, discard);
-    Routes::from(router.route(shuffle::FETCH, fetch))
+    let router = axum::Router::new().route(RUN_TASK, run).route(LISTING, listing);
+    Routes::from(router.route(DISCARD, discard).route(shuffle::FETCH, fetch))
 }

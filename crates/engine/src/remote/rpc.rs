@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use anyhow::{Context, Result, anyhow, bail};
 use axum::routing::{MethodRouter, post};
 use bytes::Bytes;
-use futures::future::BoxFuture;
+use futures::future::{BoxFuture, TryFutureExt};
 use futures::stream::{BoxStream, StreamExt};
 use http::uri::PathAndQuery;
 use serde::Serialize;
@@ -84,6 +84,16 @@ pub async fn call<A: DeserializeOwned>(
     question: &impl Serialize,
     attachment: Bytes,
 ) -> Result<A> {
+    Ok(call_for_attachment(channel, path, question, attachment).await?.0)
+}
+
+/// A call whose answer has an attachment too.
+pub async fn call_for_attachment<A: DeserializeOwned>(
+    channel: Channel,
+    path: &'static str,
+    question: &impl Serialize,
+    attachment: Bytes,
+) -> Result<(A, Bytes)> {
     let question = Request::new(Envelope { json: serde_json::to_vec(question)?, attachment });
     let mut client = tonic::client::Grpc::new(channel).max_decoding_message_size(usize::MAX);
     client.ready().await?;
@@ -94,7 +104,8 @@ pub async fn call<A: DeserializeOwned>(
             ProstCodec::<Envelope, Envelope>::default(),
         )
         .await;
-    Ok(serde_json::from_slice(&answer.map_err(from_status)?.into_inner().json)?)
+    let Envelope { json, attachment } = answer.map_err(from_status)?.into_inner();
+    Ok((serde_json::from_slice(&json)?, attachment))
 }
 
 /// A call whose answer is a stream of attachments.
@@ -134,9 +145,26 @@ where
     A: Serialize,
     F: Future<Output = Result<A>> + Send + 'static,
 {
+    route_with_attachment(move |question, attachment| {
+        answer(question, attachment).map_ok(|answer| (answer, Bytes::new()))
+    })
+}
+
+/// As [`route`], for an answer that has an attachment.
+pub fn route_with_attachment<Q, A, F>(
+    answer: impl Fn(Q, Bytes) -> F + Clone + Send + Sync + 'static,
+) -> MethodRouter
+where
+    Q: DeserializeOwned,
+    A: Serialize,
+    F: Future<Output = Result<(A, Bytes)>> + Send + 'static,
+{
     let service = Unary(std::sync::Arc::new(move |Envelope { json, attachment }| {
         let answering = serde_json::from_slice(&json).map(|question| answer(question, attachment));
-        Box::pin(async move { Ok(serde_json::to_vec(&answering?.await?)?) })
+        Box::pin(async move {
+            let (answer, attachment) = answering?.await?;
+            Ok(Envelope { json: serde_json::to_vec(&answer)?, attachment })
+        })
     }));
     post(move |request: axum::extract::Request| async move {
         let server = tonic::server::Grpc::new(ProstCodec::<Envelope, Envelope>::default());
@@ -144,7 +172,7 @@ where
     })
 }
 
-type Handler = dyn Fn(Envelope) -> BoxFuture<'static, Result<Vec<u8>>> + Send + Sync;
+type Handler = dyn Fn(Envelope) -> BoxFuture<'static, Result<Envelope>> + Send + Sync;
 
 #[derive(Clone)]
 struct Unary(std::sync::Arc<Handler>);
@@ -155,10 +183,7 @@ impl tonic::server::UnaryService<Envelope> for Unary {
 
     fn call(&mut self, request: Request<Envelope>) -> Self::Future {
         let answering = (self.0)(request.into_inner());
-        Box::pin(async move {
-            let json = answering.await.map_err(refusal)?;
-            Ok(Response::new(Envelope { json, attachment: Bytes::new() }))
-        })
+        Box::pin(answering.map_ok(Response::new).map_err(refusal))
     }
 }
 

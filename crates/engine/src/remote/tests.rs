@@ -106,9 +106,7 @@ async fn a_stranger_can_neither_submit_nor_fetch() {
             keys: Vec::new(),
             plan: Bytes::new(),
         };
-        let submitted = RemoteExecutor { authority: address.clone(), channel: channel.clone() }
-            .run(order)
-            .await;
+        let submitted = RemoteExecutor::new(&address, channel.clone()).run(order).await;
         let nothing = crate::shuffle::Selection { stage: 0, partition: None, attempts: Vec::new() };
         (submitted.is_ok(), ShuffleClient(channel).fetch(&nothing).await.is_ok())
     };

@@ -6,6 +6,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
+use crate::event::Locality;
 use crate::measure::{Figures, Measure, Unit};
 use crate::model::{State, Task};
 use crate::plan::{Metric, Operator};
@@ -164,6 +165,8 @@ struct TaskInfo<'a> {
     executor: String,
     #[serde(rename = "Host")]
     host: String,
+    #[serde(rename = "Locality")]
+    locality: Option<Locality>,
     #[serde(rename = "Launch Time")]
     launched: u64,
     #[serde(rename = "Getting Result Time", default)]
@@ -203,10 +206,21 @@ impl TaskLine<'_> {
             .filter(|each| state == State::Succeeded && each.metadata.is_some())
             .filter_map(|each| Some((each.id, each.update?.get().trim_matches('"').parse().ok()?)))
             .collect();
-        let TaskInfo { id, index, attempt, executor, host, launched, .. } = info;
+        let TaskInfo { id, index, attempt, executor, host, locality, launched, .. } = info;
         let measured = self.metrics.is_some();
-        let task =
-            Task { id, index, attempt, executor, host, state, launched, error, measured, figures };
+        let task = Task {
+            id,
+            index,
+            attempt,
+            executor,
+            host,
+            locality,
+            state,
+            launched,
+            error,
+            measured,
+            figures,
+        };
         Line::Task { stage: (self.stage, self.stage_attempt), task: Box::new(task), accumulated }
     }
 

@@ -28,7 +28,8 @@ impl Run {
         })
     }
 
-    fn task(&mut self, key: (u64, u64), task: Task, accumulated: &[(u64, u64)]) {
+    fn task(&mut self, key: (u64, u64), mut task: Task, accumulated: &[(u64, u64)]) {
+        task.locality = task.locality.filter(|_| self.knows_locality);
         let duration = task.figures[crate::measure::Measure::Duration];
         self.last_event = self.last_event.max(task.launched.saturating_add(duration));
         if !self.executors.contains_key(&task.executor) {
@@ -73,6 +74,7 @@ impl Run {
             "LogStart" => {
                 summary.version = text(&event["Spark Version"])?;
                 summary.format = event["Lacrime Format"].as_u64();
+                self.knows_locality = summary.format.is_none() || event["Lacrime Locality"] == true;
             }
             "ApplicationStart" => {
                 summary.id = text(&event["App ID"]).unwrap_or_default();

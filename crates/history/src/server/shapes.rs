@@ -119,6 +119,7 @@ pub fn stage(run: &Run, stage: &Stage) -> Value {
         "duration": run.duration(&stage.span),
         "jobId": stage.job,
         "parentIds": stage.parents,
+        "numLocalTasks": stage.local_tasks(),
     }));
     for names in measured(run).filter(|names| names.measure != Duration) {
         shape[names.of_stage] = totals.figures[names.measure].into();
@@ -178,6 +179,7 @@ pub fn task(run: &Run, task: &Task) -> Value {
         "duration": (task.state != State::Running).then_some(figures[Duration]),
         "executorId": task.executor,
         "host": task.host,
+        "taskLocality": task.locality,
         "status": task_status(task),
         "errorMessage": task.error,
         "executorLogs": run.executors.get(&task.executor).map(logs),

@@ -18,7 +18,7 @@ use super::pin::Pinned;
 use super::write::run_id;
 use super::{Action, Rows, Session};
 use crate::Tracker;
-use crate::cluster::{Application, IDLE_TIMEOUT, Launch};
+use crate::cluster::{Application, Launch};
 use crate::runner::{Delivery, Runner};
 
 /// A larger result waits in a temporary file.
@@ -153,7 +153,7 @@ impl Session {
         properties
             .extend(decided.into_iter().filter_map(|(key, value)| Some((key.into(), value?))));
         let properties = properties.into_iter().collect();
-        let idle_timeout = self.conf().idle_timeout.unwrap_or(IDLE_TIMEOUT);
+        let idle_timeout = self.conf().allocation.idle_timeout();
         let launch = Launch { name, resources, properties, submitted, idle_timeout };
         let application = self.options.cluster.start(launch, stop).await?;
 

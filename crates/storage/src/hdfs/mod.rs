@@ -1,5 +1,6 @@
 //! One HDFS, through `hdfs-native`: deadlines, retries, and errors that say what to do.
 
+mod blocks;
 mod call;
 mod connect;
 mod errors;
@@ -11,7 +12,7 @@ mod write;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use futures::FutureExt;
@@ -21,6 +22,7 @@ use lacrime_hadoop::Site;
 use tokio::sync::Mutex;
 use tokio_util::task::AbortOnDropHandle;
 
+pub use self::blocks::{BlockMap, BlockSpread};
 use self::call::Call;
 use self::connect::Clients;
 pub use self::read::Reader;
@@ -35,6 +37,8 @@ pub struct Hdfs {
     /// None until the first call, and again after a failover.
     clients: Mutex<Option<Clients>>,
     has_answered: AtomicBool,
+    /// When a write last failed on a DataNode.
+    failed_write: std::sync::Mutex<Option<Instant>>,
     readers: read::Cache,
 }
 
@@ -46,6 +50,7 @@ impl Hdfs {
             notices,
             clients: Mutex::default(),
             has_answered: AtomicBool::new(false),
+            failed_write: std::sync::Mutex::default(),
             readers: read::Cache::default(),
         }
     }

@@ -2,7 +2,7 @@
 //! starts a block, it does not wait for a NameNode that restarts, it computes only Reed-Solomon
 //! parity, and it sleeps half a second when a close comes a moment too early.
 
-use std::sync::Arc;
+use std::sync::{Arc, MutexGuard, PoisonError};
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
@@ -19,10 +19,13 @@ use crate::Location;
 
 /// More than the client queues before it notices that a pipeline never worked.
 const REPLAY_BYTES: u64 = 16 << 20;
-/// The NameNode goes on offering a dead DataNode for ten minutes. Each new start is a new draw.
+/// How long the NameNode, with its default settings, goes on offering a DataNode that has died.
+const DEAD_NODE_OFFERED: Duration = Duration::from_secs(630);
+/// Each new start of a file is a new chance of a pipeline without the dead DataNode.
 const MAX_RESTARTS: u32 = 24;
-/// Each block is a new draw too, so a restarted file has few.
-const RESTARTED_BLOCK_BYTES: u64 = 1 << 30;
+/// Each further block may be given the dead DataNode, when it is too late to start again. So files
+/// have few blocks while a DataNode is taken for dead.
+const LARGE_BLOCK_BYTES: u64 = 1 << 30;
 const BLOCK_REPORT_WAIT: Duration = Duration::from_millis(12);
 /// A NameNode that answered this recently is taken to be still there.
 const RECENT_ANSWER: Duration = Duration::from_millis(500);
@@ -87,10 +90,18 @@ impl Hdfs {
         Ok(found)
     }
 
+    fn failed_write(&self) -> MutexGuard<'_, Option<Instant>> {
+        self.failed_write.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     /// As for Hadoop's own client, the settings on this machine count; else the NameNode's do.
     fn write_options(&self) -> Result<WriteOptions> {
+        let block_size = match *self.failed_write() {
+            Some(failed) if failed.elapsed() < DEAD_NODE_OFFERED => Some(LARGE_BLOCK_BYTES),
+            _ => self.site.get("dfs.blocksize").and_then(parse_block_size),
+        };
         Ok(WriteOptions {
-            block_size: self.site.get("dfs.blocksize").and_then(parse_block_size),
+            block_size,
             replication: self
                 .site
                 .get("dfs.replication")
@@ -222,6 +233,9 @@ impl Writer {
     /// Writes the file again from its start, if that may get past `error`.
     async fn restart(&mut self, mut error: HdfsError) -> Result<()> {
         loop {
+            if errors::is_transfer(&error) {
+                *self.hdfs.failed_write() = Some(Instant::now());
+            }
             // A DataNode that is silent, not refusing, makes every attempt slow.
             let timed_out = matches!(&error, HdfsError::IOError(error) if error.kind() == std::io::ErrorKind::TimedOut);
             self.restarts += if timed_out { MAX_RESTARTS / 4 } else { 1 };
@@ -231,7 +245,7 @@ impl Writer {
             let Some(replay) = self.replay.clone().filter(|_| may_help) else {
                 return Err(self.explain(error).await);
             };
-            let mut options = self.hdfs.write_options()?.block_size(RESTARTED_BLOCK_BYTES);
+            let mut options = self.hdfs.write_options()?;
             // On a small cluster every pipeline holds the dead node, unless it has only one node.
             if self.restarts > 2 {
                 if self.owed_replication.is_none() {

@@ -210,6 +210,7 @@ impl Fleet {
         let Resources { memory, cores, .. } = self.launch_config.resources;
         Demand {
             missing: self.missing(),
+            places: Default::default(),
             size: Resource { mebibytes: memory.mebibytes(), cores },
             releases: std::mem::take(&mut self.releases),
             blacklist: self.blacklist.hosts(self.missing() > 0),

@@ -120,7 +120,7 @@ pub async fn run(log: Arc<dyn Progress>) -> Result<()> {
 
     // The working folder is on YARN's local disks, and goes with the container.
     let spool = tempfile::tempdir_in(std::env::current_dir()?)?;
-    let pool = Pool::new(master.listener());
+    let pool = Pool::new(master.listener()).with_locality(&master.folder.storage);
     let (result, fleet) = match master.fleet(&pool, view_sender).await {
         Ok(fleet) => {
             let fleet = AbortOnDropHandle::new(tokio::spawn(

@@ -90,6 +90,7 @@ impl YarnApplication {
                 runtime.spawn(async move { master.call::<Roster>(&loss).await });
             }
         });
+        let pool = Pool::mirror(credential, report_losses).with_locality(&cluster.storage);
         let link = Arc::new(Link {
             cluster,
             id,
@@ -97,7 +98,7 @@ impl YarnApplication {
             is_in_master,
             is_released: Mutex::new(is_in_master),
             launch,
-            pool: Pool::mirror(credential, report_losses),
+            pool,
             listener: log.listener(),
             progress,
             mirrored: watch::Sender::new(Ok(Roster::default())),

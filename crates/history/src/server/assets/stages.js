@@ -17,6 +17,7 @@ export function stageTable(run, stages) {
     { title: "Submitted", value: (stage) => epoch(stage.submissionTime), show: (stage) => clock(stage.submissionTime) },
     durations(stages),
     figures("Tasks", (stage) => stage.numCompleteTasks, (done, stage) => progress(done, stage.numTasks, stage.numFailedTasks)),
+    stages.some((stage) => stage.numLocalTasks != null) && figures("Local tasks", (stage) => stage.numLocalTasks),
     amounts("Input", "input"),
     amounts("Output", "output"),
     amounts("Shuffle read", "shuffleRead"),
@@ -102,6 +103,7 @@ function taskTable(run, stage, route) {
     { title: "Index", key: "index", value: (task) => task.index, kind: "tight" },
     { ...states, key: "status" },
     { title: "Executor", key: "executorId", value: where },
+    stage.numLocalTasks != null && { title: "Locality", show: (task) => task.taskLocality },
     { title: "Launched", key: "launchTime", value: (task) => clock(task.launchTime) },
     figures("Duration", (task) => task.duration, millis, { key: "duration" }),
     figures("Delay", (task) => task.schedulerDelay, millis, { key: "schedulerDelay" }),
@@ -133,6 +135,7 @@ export async function stagePage(run, id, attempt = 0) {
     tiles([
       ["Duration", millis(stage.duration), stage.submissionTime && `from ${clock(stage.submissionTime)}`],
       ["Tasks", `${count(stage.numCompleteTasks)} / ${count(stage.numTasks)}`, `${count(stage.numFailedTasks)} failed`],
+      stage.numLocalTasks != null && ["Local tasks", count(stage.numLocalTasks), "ran beside their blocks"],
       amount("Input", "input"),
       amount("Output", "output"),
       amount("Shuffle read", "shuffleRead"),
