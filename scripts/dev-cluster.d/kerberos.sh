@@ -29,6 +29,7 @@ hadoop.http.authentication.kerberos.principal=HTTP/localhost@$REALM
 hadoop.http.authentication.kerberos.keytab=$keys/HTTP.keytab
 hadoop.http.authentication.signature.secret.file=$keys/cookie
 dfs.replication=1
+dfs.cluster.administrators=hdfs
 dfs.block.access.token.enable=true
 dfs.data.transfer.protection=$protection
 dfs.encrypt.data.transfer.cipher.suites=AES/CTR/NoPadding
@@ -69,6 +70,8 @@ create_realm() {
       fail "Kerberos is missing; on Debian: apt-get install krb5-kdc krb5-admin-server"
     micromamba create --yes --quiet --prefix "$kerberos" --channel conda-forge krb5 >&2
   fi
+  need javac default-jdk-headless
+  javac -J-XX:TieredStopAtLevel=1 -d "$state/conf" "$support/SecureIOUtils.java"
   mkdir -m 700 "$state/keys"
   cat >"$state/conf/krb5.conf" <<END
 [libdefaults]

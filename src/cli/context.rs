@@ -7,6 +7,7 @@ use anyhow::Result;
 use lacrime_base::Progress;
 use lacrime_base::error::until_stopped;
 use lacrime_hadoop::{Keytab, Site};
+use lacrime_spec::conf;
 use lacrime_spec::profile::Profile;
 use lacrime_storage::Storage;
 use tokio::signal::unix::{SignalKind, signal};
@@ -46,6 +47,10 @@ impl Context {
             }
         };
         let storage = Storage::new(site);
+        let settings = profile.conf.iter();
+        storage.override_s3(
+            settings.filter_map(|(key, value)| Some((conf::s3::property(key)?, value.as_str()))),
+        );
         let notices = terminal.clone();
         storage.on_notice(move |notice| notices.warn(notice));
         let diverted = Diverted::default();

@@ -19,6 +19,7 @@ mod print;
 mod process;
 mod program;
 mod properties;
+mod reference;
 mod results;
 mod script;
 mod session;
@@ -97,6 +98,11 @@ enum Command {
     /// Print the manual page, in roff
     #[command(after_help = "Example:\n  lacrime man | man -l -")]
     Man,
+    /// Print one of the manual's lists, in Markdown
+    #[command(hide = true)]
+    Reference {
+        list: reference::List,
+    },
     #[command(flatten)]
     Container(container::Command),
 }
@@ -165,6 +171,7 @@ async fn dispatch(
         Command::Generate(args) => generate::run(args, &context()?).await,
         Command::Init(args) => init::run(args, terminal),
         Command::Man => man::run(Cli::command()),
+        Command::Reference { list } => reference::run(list, &Cli::command()),
         Command::Container(command) => container::run(command).await,
         Command::Completions { shell } => {
             let mut script = Vec::new();

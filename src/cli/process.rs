@@ -46,6 +46,8 @@ pub fn start_logging(is_container: bool) {
     let targets = tracing_subscriber::filter::Targets::new()
         .with_default(asked.unwrap_or(LevelFilter::WARN))
         .with_target("lacrime", level)
+        // Its debug messages quote whole calls, with their block tokens and encryption keys.
+        .with_target("hdfs_native", asked.unwrap_or(LevelFilter::WARN).min(LevelFilter::INFO))
         // These warn of each spill and each cancelled fetch, which would crowd out a failure.
         .with_target("ballista", asked.unwrap_or(LevelFilter::ERROR))
         // It complains each time that we keep it from dialling an executor.

@@ -11,6 +11,7 @@ mod geo;
 mod history;
 mod install;
 mod jobs;
+mod manual;
 mod output;
 mod programs;
 mod python;

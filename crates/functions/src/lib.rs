@@ -111,6 +111,11 @@ pub fn names() -> impl Iterator<Item = &'static str> {
     REGISTRY.names()
 }
 
+/// Each function's name, with the heading under which the manual lists it.
+pub fn groups() -> impl Iterator<Item = (&'static str, &'static str)> {
+    REGISTRY.groups.iter().map(|(name, heading)| (*name, *heading))
+}
+
 /// Whether the first of three arguments is a bare word such as `DAY`.
 pub fn takes_unit(name: &str) -> bool {
     matches!(
@@ -151,19 +156,6 @@ mod tests {
     use std::path::Path;
 
     use super::*;
-
-    #[test]
-    fn the_manual_lists_exactly_the_functions() {
-        let page = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/functions.md");
-        let page = fs::read_to_string(page).unwrap();
-        let (lists, _) = page.split_once("## Differences").unwrap();
-        let rows = lists.lines().filter(|line| line.starts_with("| "));
-        let listed: BTreeSet<&str> =
-            rows.flat_map(|row| row.split('`').skip(1).step_by(2)).collect();
-        let known: BTreeSet<&str> = names().collect();
-        let stale: Vec<_> = listed.symmetric_difference(&known).collect();
-        assert!(stale.is_empty(), "docs/functions.md is wrong about {stale:?}");
-    }
 
     #[test]
     fn every_function_has_a_recorded_case() {

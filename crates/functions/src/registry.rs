@@ -18,11 +18,11 @@ use super::{Implementations, Kind, aggregate, generator, scalar, sketch, window,
 pub static REGISTRY: LazyLock<Registry> = LazyLock::new(|| {
     let mut registry = Registry::default();
     scalar::register(&mut registry);
-    aggregate::register(&mut registry);
-    window::register(&mut registry);
-    generator::register(&mut registry);
-    sketch::register(&mut registry);
-    xpath::register(&mut registry);
+    registry.add_group("Aggregates", &[aggregate::register]);
+    registry.add_group("Windows", &[window::register]);
+    registry.add_group("Generators", &[generator::register]);
+    registry.add_group("Sketches", &[sketch::register]);
+    registry.add_group("XML", &[xpath::register]);
     registry
 });
 
@@ -43,6 +43,8 @@ pub struct Entry {
 pub struct Registry {
     entries: BTreeMap<&'static str, Entry>,
     kernels: BTreeMap<&'static str, Run>,
+    /// The manual's heading for each function.
+    pub groups: BTreeMap<&'static str, &'static str>,
     pub aggregates: BTreeMap<&'static str, aggregate::Implementation>,
     pub windows: BTreeMap<&'static str, Arc<WindowUDF>>,
 }
@@ -54,6 +56,14 @@ impl Registry {
 
     pub fn names(&self) -> impl Iterator<Item = &'static str> {
         self.entries.keys().copied()
+    }
+
+    /// Registers functions that the manual lists under one heading.
+    pub fn add_group(&mut self, heading: &'static str, families: &[fn(&mut Registry)]) {
+        families.iter().for_each(|register| register(self));
+        for name in self.entries.keys() {
+            self.groups.entry(name).or_insert(heading);
+        }
     }
 
     pub fn implementations(&self) -> Implementations {

@@ -55,6 +55,9 @@ impl ResourceManager {
                 unwrap(&response.bytes().await?, most_bytes).context("the answer holds no log")
             }
             StatusCode::NOT_FOUND => bail!("YARN has removed it, or is moving it to HDFS"),
+            StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN => {
+                bail!("YARN does not show it to {}", self.site().user())
+            }
             status => bail!("{status}"),
         }
     }

@@ -74,11 +74,11 @@ impl Token {
         [&self.identifier, &self.password, self.kind.as_bytes(), self.service.as_bytes()]
     }
 
-    /// As the REST API takes it.
-    pub(super) fn to_url_text(&self) -> String {
+    /// As an entry of the credentials in a REST submission.
+    pub(super) fn to_json(&self) -> serde_json::Value {
         let mut out = Vec::new();
         write_fields(self.fields(), &mut out);
-        BASE64_URL_SAFE_NO_PAD.encode(out)
+        serde_json::json!({ "key": self.service, "value": BASE64_URL_SAFE_NO_PAD.encode(out) })
     }
 }
 

@@ -52,15 +52,14 @@ impl Launch {
             "timestamp": file.modified_millis,
         });
         let secret = |(name, secret): &(&str, Vec<u8>)| json!({ "key": name, "value": BASE64_STANDARD.encode(secret) });
-        let token =
-            |token: &proto::Token| json!({ "key": token.service, "value": token.to_url_text() });
         let mut spec = json!({
             "local-resources": { "entry": [{ "key": file.name, "value": resource }] },
             "commands": { "command": self.command },
             "credentials": { "secrets": { "entry": self.secrets.iter().map(secret).collect::<Vec<_>>() } },
         });
         if !tokens.is_empty() {
-            spec["credentials"]["tokens"]["entry"] = tokens.iter().map(token).collect();
+            spec["credentials"]["tokens"]["entry"] =
+                tokens.iter().map(proto::Token::to_json).collect();
         }
         Ok(spec)
     }

@@ -25,7 +25,7 @@ pub use catalog::Catalog;
 pub use graph::plans_svg;
 pub use place::{cluster_folder, cluster_folders, folder, folders};
 pub use recorder::{Application, Ending, Recorder};
-pub use redact::setting as redacted;
+pub use redact::{Secrets, mentions_secret, setting as redacted};
 pub use session::Peak;
 
 /// Raised when a reader of the previous version would misread a log.

@@ -4,7 +4,7 @@ const HIDDEN: &str = "*********(redacted)";
 
 /// A setting is secret if its name, in lower case and without punctuation, holds one of these. They
 /// are Spark's default list and a few more.
-const SECRET_WORDS: [&str; 9] = [
+const SECRET_WORDS: [&str; 10] = [
     "secret",
     "password",
     "passwd",
@@ -14,12 +14,14 @@ const SECRET_WORDS: [&str; 9] = [
     "accesskey",
     "apikey",
     "privatekey",
+    "encryptionkey",
 ];
 
 /// Hiding a shorter value wherever it occurs would damage ordinary words and numbers.
 const MIN_SECRET_LENGTH: usize = 4;
 
-fn mentions_secret(text: &str) -> bool {
+/// Whether a name, or a text that may hold one, is that of a secret.
+pub fn mentions_secret(text: &str) -> bool {
     let letters: String = text.chars().filter(char::is_ascii_alphanumeric).collect();
     let letters = letters.to_ascii_lowercase();
     SECRET_WORDS.iter().any(|word| letters.contains(word))

@@ -122,6 +122,7 @@ impl JobFile {
     ) -> Result<Request> {
         let steps = Steps::choose(&self.job, choices.api)?;
         let settings = Settings::layered(master, profile, Some(&self.job), &choices)?;
+        settings.apply_to(storage);
         let (conf, resources) = settings.for_job(choices.output.is_some(), progress)?;
         let params = self.params(&choices)?;
         let mentions = steps.mentions()?;

@@ -9,6 +9,7 @@ use lacrime_spec::job::Job;
 use lacrime_spec::profile::{Master, Profile};
 use lacrime_spec::resources::{MasterUrl, ResourceWishes, Resources, Size};
 use lacrime_sql::Scope;
+use lacrime_storage::Storage;
 use lacrime_types::pattern::ParserPolicy;
 
 use crate::Choices;
@@ -142,6 +143,12 @@ impl Settings {
             fixed == key || (key == conf::MASTER && [conf::EXECUTORS, conf::CORES].contains(&fixed))
         };
         self.fixed.iter().any(|fixed| changes(fixed))
+    }
+
+    /// Makes `storage` follow the settings for S3.
+    pub(crate) fn apply_to(&self, storage: &Storage) {
+        let properties = |(key, value)| Some((conf::s3::property(key)?, value));
+        storage.override_s3(self.iter().filter_map(properties));
     }
 
     pub fn get(&self, key: &str) -> Option<&str> {

@@ -2,6 +2,8 @@
 
 mod allocation;
 mod keys;
+pub mod manual;
+pub mod s3;
 
 use lacrime_base::error::suggest;
 use serde::{Deserialize, Serialize};
@@ -143,6 +145,9 @@ impl Conf {
 }
 
 fn effect_of_other(key: &str, value: &str) -> Result<Effect, String> {
+    if let Some(property) = s3::property(key) {
+        return Ok(if s3::is_followed(property) { Effect::Applied } else { Effect::PassedOver });
+    }
     let choices: &[&str] = match key {
         PARTITION_OVERWRITE => &["STATIC", "DYNAMIC"],
         STORE_ASSIGNMENT => &["ANSI", "LEGACY"],

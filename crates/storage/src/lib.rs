@@ -27,7 +27,7 @@ pub use self::copy::Draft;
 use self::hdfs::Hdfs;
 pub use self::hdfs::{BlockMap, BlockSpread, Delegation};
 pub use self::location::{Location, has_scheme};
-use self::s3::Bucket;
+use self::s3::Buckets;
 pub use self::s3::UNFINISHED;
 pub use self::search::name_matches;
 pub use self::store::store_error;
@@ -65,7 +65,7 @@ pub struct Entry {
 pub struct Storage {
     site: Arc<Site>,
     clusters: Arc<Mutex<HashMap<String, Arc<Hdfs>>>>,
-    buckets: Arc<Mutex<HashMap<Location, Arc<Bucket>>>>,
+    buckets: Arc<Mutex<Buckets>>,
     notices: Notices,
 }
 
@@ -123,13 +123,6 @@ impl Storage {
         &self.site
     }
 
-    /// The settings to send to containers. Keys from this user's AWS files go along only once S3
-    /// has been used; those in the environment always do, as with Spark.
-    pub fn site_for_containers(&self) -> Result<Site> {
-        let has_used_s3 = !self.buckets.lock().unwrap_or_else(PoisonError::into_inner).is_empty();
-        s3::with_aws_defaults(&self.site, has_used_s3)
-    }
-
     /// A path or URL as a user wrote it (`hdfs:///x` takes `fs.defaultFS`); a relative one
     /// starts at `base`, else the working folder.
     pub fn locate(&self, text: &str, base: Option<&Location>) -> Result<Location> {
@@ -148,19 +141,6 @@ impl Storage {
             Arc::new(Hdfs::new(authority, Arc::clone(&self.site), Arc::clone(&self.notices)))
         });
         Some(Arc::clone(hdfs))
-    }
-
-    fn bucket(&self, at: &Location) -> Result<Option<Arc<Bucket>>> {
-        if !at.is_s3() {
-            return Ok(None);
-        }
-        let mut buckets = self.buckets.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(bucket) = buckets.get(&at.root()) {
-            return Ok(Some(Arc::clone(bucket)));
-        }
-        let bucket = Arc::new(Bucket::new(at.root(), &self.site)?);
-        buckets.insert(at.root(), Arc::clone(&bucket));
-        Ok(Some(bucket))
     }
 
     pub async fn status(&self, at: &Location) -> Result<Option<Entry>> {

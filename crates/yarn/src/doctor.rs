@@ -1,19 +1,24 @@
 //! The checks of `lacrime doctor`. Each failure says what to do about it.
 
 use std::net::IpAddr;
+use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, anyhow, ensure};
 use bytes::Bytes;
 use lacrime_base::units::plural;
-use lacrime_hadoop::{IDENTITY_REMEDY, Site, host_of};
+use lacrime_hadoop::{ApplicationId, ApplicationReport, IDENTITY_REMEDY, Site, State, host_of};
 use lacrime_spec::profile::Profile;
 use lacrime_spec::resources::{Resources, Size};
 use lacrime_storage::Storage;
+use tokio::time::{sleep, timeout};
 
 use super::capacity::Capacity;
 use super::folder::RunFolder;
 use super::submit::with_remedy;
 use super::{Cluster, SubmitOptions};
+
+const TRIAL_WAIT: Duration = Duration::from_secs(60);
+const TRIAL_POLL: Duration = Duration::from_millis(100);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
@@ -49,8 +54,10 @@ pub async fn examine(
     mut findings: Findings<'_>,
 ) {
     let site = storage.site();
-    let Some(cluster) =
-        findings.unless_failed("configuration", Cluster::new(options, profile, storage))
+    // Site files that cannot be read may be why there is no ticket, so they are blamed first.
+    let lacks_ticket = site.check_files().is_ok() && site.check().is_err();
+    let subject = if lacks_ticket { "identity" } else { "configuration" };
+    let Some(cluster) = findings.unless_failed(subject, Cluster::new(options, profile, storage))
     else {
         return;
     };
@@ -135,9 +142,8 @@ async fn examine_yarn(
         findings.unless_failed("ResourceManager", contact.await.map_err(with_remedy))?;
     findings.pass("ResourceManager", &format!("{url}, Hadoop {version}"));
     if cluster.storage.site().has_kerberos() {
-        if let Some(delegation) = findings.unless_failed("token", cluster.delegate().await) {
-            delegation.cancel().await;
-            findings.pass("token", "HDFS gives out delegation tokens for the containers");
+        if findings.unless_failed("token", check_token(cluster).await).is_some() {
+            findings.pass("token", "HDFS gives a delegation token, and YARN can renew it");
         }
     } else if addresses(host_of(&url)).await.iter().any(is_public) {
         findings.warn(
@@ -207,6 +213,34 @@ async fn examine_yarn(
         }
     }
     Some(())
+}
+
+/// YARN renews an application's tokens before it accepts it, and only then is the renewer tested.
+async fn check_token(cluster: &Cluster) -> Result<()> {
+    let (manager, delegation) = (&cluster.manager, cluster.delegate().await?);
+    let trial = async {
+        let id = manager.submit_trial(&cluster.settings.queue, &delegation.tokens).await?;
+        let decided = timeout(TRIAL_WAIT, decision(cluster, id)).await;
+        manager.kill(id, "The check is over.").await?;
+        let application = decided.map_err(|_| {
+            anyhow!("YARN has not renewed the token in time; check that it can reach the NameNode")
+        })??;
+        ensure!(application.state != State::Failed, "{}", cluster.diagnosis(&application));
+        Ok(())
+    };
+    let outcome = trial.await;
+    delegation.cancel().await;
+    outcome
+}
+
+/// Waits until YARN has accepted or refused an application.
+async fn decision(cluster: &Cluster, id: ApplicationId) -> Result<ApplicationReport> {
+    loop {
+        match cluster.manager.application(id).await? {
+            Some(application) if application.state != State::Submitted => return Ok(application),
+            _ => sleep(TRIAL_POLL).await,
+        }
+    }
 }
 
 /// The user as whom the ResourceManager would run our jobs, if that is not ours. It adds the filter

@@ -63,6 +63,7 @@ impl LineEditor {
         let editor = self.editor.insert(editor);
         let input = input.context("cannot read from the terminal")?;
         if let Input::Statements(text) = &input
+            && !sets_secret(text)
             && editor.add_history_entry(text.trim())?
             && let Some(file) = &self.history
         {
@@ -95,6 +96,15 @@ fn modes() -> Option<libc::termios> {
     unsafe {
         (libc::tcgetattr(libc::STDIN_FILENO, modes.as_mut_ptr()) == 0).then(|| modes.assume_init())
     }
+}
+
+/// Whether one of the statements gives a value to a setting such as a key for S3.
+fn sets_secret(statements: &str) -> bool {
+    let before_values = statements.split(';').filter_map(|statement| statement.split_once('='));
+    before_values.map(|(before, _)| before.split_whitespace().rev()).any(|mut words| {
+        words.next().is_some_and(lacrime_history::mentions_secret)
+            && words.next().is_some_and(|word| word.eq_ignore_ascii_case("set"))
+    })
 }
 
 fn history_file() -> Option<PathBuf> {

@@ -37,39 +37,30 @@ pub mod vector;
 use super::registry::Registry;
 
 pub fn register(registry: &mut Registry) {
-    let families = [
-        array::register,
-        array_search::register,
-        cipher::register,
-        constant_case::register,
-        conditional::register,
-        csv::register,
-        date::register,
-        encoding::register,
-        environment::register,
-        format::register,
-        hash::register,
-        intervals::register,
-        json::register,
-        json_read::register,
-        json_schema::register,
-        json_write::register,
-        lambda::register,
-        map::register,
-        matching::register,
-        math::register,
-        number_format::register,
-        random::register,
-        rounding::register,
-        sentences::register,
-        span::register,
-        string::register,
-        string_search::register,
-        structure::register,
-        timestamp::register,
-        url::register,
-        vector::register,
-        binary::register,
-    ];
-    families.into_iter().for_each(|register: fn(&mut Registry)| register(registry));
+    registry.add_group("Arrays", &[array::register, array_search::register]);
+    registry.add_group("Encryption", &[cipher::register]);
+    registry.add_group(
+        "Conditions, nulls and casts",
+        &[constant_case::register, conditional::register],
+    );
+    registry.add_group("CSV", &[csv::register]);
+    registry.add_group("Dates", &[date::register]);
+    registry.add_group("Encodings", &[encoding::register]);
+    registry.add_group("The session", &[environment::register]);
+    registry.add_group("Formatting", &[format::register, number_format::register]);
+    registry.add_group("Hashes", &[hash::register]);
+    registry.add_group("Intervals and date arithmetic", &[intervals::register, span::register]);
+    let json = [json::register, json_read::register, json_schema::register, json_write::register];
+    registry.add_group("JSON", &json);
+    registry.add_group("With a lambda", &[lambda::register]);
+    registry.add_group("Maps and structs", &[map::register, structure::register]);
+    registry.add_group("Patterns and regular expressions", &[matching::register]);
+    registry.add_group("Mathematics and bits", &[math::register, rounding::register]);
+    registry.add_group("Random values", &[random::register]);
+    registry.add_group("Text", &[sentences::register, string::register, string_search::register]);
+    registry.add_group("Timestamps", &[timestamp::register]);
+    registry.add_group("URLs", &[url::register]);
+    registry.add_group("Vectors", &[vector::register]);
+    // These come last, because they give functions above another meaning for binary arguments.
+    registry.add_group("Text", &[binary::register]);
 }

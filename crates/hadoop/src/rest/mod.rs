@@ -204,6 +204,24 @@ impl ResourceManager {
         self.request(Method::POST, "ws/v1/cluster/apps", &[], Some(&body)).await.map(drop)
     }
 
+    /// Submits an application that starts no container, to see whether YARN takes these tokens.
+    /// The caller must kill it.
+    pub async fn submit_trial(&self, queue: &str, tokens: &[Token]) -> Result<ApplicationId> {
+        let (id, _) = self.new_application().await?;
+        let tokens: Vec<Value> = tokens.iter().map(Token::to_json).collect();
+        let body = json!({
+            "application-id": id.to_string(),
+            "application-name": "lacrime doctor",
+            "application-type": "lacrime-doctor",
+            "queue": queue,
+            "unmanaged-AM": true,
+            "max-app-attempts": 1,
+            "am-container-spec": { "credentials": { "tokens": { "entry": tokens } } },
+        });
+        self.request(Method::POST, "ws/v1/cluster/apps", &[], Some(&body)).await?;
+        Ok(id)
+    }
+
     /// None if the ResourceManager does not know it.
     pub async fn application(&self, id: ApplicationId) -> Result<Option<ApplicationReport>> {
         if let Some(report) = self.look_up(id).await? {

@@ -11,6 +11,8 @@ use lacrime_sql::statement::Setting;
 
 use super::{Reply, Session, rows};
 
+/// The settings that are not the user's own.
+const CHECKED: [&str; 3] = ["spark.", "sedona.", "fs.s3a."];
 /// Hive's and Hadoop's own settings, which scripts written for them often start with.
 const FOREIGN: [&str; 5] = ["hive.", "mapred.", "mapreduce.", "tez.", "dfs."];
 
@@ -27,13 +29,14 @@ impl Session {
         let (effect, is_too_late) = {
             let mut state = self.state();
             let before = state.settings.resources();
-            let effect = if key.starts_with("spark.") || key.starts_with("sedona.") {
+            let effect = if CHECKED.iter().any(|start| key.starts_with(start)) {
                 state.settings.set(key, value).map_err(|problem| invalid!("{problem}"))?
             } else {
                 let effect = if is_foreign { Effect::PassedOver } else { Effect::ForSessions };
                 state.settings.keep(key, value, effect);
                 effect
             };
+            state.settings.apply_to(self.storage());
             let after = state.settings.resources();
             (effect, after != before && state.resources.is_some_and(|running| running != after))
         };
@@ -70,7 +73,9 @@ impl Session {
 
     /// Goes back to the value with which the session started.
     pub fn unset(&self, key: &str) {
-        self.state().settings.restore(plain_key(key), &self.options.settings);
+        let settings = &mut self.state().settings;
+        settings.restore(plain_key(key), &self.options.settings);
+        settings.apply_to(self.storage());
     }
 
     /// The settings that were given a value.
@@ -115,12 +120,19 @@ impl Session {
             Setting::Reset(key) => {
                 match key {
                     Some(key) => self.unset(&key),
-                    None => self.state().settings = self.options.settings.clone(),
+                    None => {
+                        self.state().settings = self.options.settings.clone();
+                        self.options.settings.apply_to(self.storage());
+                    }
                 }
                 return Ok(Reply::Done);
             }
         };
-        let shown = shown.into_iter().map(|(key, value)| [Some(key), Some(value)]);
+        let shown = shown.into_iter().map(|(key, value)| {
+            // A script's results often end in a log, so a key for S3 is never shown.
+            let hidden = conf::s3::property(&key).map(|_| lacrime_history::redacted(&key, &value));
+            [Some(key), hidden.or(Some(value))]
+        });
         rows::of_text(["key", "value"], shown).map(Reply::Rows)
     }
 

@@ -31,7 +31,7 @@ use datafusion::common::ScalarValue;
 use datafusion::logical_expr::ScalarUDF;
 use indexmap::IndexMap;
 use lacrime_base::Progress;
-use lacrime_history::Ending;
+use lacrime_history::{Ending, Secrets};
 use lacrime_spec::job::JoinStrategy;
 use lacrime_spec::param::Param;
 use lacrime_spec::profile::Master;
@@ -123,6 +123,7 @@ impl State {
             let body = Body::Dataset(Box::new(input.clone()));
             (name.to_lowercase(), Arc::new(Definition::new(name, Vec::new(), body)))
         };
+        options.settings.apply_to(&options.storage);
         State {
             settings: options.settings.clone(),
             resources: None,
@@ -205,6 +206,13 @@ impl Session {
     pub async fn close(&self, ending: Ending) {
         let running = self.running.lock().await.take();
         if let Some(Running { application, .. }) = running {
+            // An error quotes its line of a script, and YARN shows that to every user.
+            let ending = match ending {
+                Ending::Failed(message) => {
+                    Ending::Failed(Secrets::among(&self.settings()).hide(&message))
+                }
+                other => other,
+            };
             application.finish(ending).await;
         }
         self.options.cluster.close().await;

@@ -24,6 +24,7 @@ pub const FOR_PROGRAMS: &[(&str, Option<&str>)] = &[
     ("spark.executorEnv.*", None),
     ("spark.files", None),
     ("spark.pyspark.*", None),
+    ("spark.python.worker.memory", Some("512m")),
     ("spark.sql.execution.arrow.*", None),
     ("spark.sql.execution.pandas.*", None),
     ("spark.sql.execution.pyspark.*", None),

@@ -1,6 +1,7 @@
 //! One S3 bucket as a file system. As for Hadoop, a folder is what the keys under it have in
 //! common, or an empty object whose key ends in a slash.
 
+mod buckets;
 mod errors;
 mod settings;
 mod transfer;
@@ -17,8 +18,8 @@ use object_store::list::{PaginatedListOptions, PaginatedListStore};
 use object_store::{ClientOptions, ObjectMeta, ObjectStore, ObjectStoreExt, RetryConfig};
 use tokio_util::task::AbortOnDropHandle;
 
+pub use self::buckets::Buckets;
 use self::settings::Settings;
-pub use self::settings::with_aws_defaults;
 pub use self::transfer::{Reader, Writer};
 use super::{Entry, IO, Location};
 

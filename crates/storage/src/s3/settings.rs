@@ -156,8 +156,8 @@ impl Settings {
             _ => {
                 return Err(invalid!(
                     "there is no key for the S3 bucket {bucket}. Set AWS_ACCESS_KEY_ID and \
-                     AWS_SECRET_ACCESS_KEY, or fs.s3a.access.key and fs.s3a.secret.key under \
-                     `hadoop.properties` in the profile; docs/s3.md has the other ways"
+                     AWS_SECRET_ACCESS_KEY, or the settings spark.hadoop.fs.s3a.access.key and \
+                     spark.hadoop.fs.s3a.secret.key; docs/s3.md has the other ways"
                 ));
             }
         };

@@ -44,6 +44,8 @@ pub enum Message {
     Answer(Result<Allocation, SchedulerError>),
     /// A session wants these executors, with a fresh allowance of failures.
     Acquire(Resources),
+    /// A session has changed the Hadoop settings that its next executors get.
+    Configure(Box<Site>),
     /// A session gives all its executors back, for this reason.
     Release(String),
     /// The job is over: replace nothing more.
@@ -234,6 +236,7 @@ impl Fleet {
             Message::Answer(Ok(allocation)) => self.accept(allocation),
             Message::Answer(Err(error)) => self.miss(&error),
             Message::Acquire(resources) => self.resize(resources),
+            Message::Configure(site) => self.launch_config.site = *site,
             Message::Release(reason) => {
                 for executor in std::mem::take(&mut self.executors) {
                     self.releases.push(executor.container);

@@ -187,6 +187,7 @@ impl Desk {
             }
             Call::Lose { id, reason } => self.pool.lose(&id, &reason),
             Call::Acquire(resources) => self.resize(Ok(resources)).await?,
+            Call::Configure(site) => drop(self.messages.send(Message::Configure(site))),
             Call::Release(reason) => self.resize(Err(reason)).await?,
             Call::Finish(verdict) => drop(self.client.send_replace(Client::Gone(verdict))),
         }

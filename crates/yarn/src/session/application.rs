@@ -1,6 +1,6 @@
 //! The client's hold on a running session: a pool that mirrors the master's executors.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -53,6 +53,8 @@ pub struct Attachment {
     /// Whether the master has started this client. It then has no executors yet, and it outlives
     /// the client.
     pub is_in_master: bool,
+    /// The Hadoop properties with which the master starts executors.
+    pub properties: HashMap<String, String>,
 }
 
 struct Link {
@@ -70,6 +72,7 @@ struct Link {
     actions: watch::Sender<usize>,
     /// Whether the executors have been given back. It is locked while that changes.
     is_released: Mutex<bool>,
+    properties: Mutex<HashMap<String, String>>,
 }
 
 impl YarnApplication {
@@ -78,7 +81,8 @@ impl YarnApplication {
         credential: &Credential,
         log: EventLog,
     ) -> Arc<dyn Application> {
-        let Attachment { cluster, id, master, launch, progress, is_in_master } = attachment;
+        let Attachment { cluster, id, master, launch, progress, is_in_master, properties } =
+            attachment;
         let (record, reporter, runtime) =
             (log.listener(), master.clone(), tokio::runtime::Handle::current());
         let report_losses: Listener = Arc::new(move |event| {
@@ -97,6 +101,7 @@ impl YarnApplication {
             master,
             is_in_master,
             is_released: Mutex::new(is_in_master),
+            properties: Mutex::new(properties),
             launch,
             pool,
             listener: log.listener(),
@@ -209,6 +214,18 @@ impl Link {
             Ok(roster) => roster.given_up.is_some(),
             Err(reason) => bail!("{reason}"),
         };
+        // An executor gets its keys for S3 when it starts, so new keys need new executors.
+        let site = self.cluster.storage.site_for_containers()?;
+        let (wanted, mut properties) = (site.properties(), self.properties.lock().await);
+        if *properties != wanted {
+            self.master.call::<Roster>(&Call::Configure(Box::new(site))).await?;
+            if !*is_released {
+                let reason = "the settings for S3 have changed".to_owned();
+                self.master.call::<Roster>(&Call::Release(reason)).await?;
+                *is_released = true;
+            }
+            *properties = wanted;
+        }
         let mut resizes = 0;
         if *is_released || has_given_up {
             resizes =

@@ -162,9 +162,14 @@ impl YarnCluster {
     ) -> Result<Arc<dyn Application>> {
         let (cluster, progress) = (Arc::clone(&self.cluster), Arc::clone(&self.progress));
         let master = application::connect(address, credential).await?;
+        let properties = match &self.handover {
+            Some(handover) => handover.site.properties(),
+            None => cluster.storage.site_for_containers()?.properties(),
+        };
         let log = EventLog::on_yarn(&id.to_string(), &launch, history, &cluster.storage, &progress);
         let is_in_master = self.handover.is_some();
-        let attachment = Attachment { cluster, id, master, launch, progress, is_in_master };
+        let attachment =
+            Attachment { cluster, id, master, launch, progress, is_in_master, properties };
         Ok(YarnApplication::attach(attachment, credential, log))
     }
 

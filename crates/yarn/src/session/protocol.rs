@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::Duration;
 
+use lacrime_hadoop::Site;
 use lacrime_history::event::ExecutorInfo;
 use lacrime_spec::resources::Resources;
 use serde::{Deserialize, Serialize};
@@ -23,6 +24,8 @@ pub enum Call {
     Lose { id: String, reason: String },
     /// Asks for these executors, after a start, a release or too many failures.
     Acquire(Resources),
+    /// Executors that start from now on get these Hadoop settings.
+    Configure(Box<Site>),
     /// Gives all executors back, for this reason.
     Release(String),
     /// The session is over.

@@ -1,5 +1,7 @@
 //! S3, on a real server that listens on loopback and knows one made-up key.
 
+mod settings;
+
 use std::net::TcpListener;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
@@ -8,7 +10,7 @@ use std::sync::LazyLock;
 use serde_json::{Value, json};
 
 use super::{AWKWARD_NAMES, closed_address, noise, wait_until};
-use crate::support::{Ran, Sandbox, project};
+use crate::support::{Ran, Sandbox, project, required};
 
 const SECRET: &str = "testsecret";
 
@@ -67,8 +69,9 @@ impl Client {
         }
         command.env("AWS_CONFIG_FILE", self.sandbox.path("aws/config")).env("NO_PROXY", "*");
         command.env("AWS_SHARED_CREDENTIALS_FILE", self.sandbox.path("aws/credentials"));
+        command.env("PYSPARK_DRIVER_PYTHON", required("LACRIME_TEST_CLIENT_PYTHON"));
         let ran = Ran::from(command.envs(self.variables.clone()).output().unwrap());
-        assert!(!ran.stderr.contains(SECRET), "{}", ran.stderr);
+        assert!(!ran.stderr.contains(SECRET) && !ran.stdout.contains(SECRET), "{ran:?}");
         ran
     }
 
