@@ -12,6 +12,7 @@ mod generate;
 mod history;
 mod ingest;
 mod init;
+mod interpreter;
 mod job_flags;
 mod man;
 mod output_flags;

@@ -191,7 +191,7 @@ fn start_python(folder: &Path, command: &[OsString], session: &Session) -> Resul
     let set = ["spark.pyspark.driver.python", "spark.pyspark.python"].map(|key| session.get(key));
     let exported = ["PYSPARK_DRIVER_PYTHON", "PYSPARK_PYTHON"].map(|name| std::env::var(name).ok());
     let named = set.into_iter().chain(exported).flatten().find(|name| !name.is_empty());
-    let interpreter = named.unwrap_or_else(|| "python3".to_owned());
+    let interpreter = named.unwrap_or_else(super::interpreter::default);
     let mut python = Command::new(&interpreter);
     python.args(["-c", START_LAUNCHER]).arg(folder).args(command).kill_on_drop(true);
     // As under spark-submit, sets of strings then have the same order in every run.
