@@ -21,7 +21,7 @@ const FOR_ALL: &[(&str, &str, &str)] = &[
     (super::CORES, "a share of the machine's, or 1 on YARN", "The same as `--executor-cores`."),
     (super::MEMORY, "a share of half the machine's, or `1g` on YARN", "The same as `--executor-memory`."),
     (super::MAX_TASK_FAILURES, "`4`", "How often a task is tried."),
-    (super::IDLE_TIMEOUT, "`5m`", "When an idle script, shell or program gives its executors back to YARN."),
+    ("spark.dynamicAllocation.executorIdleTimeout", "`5m`", "When an idle script, shell or program gives its executors back to YARN."),
     (super::TIME_ZONE, "`UTC`", "A region such as `Europe/Athens`, or an offset."),
     (super::TIME_PARSER_POLICY, "`CORRECTED`", "`LEGACY` reads dates as Spark 2 did, and `EXCEPTION` fails where the two differ."),
     (super::SPLIT_BYTES, "chosen from the input and the cores", "The size of a task's split of a file."),
