@@ -13,7 +13,7 @@ use lacrime_spec::yaml;
 
 use super::context::Context;
 
-/// Copy files, folders or downloads to HDFS, as they are or as Parquet
+/// Copy files, folders or downloads to HDFS or S3, as they are or as Parquet
 ///
 /// A folder's contents land in the destination. What is already there unchanged is skipped, and
 /// a file gets its name only when it is complete, so it is always safe to run again.

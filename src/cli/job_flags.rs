@@ -21,7 +21,7 @@ pub enum DeployMode {
 #[derive(Debug, Clone, Default, clap::Args)]
 #[group(skip)]
 pub struct JobFlags {
-    /// The folder that datasets' paths start at, local or in HDFS
+    /// The folder that datasets' paths start at: local, in HDFS or in S3
     #[arg(long, value_name = "DIR|URL")]
     pub data: Option<String>,
     /// Read one dataset from another file or folder

@@ -19,6 +19,7 @@ use super::{Change, Commit, STAGING, SUCCESS, StagedFile, hidden, several_at_onc
 
 /// Its paths are relative to the target.
 #[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
 struct Journal {
     added: Vec<String>,
     overwritten: Vec<String>,

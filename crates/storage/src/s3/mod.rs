@@ -25,6 +25,8 @@ use super::{Entry, IO, Location};
 
 /// While a folder holds a file of this name, a write is changing it, and it cannot be listed.
 pub const UNFINISHED: &str = "_lacrime_unfinished";
+/// What that file holds while a folder is moved in. It tells a later write to remove the folder.
+const UNFINISHED_MOVE: &[u8] = br#"{"is_new_target": true}"#;
 const CALLS_AT_ONCE: usize = 16;
 /// S3 copies no larger object in one request.
 const MAX_COPY_BYTES: u64 = 5 << 30;
@@ -207,7 +209,8 @@ impl Bucket {
         writer.close().await.map(|()| source.size())
     }
 
-    /// Nothing is removed until everything has been copied.
+    /// Nothing is removed until everything has been copied, and until then a new folder cannot be
+    /// listed.
     pub async fn rename(
         self: &Arc<Self>,
         from: &Location,
@@ -224,17 +227,27 @@ impl Bucket {
             bail!("cannot move {from} to {to}: the new name is taken");
         }
         let tree = self.tree(top).await?;
+        let has_journal = tree.iter().any(|entry| entry.location == from.join(UNFINISHED));
+        let marker = (tree[0].is_folder && !has_journal).then(|| to.join(UNFINISHED));
+        if let Some(marker) = &marker {
+            let mut writer = Writer::new(Arc::clone(self), marker);
+            writer.write(UNFINISHED_MOVE.into()).await?;
+            writer.close().await?;
+        }
         let mut copies = Vec::new();
         for entry in &tree {
             let new = to.join(entry.location.relative_to(from).unwrap_or_default());
             copies.push(async move {
                 match entry.is_folder {
-                    true => self.make_folder(&new).await,
+                    true => self.change_marker(http::Method::PUT, "create", &new).await,
                     false => self.copy(&entry.location, &new).await.map(drop),
                 }
             });
         }
         stream::iter(copies).buffered(CALLS_AT_ONCE).try_collect::<()>().await?;
+        if let Some(marker) = &marker {
+            self.remove(marker).await?;
+        }
         self.remove_tree(from, &tree).await
     }
 

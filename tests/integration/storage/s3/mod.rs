@@ -157,6 +157,27 @@ fn a_result_is_written_overwritten_and_never_read_in_part() {
 }
 
 #[test]
+fn a_folder_that_was_half_moved_in_is_not_read_and_the_next_write_replaces_it() {
+    let s3 = Client::new(Sandbox::new());
+    let (out, result) = (s3.at("out"), s3.at("out/result"));
+    // This is what `fs mv` or `saveAsTextFile` leaves if it is killed while it copies.
+    s3.put("out/result/part-0.csv", "n\n1\n");
+    s3.put("out/result/_lacrime_unfinished", r#"{"is_new_target": true}"#);
+    s3.run(&["sql", "TABLE t", "--table", &format!("t={result}")]).fails(1, &["is unfinished"]);
+    s3.run(&["sql", "SELECT 2 AS n", "--output", &out]).succeeds();
+    assert_eq!(s3.rows("TABLE t", &result), json!([[2]]));
+}
+
+#[test]
+fn the_history_can_be_kept_in_a_bucket() {
+    let mut s3 = Client::new(Sandbox::new());
+    s3.variables.push(("LACRIME_HISTORY_DIR", s3.at("events")));
+    s3.run(&["sql", "SELECT 1", "--name=kept"]).succeeds();
+    let listed = s3.run(&["history", "--format=csv"]).succeeds().stdout;
+    assert!(listed.contains("kept") && listed.contains("succeeded"), "{listed}");
+}
+
+#[test]
 fn a_partitioned_table_is_appended_to_and_overwritten_in_part_or_whole() {
     let s3 = Client::new(Sandbox::new());
     let script = format!(
