@@ -1,102 +1,145 @@
-//! Evaluates a condition once for each entry of a dictionary, rather than once for each row.
+//! Remembers which arrays were made from a dictionary, so that a function or a grouping can work
+//! once for each entry rather than once for each row.
+//!
+//! Plans and batches keep their plain types. A scan notes the codes of an array beside it, on the
+//! thread that will hand the array on. Code that finds no note does the work row by row.
 
-use std::fmt;
-use std::hash::{Hash, Hasher};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::sync::{Arc, Weak};
 
-use datafusion::arrow::array::{
-    Array, ArrayData, ArrayRef, AsArray, BooleanArray, RecordBatch, new_null_array,
-};
-use datafusion::arrow::buffer::BooleanBuffer;
-use datafusion::arrow::datatypes::{DataType, Int32Type, Schema};
-use datafusion::common::Result;
-use datafusion::common::cast::as_dictionary_array;
-use datafusion::logical_expr::ColumnarValue;
-use datafusion::physical_expr::PhysicalExpr;
+use datafusion::arrow::array::{Array, ArrayRef, UInt32Array};
+use datafusion::arrow::buffer::ScalarBuffer;
+use datafusion::arrow::compute::take;
+use datafusion::arrow::datatypes::DataType;
+use datafusion::common::{Result, ScalarValue};
+use datafusion::logical_expr::{ColumnarValue, ScalarFunctionArgs};
 
-type Expr = Arc<dyn PhysicalExpr>;
+/// How many arrays, and how many results of functions, a thread keeps notes on.
+const MAX_NOTES: usize = 64;
+/// Results for a dictionary that are larger than this are not kept.
+const MAX_RESULT_BYTES: usize = 8 << 20;
 
-/// A condition on a dictionary-encoded text column. It gives false where the condition is null.
-#[derive(Debug)]
-pub struct ByDictionary {
-    column: Expr,
-    pub condition: Expr,
-    /// The batches of a row group share one dictionary.
-    last: Mutex<Option<(ArrayData, Vec<bool>)>>,
+/// An array whose value in row `i` is `entries[codes[i]]`. Entries may be null, repeated or unused.
+pub struct Coded {
+    pub codes: ScalarBuffer<u32>,
+    /// The batches of a row group share one `Arc`.
+    pub entries: ArrayRef,
 }
 
-impl ByDictionary {
-    pub fn new(column: Expr, condition: Expr) -> ByDictionary {
-        ByDictionary { column, condition, last: Mutex::default() }
-    }
-
-    fn passes(&self, texts: ArrayRef) -> Result<Vec<bool>> {
-        let batch = RecordBatch::try_from_iter_with_nullable([("text", texts, true)])?;
-        let verdicts = self.condition.evaluate(&batch)?.into_array(batch.num_rows())?;
-        Ok(verdicts.as_boolean().iter().map(|verdict| verdict == Some(true)).collect())
-    }
+/// A dictionary that is made into an array only if someone asks for it.
+pub trait Entries {
+    fn array(&self) -> Option<ArrayRef>;
 }
 
-impl PhysicalExpr for ByDictionary {
-    fn data_type(&self, _: &Schema) -> Result<DataType> {
-        Ok(DataType::Boolean)
-    }
-
-    fn nullable(&self, _: &Schema) -> Result<bool> {
-        Ok(false)
-    }
-
-    fn evaluate(&self, batch: &RecordBatch) -> Result<ColumnarValue> {
-        let column = self.column.evaluate(batch)?.into_array(batch.num_rows())?;
-        let column = as_dictionary_array::<Int32Type>(&column)?;
-        let (entries, keys) = (column.values().to_data(), column.keys().values());
-        let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
-        let known = match last.take().filter(|(seen, _)| seen.ptr_eq(&entries)) {
-            Some(known) => known,
-            None => (entries, self.passes(Arc::clone(column.values()))?),
-        };
-        let (_, verdicts) = last.insert(known);
-        // The key of a null may be anything.
-        let verdict = |row: usize| verdicts.get(keys[row] as usize).is_some_and(|passes| *passes);
-        let mut passing = BooleanBuffer::collect_bool(keys.len(), verdict);
-        if let Some(valid) = column.nulls().filter(|nulls| nulls.null_count() > 0) {
-            passing = match self.passes(new_null_array(&DataType::Utf8, 1))?[..] {
-                [true] => &passing | &!valid.inner(),
-                _ => &passing & valid.inner(),
-            };
-        }
-        Ok(ColumnarValue::Array(Arc::new(BooleanArray::new(passing, None))))
-    }
-
-    fn children(&self) -> Vec<&Expr> {
-        vec![&self.column]
-    }
-
-    fn with_new_children(self: Arc<Self>, mut children: Vec<Expr>) -> Result<Expr> {
-        Ok(Arc::new(ByDictionary::new(children.swap_remove(0), Arc::clone(&self.condition))))
-    }
-
-    fn fmt_sql(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        self.condition.fmt_sql(f)
+impl Entries for ArrayRef {
+    fn array(&self) -> Option<ArrayRef> {
+        Some(Arc::clone(self))
     }
 }
 
-impl fmt::Display for ByDictionary {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "by_dictionary({})", self.condition)
-    }
+struct Note {
+    array: Weak<dyn Array>,
+    codes: ScalarBuffer<u32>,
+    entries: Arc<dyn Entries>,
 }
 
-impl PartialEq for ByDictionary {
-    fn eq(&self, other: &ByDictionary) -> bool {
-        (&self.column, &self.condition) == (&other.column, &other.condition)
-    }
+/// A call whose arguments are constants, but for one, which is `None` here.
+#[derive(PartialEq)]
+struct Call {
+    function: String,
+    constants: Vec<Option<ScalarValue>>,
+    returns: DataType,
 }
 
-impl Eq for ByDictionary {}
+struct Computed {
+    entries: Weak<dyn Array>,
+    call: Call,
+    /// `None` if the call failed for some entry, or its results were too large.
+    results: Option<ArrayRef>,
+}
 
-impl Hash for ByDictionary {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        (&self.column, &self.condition).hash(state);
+thread_local! {
+    static NOTES: RefCell<VecDeque<Note>> = RefCell::default();
+    static COMPUTED: RefCell<VecDeque<Computed>> = RefCell::default();
+}
+
+/// A `Weak` keeps its address from being used again, so equal addresses mean the same array.
+fn is_same(known: &Weak<dyn Array>, array: &ArrayRef) -> bool {
+    std::ptr::addr_eq(known.as_ptr(), Arc::as_ptr(array))
+}
+
+pub fn note_codes(array: &ArrayRef, codes: ScalarBuffer<u32>, entries: Arc<dyn Entries>) {
+    NOTES.with_borrow_mut(|notes| {
+        notes.retain(|note| note.array.strong_count() > 0);
+        notes.truncate(MAX_NOTES - 1);
+        notes.push_front(Note { array: Arc::downgrade(array), codes, entries });
+    });
+}
+
+pub fn codes_of(array: &ArrayRef) -> Option<Coded> {
+    NOTES.with_borrow(|notes| {
+        let note = notes.iter().find(|note| is_same(&note.array, array))?;
+        Some(Coded { codes: note.codes.clone(), entries: note.entries.array()? })
+    })
+}
+
+/// Makes a call of a function whose result depends only on its arguments. If all of them are
+/// constants but one that has codes, `run` gets the dictionary's entries instead, and only once.
+pub fn once_per_entry(
+    function: &str,
+    call: ScalarFunctionArgs,
+    run: &dyn Fn(ScalarFunctionArgs) -> Result<ColumnarValue>,
+) -> Result<ColumnarValue> {
+    let mut arrays = call.args.iter().filter_map(|arg| match arg {
+        ColumnarValue::Array(array) => Some(array),
+        ColumnarValue::Scalar(_) => None,
+    });
+    let coded = arrays.next().filter(|_| arrays.next().is_none()).and_then(codes_of);
+    let Some(Coded { codes, entries }) = coded else { return run(call) };
+    let Some(results) = results_for(function, &call, &entries, run) else { return run(call) };
+    let array = take(&results, &UInt32Array::new(codes.clone(), None), None)?;
+    note_codes(&array, codes, Arc::new(results));
+    Ok(ColumnarValue::Array(array))
+}
+
+fn results_for(
+    function: &str,
+    call: &ScalarFunctionArgs,
+    entries: &ArrayRef,
+    run: &dyn Fn(ScalarFunctionArgs) -> Result<ColumnarValue>,
+) -> Option<ArrayRef> {
+    let constant = |arg: &ColumnarValue| match arg {
+        ColumnarValue::Scalar(value) => Some(value.clone()),
+        ColumnarValue::Array(_) => None,
+    };
+    let wanted = Call {
+        function: function.to_owned(),
+        constants: call.args.iter().map(constant).collect(),
+        returns: call.return_type().clone(),
+    };
+    let known = COMPUTED.with_borrow(|computed| {
+        let mut same = computed.iter().filter(|one| is_same(&one.entries, entries));
+        same.find(|one| one.call == wanted).map(|one| one.results.clone())
+    });
+    if let Some(results) = known {
+        return results;
     }
+    let argument = |constant: &Option<ScalarValue>| match constant {
+        Some(value) => ColumnarValue::Scalar(value.clone()),
+        None => ColumnarValue::Array(Arc::clone(entries)),
+    };
+    let args = wanted.constants.iter().map(argument).collect();
+    // An entry on which the call fails may belong to no row that is left, so the rows decide.
+    let results = run(ScalarFunctionArgs { args, number_rows: entries.len(), ..call.clone() })
+        .and_then(|results| results.into_array(entries.len()))
+        .ok()
+        .filter(|results| results.get_buffer_memory_size() <= MAX_RESULT_BYTES);
+    COMPUTED.with_borrow_mut(|computed| {
+        computed.retain(|one| one.entries.strong_count() > 0);
+        computed.truncate(MAX_NOTES - 1);
+        let (entries, results) = (Arc::downgrade(entries), results.clone());
+        computed.push_front(Computed { entries, call: wanted, results });
+    });
+    results
 }
