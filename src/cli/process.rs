@@ -2,6 +2,8 @@
 
 use std::io::Write;
 
+// Links the C library of the allocator, which `tune_allocator` calls.
+use mimalloc as _;
 use tracing::level_filters::LevelFilter;
 
 /// Queries are planned by recursion, on the thread that runs the command.
@@ -79,13 +81,15 @@ fn raise_open_file_limit() {
     }
 }
 
-/// Left alone, glibc gives each batch's buffers back to the kernel and faults them in again.
+/// Freed memory goes back to the kernel after a tenth of a second. That is long enough for the next
+/// batch to reuse it without page faults, and mimalloc's own second lets a container outgrow its
+/// grant. `MIMALLOC_PURGE_DELAY` still overrides it.
 fn tune_allocator() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: C library calls that only set thresholds, made before any other thread exists.
-    unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 4 << 20);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 16 << 20);
-        libc::mallopt(libc::M_TOP_PAD, 1 << 20);
+    /// `mi_option_purge_delay` of `mimalloc.h`, whose numbers stay the same between versions.
+    const PURGE_DELAY: libc::c_int = 15;
+    unsafe extern "C" {
+        fn mi_option_set_default(option: libc::c_int, value: libc::c_long);
     }
+    // SAFETY: a call to C that only stores a number, made before any other thread exists.
+    unsafe { mi_option_set_default(PURGE_DELAY, 100) }
 }
