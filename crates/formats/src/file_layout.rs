@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use lacrime_spec::dataset::{Encoding, Quotes};
-use lacrime_storage::Location;
+use lacrime_storage::{Entry, Location};
 use serde::{Deserialize, Serialize};
 
 use crate::compression::Compression;
@@ -22,6 +22,17 @@ pub struct Stored {
 }
 
 impl Stored {
+    /// A file whose bytes are read as they are.
+    pub fn plain(file: &Entry) -> Stored {
+        let (location, size) = (file.location.clone(), file.size);
+        Stored { location, size, compression: None, encoding: None, respelling: None }
+    }
+
+    /// The message for a file that no longer is as the driver saw it.
+    pub fn changed(&self) -> String {
+        format!("{} changed while it was read; run the job again", self.location)
+    }
+
     /// An encoding in which a byte that looks like a delimiter may be part of a letter, so that
     /// the whole file is turned into UTF-8 before it is parsed.
     pub fn transcoded(&self) -> Option<Encoding> {
@@ -52,6 +63,13 @@ pub enum Layout {
     SparkCsv(Arc<CsvSettings>),
     SparkJson(Arc<JsonSettings>),
     SparkText(TextSettings),
+    /// The zone is that of the driver's machine, on which the meaning of some timestamps depends.
+    Orc {
+        machine_zone: String,
+    },
+    Avro {
+        machine_zone: String,
+    },
 }
 
 impl Layout {
@@ -59,6 +77,8 @@ impl Layout {
         match self {
             Layout::Csv(_) | Layout::SparkCsv(_) => "csv",
             Layout::Text | Layout::SparkText(_) => "text",
+            Layout::Orc { .. } => "orc",
+            Layout::Avro { .. } => "avro",
             Layout::Json(framing) if framing.rows != RowKind::Objects => "geojson",
             Layout::Json(_) | Layout::SparkJson(_) => "json",
         }
@@ -81,6 +101,7 @@ impl TextFile {
         self.stored.is_seekable()
             && match &self.layout {
                 Layout::Csv(_) | Layout::Text | Layout::Json(_) => true,
+                Layout::Orc { .. } | Layout::Avro { .. } => true,
                 Layout::SparkCsv(settings) => {
                     !settings.multi_line && settings.line_end.allows_splitting()
                 }

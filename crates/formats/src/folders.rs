@@ -97,10 +97,20 @@ pub fn refuse_log_among(folder: &Location, entries: &[Entry]) -> Result<()> {
         match entry.location.name() {
             "_delta_log" => return Err(logged_table(folder, "Delta")),
             ".hoodie" => return Err(logged_table(folder, "Hudi")),
+            name if entry.is_folder && is_transaction(name) => {
+                return Err(logged_table(folder, "transactional (ACID) Hive"));
+            }
             _ => {}
         }
     }
     Ok(())
+}
+
+/// Whether a folder is named as Hive names its writes to a transactional table: `delta_0000001_...`.
+fn is_transaction(name: &str) -> bool {
+    let rest = ["base_", "delta_", "delete_delta_"].iter().find_map(|it| name.strip_prefix(it));
+    let number = rest.and_then(|rest| rest.split('_').next());
+    number.is_some_and(|number| number.len() == 7 && number.bytes().all(|it| it.is_ascii_digit()))
 }
 
 fn logged_table(folder: &Location, format: &str) -> anyhow::Error {

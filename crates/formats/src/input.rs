@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use bytes::{Buf, Bytes};
 use encoding_rs::DecoderResult;
 use futures::StreamExt;
@@ -119,11 +119,30 @@ pub async fn read_range(stored: &Stored, store: &Store, range: Range<u64>) -> Re
     Ok(input.buffer)
 }
 
+/// Ranges of the file's own bytes, which must all be there. A store fetches near ones together.
+pub async fn read_ranges(
+    stored: &Stored,
+    store: &Store,
+    ranges: &[Range<u64>],
+) -> Result<Vec<Bytes>> {
+    let pieces = store.get_ranges(&stored.location.store_path()?, ranges).await;
+    let pieces = pieces.map_err(store_error)?;
+    let is_whole =
+        |(piece, range): (&Bytes, &Range<u64>)| piece.len() as u64 == range.end - range.start;
+    ensure!(pieces.iter().zip(ranges).all(is_whole), stored.changed());
+    Ok(pieces)
+}
+
+pub async fn read_bytes(stored: &Stored, store: &Store, range: Range<u64>) -> Result<Bytes> {
+    if range.is_empty() {
+        return Ok(Bytes::new());
+    }
+    Ok(read_ranges(stored, store, &[range]).await?.pop().unwrap_or_default())
+}
+
 /// How a file is compressed, and up to `length` of its first bytes as they are stored.
 pub async fn stored_form(file: &Entry, store: &Store, length: usize) -> Result<(Stored, Vec<u8>)> {
-    let location = file.location.clone();
-    let mut stored =
-        Stored { location, size: file.size, compression: None, encoding: None, respelling: None };
+    let mut stored = Stored::plain(file);
     let start = read_range(&stored, store, 0..length as u64).await?;
     stored.compression = Compression::detect(file.location.name(), &start).map_err(|codec| {
         invalid!(

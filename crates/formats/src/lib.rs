@@ -9,7 +9,9 @@
 //! `parquet` and `source` plan and run scans; `batches` and `reader` read one split; `csv`, `json`,
 //! `lines` and `spark_parsers` parse; `values` builds columns; `plan` says what to read.
 
+mod avro;
 mod batches;
+mod calendar;
 mod codec;
 mod compression;
 mod counters;
@@ -24,6 +26,8 @@ mod lacks;
 mod lines;
 mod names;
 mod options;
+mod orc;
+mod panics;
 mod parquet;
 mod parser;
 mod plan;
@@ -38,6 +42,8 @@ mod splits;
 mod table;
 #[cfg(test)]
 mod tests;
+mod text_split;
+mod typed;
 mod values;
 
 use std::sync::Arc;

@@ -6,10 +6,12 @@ use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit}
 use indexmap::IndexMap;
 use lacrime_base::invalid;
 use lacrime_spec::dataset::{ColumnRules, DecimalMark, Tidy, Type};
+use lacrime_types::map_parts;
 use serde::{Deserialize, Serialize};
 
 use crate::fault::quoted;
 pub use crate::file_layout::{Container, Dialect, Framing, Layout, RowKind, Stored, TextFile};
+use crate::typed::StoredType;
 
 /// The most columns that a text file may have; also a spreadsheet's limit.
 pub const MAX_COLUMNS: usize = 16_384;
@@ -19,6 +21,21 @@ pub const MAX_COLUMNS: usize = 16_384;
 pub struct FilePlan {
     pub file: TextFile,
     pub columns: Vec<ColumnPlan>,
+}
+
+impl FilePlan {
+    /// The columns that are not constant.
+    pub fn read_columns(&self) -> impl Iterator<Item = &ColumnPlan> + Clone {
+        self.columns.iter().filter(|column| !matches!(column.origin, Origin::Constant(_)))
+    }
+
+    /// Their positions among the file's columns, for a format that finds columns so.
+    pub fn positions(&self) -> impl Iterator<Item = usize> {
+        self.columns.iter().filter_map(|column| match column.origin {
+            Origin::Field(position) => Some(position),
+            _ => None,
+        })
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -107,9 +124,51 @@ pub enum Shape {
     /// Its keys are strings.
     Map(Box<Shape>),
     Struct(IndexMap<String, Shape>),
+    /// A type of ORC or Avro that text cannot be read as.
+    Stored(StoredType),
 }
 
 impl Shape {
+    pub fn of(field: &Field) -> Shape {
+        let stored = || Shape::Stored(StoredType(field.data_type().clone()));
+        Shape::for_text(field.data_type()).unwrap_or_else(stored)
+    }
+
+    /// `None` for a type that text cannot be read as.
+    pub fn for_text(data_type: &DataType) -> Option<Shape> {
+        Some(Shape::Plain(match data_type {
+            DataType::Utf8 => Type::String,
+            DataType::Boolean => Type::Boolean,
+            DataType::Int8 => Type::Tinyint,
+            DataType::Int16 => Type::Smallint,
+            DataType::Int32 => Type::Int,
+            DataType::Int64 => Type::Bigint,
+            DataType::Float32 => Type::Float,
+            DataType::Float64 => Type::Double,
+            DataType::Decimal128(precision, scale) => {
+                Type::Decimal(*precision, u8::try_from(*scale).ok()?)
+            }
+            DataType::Date32 => Type::Date,
+            DataType::Timestamp(_, Some(_)) => Type::Timestamp,
+            DataType::Timestamp(_, None) => Type::TimestampNtz,
+            DataType::Binary => return Some(Shape::Binary),
+            DataType::List(element) => {
+                return Some(Shape::List(Box::new(Shape::for_text(element.data_type())?)));
+            }
+            DataType::Struct(fields) if !fields.is_empty() => {
+                let members = fields
+                    .iter()
+                    .map(|field| Some((field.name().clone(), Shape::for_text(field.data_type())?)));
+                let members: IndexMap<_, _> = members.collect::<Option<_>>()?;
+                return (members.len() == fields.len()).then_some(Shape::Struct(members));
+            }
+            other => {
+                let (_, value) = map_parts(other).filter(|(key, _)| **key == DataType::Utf8)?;
+                return Some(Shape::Map(Box::new(Shape::for_text(value)?)));
+            }
+        }))
+    }
+
     /// The type of a value that is not nested. Anything can be held as text.
     pub fn kind(&self) -> Type {
         match self {
@@ -122,6 +181,7 @@ impl Shape {
 
     pub fn data_type(&self, time_zone: &str) -> DataType {
         match self {
+            Shape::Stored(stored) => stored.0.clone(),
             Shape::List(element) => DataType::new_list(element.data_type(time_zone), true),
             Shape::Map(value) => lacrime_types::map_of(DataType::Utf8, value.data_type(time_zone)),
             Shape::Struct(members) if !members.is_empty() => {

@@ -50,6 +50,8 @@ pub struct ScanRequest<'a> {
     /// Indices of the table's files. There is at least one.
     pub files: &'a [usize],
     pub tests: &'a [Test],
+    /// Filters that are applied after the scan. They read a batch of all of the table's columns.
+    pub conditions: &'a [Arc<dyn PhysicalExpr>],
     pub limit: Option<usize>,
     pub whole_files: bool,
     pub checks_splits_first: bool,
@@ -68,6 +70,11 @@ pub trait Scannable: Debug + Send + Sync {
 
     /// Whether the scan itself applies conditions on this column.
     fn tests(&self, _column: usize) -> bool {
+        false
+    }
+
+    /// Whether the scan can use [`ScanRequest::conditions`] to skip parts of its files.
+    fn has_bounds(&self) -> bool {
         false
     }
 
@@ -195,6 +202,9 @@ impl TableProvider for Provider {
             |filter: &&Expr| match (self.constant_columns(filter), self.tested_column(filter)) {
                 (Some(_), _) => TableProviderFilterPushDown::Inexact,
                 (_, Some(_)) => TableProviderFilterPushDown::Exact,
+                _ if self.table.has_bounds() && !filter.is_volatile() => {
+                    TableProviderFilterPushDown::Inexact
+                }
                 _ => TableProviderFilterPushDown::Unsupported,
             };
         Ok(filters.iter().map(support).collect())
@@ -210,10 +220,16 @@ impl TableProvider for Provider {
         let schema = self.table.schema();
         let used = projection.cloned().unwrap_or_else(|| (0..schema.fields().len()).collect());
         let (mut files, mut tests) = (Vec::from_iter(0..self.table.file_count()), Vec::new());
+        let mut conditions = Vec::new();
         for filter in filters {
             if let Some(columns) = self.constant_columns(filter) {
                 // The filter is applied again to the rows, and reports any error then.
                 files = self.passing(&files, filter, &columns, session).unwrap_or(files);
+                continue;
+            }
+            if self.table.has_bounds() {
+                let columns = DFSchema::try_from(Arc::clone(&schema))?;
+                conditions.extend(session.create_physical_expr(filter.clone(), &columns).ok());
                 continue;
             }
             // The optimizer may since have simplified the column away.
@@ -238,6 +254,7 @@ impl TableProvider for Provider {
             used: &used,
             files: &files,
             tests: &tests,
+            conditions: &conditions,
             limit: limit.filter(|_| filters.is_empty()),
             whole_files: session.config().get_extension::<ReadWholeFiles>().is_some(),
             checks_splits_first: self.checks_splits_first,

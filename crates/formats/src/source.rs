@@ -170,12 +170,15 @@ impl FileOpener for Opener {
     fn open(&self, file: PartitionedFile) -> Result<FileOpenFuture> {
         let (plan, split) =
             split_of(&file).ok_or_else(|| internal_datafusion_err!("a split has no plan"))?;
-        let batches =
-            Box::new(Batches::new(Arc::clone(&self.0), plan, split).map_err(into_datafusion)?);
-        let stream = futures::stream::try_unfold(batches, |mut batches| async move {
+        let batches = Batches::open(Arc::clone(&self.0), plan, split);
+        let next = |mut batches: Box<Batches>| async move {
             let batch = batches.next().await.map_err(into_datafusion)?;
             Ok(batch.map(|batch| (batch, batches)))
-        });
-        Ok(futures::future::ready(Ok(stream.boxed())).boxed())
+        };
+        let stream = async move {
+            let batches = Box::new(batches.await.map_err(into_datafusion)?);
+            Ok(futures::stream::try_unfold(batches, next).boxed())
+        };
+        Ok(stream.boxed())
     }
 }

@@ -64,6 +64,8 @@ pub struct Dataset {
     /// Keep the columns that are not declared too, with inferred types.
     #[serde(default)]
     pub other_columns: bool,
+    /// The name of a workbook's sheet. By default, the first visible one that has cells.
+    pub sheet: Option<String>,
     /// Whether a row names the columns. Without one, they are matched by position.
     pub header: Option<bool>,
     /// How many lines stand above the header.
@@ -94,6 +96,7 @@ impl Dataset {
             format: None,
             columns: IndexMap::new(),
             other_columns: false,
+            sheet: None,
             header: None,
             skip_lines: None,
             separator: None,
@@ -123,6 +126,10 @@ pub enum Format {
     Json,
     Geojson,
     Parquet,
+    Orc,
+    Avro,
+    /// A workbook: xlsx, xlsm, xlsb, xls or ods.
+    Excel,
 }
 
 /// How a quote is written inside a quoted value.

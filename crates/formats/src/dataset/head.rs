@@ -14,6 +14,7 @@ use crate::parser::{LONGEST_LINE, Parser};
 use crate::plan::{Layout, Mark, Origin, Shape, Stored, TextFile};
 use crate::reader::{Reader, locate};
 use crate::respelling::{Respeller, Respelling, STAND_IN};
+use crate::typed::TypedFormat;
 
 const HEAD: usize = 32 << 10;
 
@@ -29,19 +30,23 @@ pub struct Head {
 
 pub enum Opened {
     Text(Head),
-    Parquet,
+    Typed(TypedFormat),
 }
 
 impl Head {
     pub async fn read(entry: &Entry, dataset: &Dataset, store: &Store) -> Result<Opened> {
         let (stored, text) = stored_form(entry, store, HEAD).await?;
-        if let [b'P', b'A', b'R', b'1', 0..=8 | 0x0e..=0x1f, ..] = text[..] {
-            return Ok(Opened::Parquet);
-        }
         let mut head = Head { stored, text: Vec::new(), start: 0, is_whole: false };
         match head.stored.compression {
             Some(_) => head.load(store, HEAD).await?,
             None => head.hold(text, HEAD),
+        }
+        if let Some(format) = TypedFormat::of(&head.text) {
+            if head.stored.compression.is_some() && format != TypedFormat::Avro {
+                let (file, format) = (&entry.location, format.name());
+                return Err(invalid!("{file} is {format} that was packed as a whole; unpack it"));
+            }
+            return Ok(Opened::Typed(format));
         }
         if let Some((what, advice)) = foreign(&head.text) {
             return Err(invalid!("{} is {what}, which cannot be read; {advice}", entry.location));
@@ -68,7 +73,7 @@ impl Head {
             head.text.iter().take(1024).filter(|byte| matches!(byte, 1..=8 | 0x0e..=0x19));
         if dataset.separator.is_none() && controls.count() * 20 > head.text.len().min(1024) {
             return Err(invalid!(
-                "{} is not a text file; CSV, text, JSON, GeoJSON and Parquet can be read\nIf a control character parts its fields, set the dataset's `separator`.",
+                "{} is not a text file, nor Parquet, ORC, Avro or a workbook\nIf a control character parts its fields, set the dataset's `separator`.",
                 entry.location
             ));
         }
@@ -168,14 +173,11 @@ impl Head {
 }
 
 fn foreign(start: &[u8]) -> Option<(&'static str, &'static str)> {
-    const CONVERT: &str = "convert it to Parquet";
     Some(match start {
         [b'P', b'K', 3, 4, ..] => {
             ("a zip archive or an Excel workbook", "unpack it, or save it as CSV")
         }
         [0xd0, 0xcf, 0x11, 0xe0, ..] => ("an Excel workbook", "save it as CSV"),
-        [b'O', b'b', b'j', 1, ..] => ("an Avro file", CONVERT),
-        [b'O', b'R', b'C', 0..=8 | 0x0e..=0x1f, ..] => ("an ORC file", CONVERT),
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => ("UTF-32 text", "save it as UTF-8"),
         _ if start.starts_with(b"version https://git-lfs") => {
             ("a Git LFS pointer", "run `git lfs pull`")

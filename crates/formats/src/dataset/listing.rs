@@ -32,6 +32,8 @@ pub fn format_by_name(name: &str) -> Option<Format> {
         "json" | "jsonl" | "ndjson" => Format::Json,
         "geojson" | "geojsonl" | "geojsons" => Format::Geojson,
         "parquet" | "parq" | "pq" => Format::Parquet,
+        "orc" => Format::Orc,
+        "avro" => Format::Avro,
         _ => return None,
     })
 }
@@ -172,7 +174,8 @@ fn keep_one_format(
         if format == Format::Geojson { Format::Json } else { format }
     };
     let format_of = |file: &Candidate| format_by_name(file.entry.location.name()).map(family);
-    let usual = [Format::Csv, Format::Json, Format::Parquet, Format::Text];
+    let usual =
+        [Format::Csv, Format::Json, Format::Parquet, Format::Orc, Format::Avro, Format::Text];
     let mut choices = declared.map(family).into_iter().chain(usual);
     let Some(chosen) =
         choices.find(|&format| files.iter().any(|file| format_of(file) == Some(format)))

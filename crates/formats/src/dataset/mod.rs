@@ -8,10 +8,10 @@ mod head;
 mod json;
 mod listing;
 mod open;
-mod parquet_table;
 mod parts;
 mod sniff;
 mod text_table;
+mod typed_table;
 
 pub use self::listing::format_by_name;
 pub use self::open::open;

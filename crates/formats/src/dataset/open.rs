@@ -12,17 +12,17 @@ use lacrime_storage::{Location, Storage};
 use super::evidence::Evidence;
 use super::head::{Described, Found, Head, Opened, Request};
 use super::listing::{self, format_by_name};
-use super::parquet_table::parquet_table;
 use super::parts::{FirstRows, first_rows, with_hive_settings};
 use super::text_table::text_table;
+use super::typed_table::match_columns;
 use super::{csv, json};
 use crate::folders::Listed;
 use crate::input::FILES_AT_ONCE;
 use crate::lacks::lacking;
 use crate::options::ScanOptions;
-use crate::parquet::Footer;
 use crate::plan::{ColumnPlan, Common, Origin, Shape};
 use crate::provider::{Provider, Table};
+use crate::typed::{TypedFiles, TypedFormat};
 use crate::values::Column;
 
 /// Types are inferred from all of a dataset up to this size, and from a sample of a larger one.
@@ -67,35 +67,40 @@ pub async fn open(
     let looks: Vec<Look> =
         futures::stream::iter(looks).buffered(FILES_AT_ONCE).try_collect().await?;
 
-    let (mut described, mut parquet, mut empty) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut described, mut typed, mut empty) = (Vec::new(), Vec::new(), Vec::new());
     for (file, look) in listed.iter().zip(looks) {
         match look {
             Look::Text(text) => described.push(*text),
-            Look::Parquet => parquet.push(file),
+            Look::Typed(format) => typed.push((format, file)),
             Look::Empty => empty.push(&file.entry.location),
         }
     }
-    match (described.first(), parquet.first()) {
-        (None, None) => return Err(invalid!("{} is empty; export or copy it again", empty[0])),
-        (Some(text), Some(parquet)) => {
+    if described.is_empty() && typed.is_empty() {
+        return Err(invalid!("{} is empty; export or copy it again", empty[0]));
+    }
+    if let Some((format, file)) = typed.first() {
+        let others = typed.iter().filter(|(other, _)| other != format);
+        let texts = described.iter().map(|text| &text.file.stored.location);
+        if let Some(other) = texts.chain(others.map(|(_, file)| &file.entry.location)).next() {
             return Err(invalid!(
-                "the dataset `{name}` has both Parquet and other files, such as {} and {}; convert the rest, or move them away",
-                parquet.entry.location,
-                text.file.stored.location
+                "the dataset `{name}` has both {} and other files, such as {} and {other}; convert the rest, or move them away",
+                format.name(),
+                file.entry.location
             ));
         }
-        _ => {}
     }
     // Spark leaves an empty part for each partition without rows.
     let empty = empty.iter().filter(|file| !file.name().starts_with("part-"));
     warnings.extend(empty.map(|file| format!("{file} is empty")));
 
-    if !parquet.is_empty() {
-        let footers = Footer::read_all(parquet.clone(), &store, &options.time_zone).await?;
-        let table = parquet_table(common, dataset, &parquet, footers, options, &mut warnings)?;
+    if let Some(&(format, _)) = typed.first() {
+        let listed: Vec<&Listed> = typed.into_iter().map(|(_, file)| file).collect();
+        let typed = TypedFiles::read(format, listed.clone(), &store, &options.time_zone).await?;
+        let matched =
+            match_columns(format, &common, dataset, &listed, &typed.schemas(), &mut warnings)?;
         return Ok(Table {
-            lacking: lacking(&table.lacks),
-            provider: Provider::of(Arc::new(table)),
+            lacking: lacking(&matched.lacks),
+            provider: Provider::of(typed.into_table(matched, common, options)),
             partition_columns,
             files,
             warnings,
@@ -133,19 +138,30 @@ pub async fn open(
 
 enum Look {
     Text(Box<Described>),
-    Parquet,
+    Typed(TypedFormat),
     /// It has no rows, and lacks the header that it should have.
     Empty,
+}
+
+fn typed_format(format: Format) -> Option<TypedFormat> {
+    match format {
+        Format::Parquet => Some(TypedFormat::Parquet),
+        Format::Orc => Some(TypedFormat::Orc),
+        Format::Avro => Some(TypedFormat::Avro),
+        _ => None,
+    }
 }
 
 async fn look(file: &Listed, request: &Request<'_>) -> Result<Look> {
     let dataset = request.dataset;
     let by_name = format_by_name(file.entry.location.name());
-    if by_name == Some(Format::Parquet) || dataset.format == Some(Format::Parquet) {
-        return Ok(if file.entry.size == 0 { Look::Empty } else { Look::Parquet });
+    // A file's name comes first, since `ingest` keeps Parquet beside or in place of any format.
+    if let Some(format) = [by_name, dataset.format].into_iter().flatten().find_map(typed_format) {
+        return Ok(if file.entry.size == 0 { Look::Empty } else { Look::Typed(format) });
     }
-    let Opened::Text(head) = Head::read(&file.entry, dataset, request.store).await? else {
-        return Ok(Look::Parquet);
+    let head = match Head::read(&file.entry, dataset, request.store).await? {
+        Opened::Text(head) => head,
+        Opened::Typed(format) => return Ok(Look::Typed(format)),
     };
     let format = dataset.format.unwrap_or_else(|| match by_name {
         Some(Format::Text) | None if json::looks_like_json(&head) => Format::Json,

@@ -4,12 +4,8 @@
 use std::fmt;
 use std::sync::Arc;
 
-use anyhow::anyhow;
-use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, RecordBatch, RecordBatchOptions, StringArray,
-};
-use datafusion::arrow::compute::{CastOptions, cast_with_options};
-use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
+use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{ColumnStatistics, Statistics};
@@ -34,7 +30,7 @@ use super::repair::Repair;
 use super::row_count::with_recounting_readers;
 use crate::counters::Counters;
 use crate::plan::{ColumnPlan, Common};
-use crate::values::{Column, Form};
+use crate::typed::converted;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Conversions {
@@ -96,67 +92,12 @@ impl Conversions {
             arrays[*position] = repair.apply(&arrays[*position])?;
         }
         for (position, plan) in &self.columns {
-            arrays[*position] = self.convert(
-                &arrays[*position],
-                plan,
-                schema.field(*position).data_type(),
-                counters,
-            )?;
+            arrays[*position] =
+                converted(&arrays[*position], plan, &self.common, &self.place, counters)?;
         }
         let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
         Ok(RecordBatch::try_new_with_options(Arc::clone(schema), arrays, &options)?)
     }
-
-    fn convert(
-        &self,
-        array: &ArrayRef,
-        plan: &ColumnPlan,
-        to: &DataType,
-        counters: &Counters,
-    ) -> anyhow::Result<ArrayRef> {
-        let strictly = CastOptions { safe: false, ..CastOptions::default() };
-        let from = array.data_type();
-        if from.is_integer()
-            && to.is_numeric()
-            && let Ok(numbers) = cast_with_options(array, to, &strictly)
-        {
-            return Ok(numbers);
-        }
-        let texts = cast_with_options(array, &DataType::Utf8, &strictly);
-        let texts =
-            texts.map_err(|error| anyhow!("{}, column `{}`: {error}", self.place, plan.name))?;
-        if plan.rules.width.is_some_and(|width| are_sound_codes(texts.as_string(), width.into())) {
-            return Ok(texts);
-        }
-        let mut plan = plan.clone();
-        let is_text = matches!(from, DataType::Utf8 | DataType::Binary);
-        plan.rules.format.take_if(|_| !is_text);
-        let mut column = Column::new(plan, &self.common, None)?;
-        for text in texts.as_string::<i32>() {
-            let Some(text) = text else {
-                column.push_null();
-                continue;
-            };
-            let pushed = column.push(
-                text.as_bytes(),
-                if is_text { Form::Verbatim } else { Form::Literal },
-                0,
-            );
-            pushed.map_err(|fault| {
-                anyhow!("{}, column `{}`: {fault}", self.place, column.plan.name)
-            })?;
-        }
-        column.take(&mut |warning, count| counters.warn(warning, count))
-    }
-}
-
-/// Whether no code is short or has a mark in it, which is so for a file that we wrote.
-fn are_sound_codes(codes: &StringArray, width: usize) -> bool {
-    let lengths = || codes.value_offsets().windows(2).map(|ends| (ends[1] - ends[0]) as usize);
-    let bytes = codes.value_data();
-    lengths().fold(true, |sound, length| sound & ((length == 0) | (length >= width)))
-        && bytes.is_ascii()
-        && memchr::memchr2(b'.', b',', bytes).is_none()
 }
 
 impl DisplayAs for ConvertExec {

@@ -172,47 +172,6 @@ fn times_as_text(data_type: &DataType) -> DataType {
     }
 }
 
-/// The type that holds a column of two files. The fields of structs are matched by name, and
-/// `plain` settles types that are not nested.
-pub fn merged_type(
-    one: &DataType,
-    other: &DataType,
-    plain: &dyn Fn(&DataType, &DataType) -> Option<DataType>,
-) -> Option<DataType> {
-    Some(match (one, other) {
-        _ if one == other => one.clone(),
-        (DataType::Null, known) | (known, DataType::Null) => known.clone(),
-        (DataType::List(one), DataType::List(other)) => {
-            array_of(merged_type(one.data_type(), other.data_type(), plain)?)
-        }
-        (DataType::Struct(one), DataType::Struct(other)) => {
-            let mut fields: Vec<Field> = one.iter().map(|field| Field::clone(field)).collect();
-            for field in other {
-                match fields
-                    .iter_mut()
-                    .find(|known| known.name().eq_ignore_ascii_case(field.name()))
-                {
-                    // The reader would take a name in another letter case for a missing field.
-                    Some(known) if known.name() != field.name() => return None,
-                    Some(known) => known.set_data_type(merged_type(
-                        known.data_type(),
-                        field.data_type(),
-                        plain,
-                    )?),
-                    None => fields.push(Field::clone(field)),
-                }
-            }
-            DataType::Struct(fields.into())
-        }
-        _ => match map_parts(one).zip(map_parts(other)) {
-            Some((one, other)) => {
-                map_of(merged_type(one.0, other.0, plain)?, merged_type(one.1, other.1, plain)?)
-            }
-            None => plain(one, other)?,
-        },
-    })
-}
-
 fn size_in_memory(field: &Field, group: &RowGroupMetaData) -> u64 {
     let rows = group.num_rows().max(0) as u64;
     if let Some(width) = field.data_type().primitive_width() {

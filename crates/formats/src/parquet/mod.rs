@@ -9,6 +9,6 @@ mod row_count;
 mod table;
 
 pub use self::convert::{Conversions, ConvertExec};
-pub use self::footer::{Footer, merged_type};
+pub use self::footer::Footer;
 pub use self::pruning::prune_row_groups;
 pub use self::table::{ParquetFile, ParquetTable};

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
-use chrono::{DateTime, NaiveDate};
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, make_array};
 use datafusion::arrow::datatypes::{
     DataType, Date32Type, DurationMicrosecondType, Int32Type, Int64Type, IntervalDayTime,
@@ -11,8 +10,10 @@ use datafusion::arrow::datatypes::{
 };
 use datafusion::parquet::basic::{SortOrder, Type as Physical};
 use datafusion::parquet::file::metadata::ParquetMetaData;
-use lacrime_types::time::{self, MICROS_PER_DAY, MICROS_PER_SECOND, Zone};
+use lacrime_types::time::{MICROS_PER_DAY, Zone};
 use serde::{Deserialize, Serialize};
+
+use crate::calendar::{gregorian_days, gregorian_micros};
 
 /// Spark stores an interval as a plain number, and its type only in metadata of its own.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -190,34 +191,4 @@ fn spark_intervals(schema: Option<&str>) -> Vec<(String, Option<Interval>)> {
         Some((field["name"].as_str()?.to_owned(), field["type"].as_str().map(interval)))
     };
     fields.filter_map(named).collect()
-}
-
-/// The Gregorian day that has the same year, month and day as this day has in the Julian calendar.
-fn gregorian_days(days: i32) -> i32 {
-    const OCTOBER_15_1582: i32 = -141_427;
-    /// From March 1 of the Julian year 0 to 1970-01-01.
-    const TO_EPOCH: i64 = 719_470;
-    if days >= OCTOBER_15_1582 {
-        return days;
-    }
-    // Years that start in March have the leap day last.
-    let quarters = (i64::from(days) + TO_EPOCH) * 4 + 3;
-    let (year, day_of_year) = (quarters.div_euclid(1461), quarters.rem_euclid(1461) / 4);
-    let march = NaiveDate::from_ymd_opt(year as i32, 3, 1);
-    march.map_or(days, |march| time::days(march) + day_of_year as i32)
-}
-
-/// Java's old calendar knows no local mean times: before 1900, a zone has its present standard offset.
-fn gregorian_micros(micros: i64, zone: Zone) -> i64 {
-    const YEAR_1900: i64 = -2_208_988_800 * MICROS_PER_SECOND;
-    const JANUARY_AND_JULY_2025: [i64; 2] = [1_735_689_600, 1_751_328_000];
-    if micros >= YEAR_1900 {
-        return micros;
-    }
-    let [winter, summer] =
-        JANUARY_AND_JULY_2025.map(|at| zone.offset_seconds(at * MICROS_PER_SECOND));
-    let local = micros.saturating_add(i64::from(winter.min(summer)) * MICROS_PER_SECOND);
-    let days = gregorian_days(local.div_euclid(MICROS_PER_DAY) as i32);
-    let local = i64::from(days).saturating_mul(MICROS_PER_DAY) + local.rem_euclid(MICROS_PER_DAY);
-    DateTime::from_timestamp_micros(local).map_or(micros, |local| zone.instant(local.naive_utc()))
 }

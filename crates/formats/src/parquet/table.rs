@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::common::config::TableParquetOptions;
 use datafusion::common::stats::Precision;
 use datafusion::common::{ColumnStatistics, ScalarValue, Statistics};
@@ -23,8 +23,6 @@ use datafusion::physical_plan::union::UnionExec;
 use indexmap::IndexMap;
 use lacrime_base::invalid;
 use lacrime_operator::store::store_url;
-use lacrime_spec::dataset::Type;
-use lacrime_types::type_name;
 
 use super::convert::{Conversions, ConvertExec};
 use super::dictionary;
@@ -38,6 +36,7 @@ use crate::provider::{
     ScanRequest, Scannable, Test, file_name_column, url_of, with_file_name_field,
 };
 use crate::splits::{self, Piece, Split};
+use crate::typed::needs_conversion;
 use crate::values::constant;
 
 /// Where a file has a column of the table.
@@ -200,29 +199,8 @@ impl ParquetTable {
         )))
     }
 
-    /// DataFusion casts where nothing can be lost. Other values are read by their declaration.
     fn needs_conversion(&self, field: &Field, index: usize, file: &ParquetFile) -> Result<bool> {
-        use DataType::{Binary, Float32, Float64, Int8, Int16, Int32, Int64, Null};
-        let (plan, from, to) =
-            (&self.plans[index], field.data_type(), self.schema.field(index).data_type());
-        if plan.inferred.is_some() {
-            return Ok(false);
-        }
-        match (from, to) {
-            (Null, _) | (Int8, Int16) | (Int8 | Int16, Int32) | (Int8 | Int16 | Int32, Int64) => {
-                Ok(false)
-            }
-            (Int8 | Int16 | Int32 | Float32, Float64) => Ok(false),
-            _ if from == to => Ok(plan.rules.kind == Type::Code),
-            _ if from.is_nested() || *to == Binary => Err(invalid!(
-                "{} stores `{}` as {}, which cannot be read as the declared {}",
-                file.footer.location,
-                field.name(),
-                type_name(from),
-                plan.rules.kind
-            )),
-            _ => Ok(true),
-        }
+        needs_conversion(field, &self.plans[index], &self.common, &file.footer.location)
     }
 
     fn folder_value(&self, file: &ParquetFile, column: usize) -> Result<ScalarValue> {

@@ -128,7 +128,7 @@ impl Node {
                 Node::Struct { members: Members::new(members.iter()), valid: Vec::new() }
             }
             Shape::Binary => Node::Binary(Buffer::new(shape.kind())),
-            Shape::Unknown | Shape::Plain(_) => {
+            Shape::Unknown | Shape::Plain(_) | Shape::Stored(_) => {
                 Node::Plain(shape.kind(), Buffer::new(shape.kind()))
             }
         }

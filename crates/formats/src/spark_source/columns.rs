@@ -3,19 +3,16 @@
 use std::collections::HashSet;
 
 use anyhow::Result;
-use datafusion::arrow::datatypes::{DataType, Field, SchemaRef};
+use datafusion::arrow::datatypes::{Field, SchemaRef};
 use lacrime_base::invalid;
 use lacrime_spec::dataset::Type;
-use lacrime_types::{canonical, map_parts, type_name};
+use lacrime_types::{canonical, type_name};
 
 use crate::fault::quoted;
 use crate::folders::{Listed, partition_type};
 use crate::plan::{ColumnPlan, Origin, Shape};
 use crate::spark_parsers::java_double;
-
-pub fn same_name(one: &str, other: &str) -> bool {
-    one == other || one.to_lowercase() == other.to_lowercase()
-}
+use crate::typed::same_name;
 
 /// A schema taken apart.
 pub struct Columns {
@@ -99,7 +96,7 @@ fn without_java_suffix(value: &str) -> String {
 
 /// The shape of a type that is not nested. `place` names what has to hold it.
 pub fn flat_shape(field: &Field, place: &str) -> Result<Shape> {
-    let shape = shape_of(field.data_type()).filter(|_| !field.data_type().is_nested());
+    let shape = Shape::for_text(field.data_type()).filter(|_| !field.data_type().is_nested());
     shape.ok_or_else(|| unsupported(field, place))
 }
 
@@ -108,39 +105,4 @@ pub fn unsupported(field: &Field, place: &str) -> anyhow::Error {
     invalid!(
         "{place} cannot be read as {kind}, the type of {name}; read it as a string, and convert that"
     )
-}
-
-/// `None` for a type that text cannot be read as.
-pub fn shape_of(data_type: &DataType) -> Option<Shape> {
-    Some(Shape::Plain(match data_type {
-        DataType::Utf8 => Type::String,
-        DataType::Boolean => Type::Boolean,
-        DataType::Int8 => Type::Tinyint,
-        DataType::Int16 => Type::Smallint,
-        DataType::Int32 => Type::Int,
-        DataType::Int64 => Type::Bigint,
-        DataType::Float32 => Type::Float,
-        DataType::Float64 => Type::Double,
-        DataType::Decimal128(precision, scale) => {
-            Type::Decimal(*precision, u8::try_from(*scale).ok()?)
-        }
-        DataType::Date32 => Type::Date,
-        DataType::Timestamp(_, Some(_)) => Type::Timestamp,
-        DataType::Timestamp(_, None) => Type::TimestampNtz,
-        DataType::Binary => return Some(Shape::Binary),
-        DataType::List(element) => {
-            return Some(Shape::List(Box::new(shape_of(element.data_type())?)));
-        }
-        DataType::Struct(fields) if !fields.is_empty() => {
-            let members = fields
-                .iter()
-                .map(|field| Some((field.name().clone(), shape_of(field.data_type())?)));
-            let members: indexmap::IndexMap<_, _> = members.collect::<Option<_>>()?;
-            return (members.len() == fields.len()).then_some(Shape::Struct(members));
-        }
-        other => {
-            let (_, value) = map_parts(other).filter(|(key, _)| **key == DataType::Utf8)?;
-            return Some(Shape::Map(Box::new(shape_of(value)?)));
-        }
-    }))
 }

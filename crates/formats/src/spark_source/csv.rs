@@ -8,7 +8,7 @@ use lacrime_base::invalid;
 use lacrime_base::units::{self, plural};
 use lacrime_spec::dataset::{Encoding, Type};
 
-use super::columns::{flat_shape, same_name};
+use super::columns::flat_shape;
 use super::options::Options;
 use super::texts::{Looked, Opening, Start};
 use crate::fault::{listed, quoted};
@@ -18,6 +18,7 @@ use crate::plan::{ColumnPlan, Layout, MAX_COLUMNS, Origin, Shape, TextFile};
 use crate::spark_parsers::{CsvInference, CsvTypes, Times, first_record};
 use crate::spark_settings::{Charset, CsvSettings, LineEnd};
 use crate::table::TextTable;
+use crate::typed::same_name;
 
 pub struct CsvReader {
     settings: CsvSettings,

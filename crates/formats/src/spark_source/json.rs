@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use lacrime_base::invalid;
 use lacrime_spec::dataset::{Encoding, Type};
 
-use super::columns::{shape_of, unsupported};
+use super::columns::unsupported;
 use super::options::Options;
 use super::texts::{Looked, Opening, Start};
 use crate::options::ScanOptions;
@@ -72,8 +72,8 @@ impl JsonReader {
             None => shapes.extend(self.infer(opening, &files).await?),
             Some(fields) => {
                 for field in fields {
-                    let mut shape =
-                        shape_of(field.data_type()).ok_or_else(|| unsupported(field, "JSON"))?;
+                    let mut shape = Shape::for_text(field.data_type())
+                        .ok_or_else(|| unsupported(field, "JSON"))?;
                     if self.inference.has_geometries {
                         mark_geometries(field.name(), &mut shape);
                     }

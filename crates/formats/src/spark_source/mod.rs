@@ -6,10 +6,10 @@ mod files;
 mod json;
 mod open;
 mod options;
-mod parquet;
 mod request;
 mod text;
 mod texts;
+mod typed;
 
 pub use self::open::open_like_spark;
 pub use self::request::{SparkOptions, SparkSource};

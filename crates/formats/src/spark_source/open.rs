@@ -12,20 +12,21 @@ use super::csv::CsvReader;
 use super::files::Lister;
 use super::json::JsonReader;
 use super::options::Options;
-use super::parquet::ParquetReader;
 use super::request::SparkSource;
 use super::text::TextReader;
 use super::texts::Opening;
+use super::typed::TypedReader;
 use crate::fault::quoted;
 use crate::options::ScanOptions;
 use crate::plan::Common;
 use crate::provider::{Provider, Scannable, Table};
+use crate::typed::TypedFormat;
 
 enum FormatReader {
     Csv(Box<CsvReader>),
     Json(Box<JsonReader>),
     Text(TextReader),
-    Parquet(ParquetReader),
+    Typed(TypedReader),
 }
 
 /// Lists the source's files and settles its schema. Inference reads all rows, so keep the table.
@@ -45,11 +46,17 @@ pub async fn open_like_spark(
         )),
         "text" => FormatReader::Text(TextReader::new(&mut options, session)?),
         "parquet" | "org.apache.spark.sql.parquet" => {
-            FormatReader::Parquet(ParquetReader::new(&mut options)?)
+            FormatReader::Typed(TypedReader::new(TypedFormat::Parquet, &mut options, session)?)
+        }
+        "orc" | "org.apache.spark.sql.execution.datasources.orc" => {
+            FormatReader::Typed(TypedReader::new(TypedFormat::Orc, &mut options, session)?)
+        }
+        "avro" | "com.databricks.spark.avro" | "org.apache.spark.sql.avro" => {
+            FormatReader::Typed(TypedReader::new(TypedFormat::Avro, &mut options, session)?)
         }
         _ => {
             return Err(invalid!(
-                "the format {} cannot be read; use csv, json, geojson, parquet or text",
+                "the format {} cannot be read; use avro, csv, geojson, json, orc, parquet or text",
                 quoted(&source.format)
             ));
         }
@@ -90,7 +97,7 @@ pub async fn open_like_spark(
         FormatReader::Csv(reader) => Arc::new(reader.open(&opening).await?),
         FormatReader::Json(reader) => Arc::new(reader.open(&opening).await?),
         FormatReader::Text(reader) => Arc::new(reader.open(&opening).await?),
-        FormatReader::Parquet(reader) => Arc::new(reader.open(&opening, &mut warnings).await?),
+        FormatReader::Typed(reader) => reader.open(&opening, &mut warnings).await?,
     };
     Ok(Table {
         provider: Provider::of(table),

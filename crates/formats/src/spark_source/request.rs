@@ -7,7 +7,7 @@ use lacrime_storage::Location;
 /// The arguments of `spark.read` or of `USING format OPTIONS (...)`.
 #[derive(Debug, Clone, Default)]
 pub struct SparkSource {
-    /// `csv`, `json`, `parquet`, `text` or `geojson`, in any letter case.
+    /// Such as `csv` or `orc`, in any letter case.
     pub format: String,
     /// Files, folders or globs. The caller has resolved the option `path` into these.
     pub paths: Vec<Location>,
