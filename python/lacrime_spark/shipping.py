@@ -86,6 +86,7 @@ class Shipment:
         source, _, name = address.partition("#")
         name = name or os.path.basename(source.rstrip("/"))
         self._copy(source, name, recursive)
+        link_in_master(name)
         return name
 
     def add_python_file(self, address: str) -> None:
@@ -102,6 +103,7 @@ class Shipment:
         self._copy(source, packed)
         if not self.interpreter.removeprefix("./").startswith(f"{name}/"):
             unpack(SparkFiles.get(packed), SparkFiles.get(name))
+            link_in_master(name)
 
     def _copy(self, source: str, name: str, recursive: bool = False) -> None:
         if os.path.isabs(name) or ".." in name.split("/"):
@@ -128,8 +130,10 @@ class Shipment:
     @property
     def interpreter(self) -> str:
         named = self.settings.get("spark.pyspark.python") or os.environ.get("PYSPARK_PYTHON")
+        if self.is_local:
+            return named or sys.executable
         named = named or self.settings.get("spark.executorEnv.PYSPARK_PYTHON")
-        return named or (sys.executable if self.is_local else f"python{python_version()}")
+        return named or f"python{python_version()}"
 
     @cached_property
     def packages(self) -> Any:
@@ -169,6 +173,12 @@ class Shipment:
             "files": [*files.values(), *own_files],
             "opening": json.dumps(opening),
         }
+
+
+def link_in_master(name: str) -> None:
+    """In cluster mode YARN puts a program's files and archives in its working folder."""
+    if "LACRIME_HANDOVER" in os.environ and "/" not in name and not os.path.lexists(name):
+        os.symlink(SparkFiles.get(name), name)
 
 
 def python_version() -> str:

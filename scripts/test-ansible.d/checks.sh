@@ -244,10 +244,62 @@ data_is_whole() {
   on master 'rm -rf fetched && lacrime fs get /data/la fetched && diff -r fetched lacrime/jobs/sample'
 }
 
+# Each task of this program needs pandas, which only the playbook's Python has.
+write_program() {
+  cat >"$work/program.py" <<'END'
+import socket
+import time
+
+from pyspark.sql import SparkSession
+
+
+def host_with_pandas(_):
+    import pandas
+
+    time.sleep(0.2)
+    return socket.gethostname() if pandas.Series([1, 2]).sum() == 3 else None
+
+
+context = SparkSession.builder.getOrCreate().sparkContext
+print("hosts:", *sorted(context.parallelize(range(40), 40).map(host_with_pandas).distinct().collect()))
+END
+  scp -F "$work/ssh_config" "$work/program.py" master:
+}
+
+program_runs_on_both_hosts() {
+  write_program
+  same "hosts: vm-11 vm-12" "$(on_master lacrime submit ../program.py)"
+}
+
+program_runs_in_the_master() {
+  local id
+  id=$(on_master lacrime submit --deploy-mode cluster --num-executors 2 ../program.py 2>&1 | tee /dev/stderr |
+    grep -o 'application_[0-9_]*' | tail -n 1)
+  within 60 on master "lacrime logs $id 2>&1 | grep 'hosts: vm-1'"
+}
+
+example_program_agrees() {
+  local submit=(on_master lacrime submit) program=(jobs/q4.py hdfs:///data/la)
+  "${submit[@]}" --master local "${program[@]}" >"$work/embedded"
+  [[ -s $work/embedded ]]
+  "${submit[@]}" "${program[@]}" | diff "$work/embedded" -
+}
+
+# A script's driver is in the client, which must reach the containers by their hosts' names.
+# The mount is in this test's own namespace.
+client_runs_a_script() {
+  { cat /etc/hosts; sed -n 's/^#   //p' "$work/profile.yaml"; } >"$work/hosts"
+  mount --bind "$work/hosts" /etc/hosts
+  same $'[[7]]\n[[1000]]' "$("$LACRIME" sql --profile "$work/profile.yaml" --format json \
+    'SELECT count(*) FROM range(7); SELECT count(DISTINCT id % 1000) FROM range(100000)' | jq -c .rows)"
+}
+
+# The new worker's pip finds nothing, as on a node with no route to a package index.
 add_worker() {
-  sed -i -e "/^workers:/ { n; a\\    worker2: { ansible_host: $(ipv4 worker2) }
+  sed -i -e "/^workers:/ { n; a\\    worker2: { ansible_host: $(ipv4 worker2), lacrime_pip_options: [--no-index] }
     }" -e "\$ a\\    firewall_clients: [$(ipv4 controller)]" "$work/inventory.yml"
-  play
+  play | tee "$work/added"
+  grep -F "pip could not install" "$work/added"
   on master lacrime doctor | grep '3 healthy nodes'
   # The new machine is the largest, and the running ResourceManager must have learnt of that.
   on master lacrime doctor --num-executors 1 --executor-memory 6g
@@ -272,6 +324,9 @@ run_checks() {
   check "Hadoop knows every property" properties_are_known
   check "a user can write /data" on_master lacrime ingest jobs/sample hdfs:///data/la
   check "Hadoop's own client reads it" on master hadoop-java fs.FsShell -ls /data/la/crime
+  check "a program's tasks run on both hosts, with pandas" program_runs_on_both_hosts
+  check "it also runs in the master's container" program_runs_in_the_master
+  check "the example program prints what it prints embedded" example_program_agrees
   check "a second run changes and restarts nothing" changes_nothing
   check "refuses to format again" \
     refuses "Formatting would lose every file" -e hadoop_data_dir=/srv/elsewhere
@@ -292,5 +347,6 @@ run_checks() {
   check_first "one more inventory line adds a worker" add_worker
   check "a client submits with the fetched profile" \
     q4_agrees "$LACRIME" submit jobs/q4.yaml --profile "$work/profile.yaml" --data hdfs:///data/la
+  check "and runs a script" client_runs_a_script
   finish
 }

@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # Makes the test's machines: Debian trees booted by systemd-nspawn, on a bridge.
 # The caller sets these.
-declare work suite tree
+declare work suite tree wheels venv
 
 declare -A number=([controller]=1 [master]=11 [worker1]=12 [worker2]=13 [stranger]=66)
 declare -A nspawn=()
@@ -33,6 +33,17 @@ make_tree() {
   : >"$part/etc/machine-id"
   echo "$BASE_PACKAGES $*" >"$part/srv/packages/wanted"
   mv "$part" "$tree"
+}
+
+# The hosts have no route to a package index. The argument is their version of Python.
+download_wheels() {
+  local pip=("$venv/bin/pip" --quiet --disable-pip-version-check)
+  [[ ! -e $wheels ]] || return 0
+  # The client is published as source, and its wheel fits every Python.
+  "${pip[@]}" wheel --no-deps --wheel-dir "$wheels.part" pyspark-client==4.3.0
+  "${pip[@]}" download --only-binary :all: --python-version "$1" --dest "$wheels.part" \
+    "$wheels.part"/pyspark_client-*.whl
+  mv "$wheels.part" "$wheels"
 }
 
 # The dev cluster's jars, each where Apache's tarball has it. Its scripts are not on Maven Central.

@@ -8,9 +8,10 @@ use std::sync::Arc;
 use anyhow::{Context as _, Result};
 use indexmap::IndexMap;
 use lacrime_base::{Progress, invalid};
-use lacrime_session::Settings;
+use lacrime_session::{Session, Settings};
 use lacrime_spec::conf;
-use lacrime_yarn::{Program, submit_program};
+use lacrime_storage::Location;
+use lacrime_yarn::{Handover, Program, submit_program};
 
 use super::context::Context;
 use super::job_flags::JobFlags;
@@ -75,6 +76,32 @@ pub async fn submit(
     }
     terminal.note(&format!("The program has ended. See what it printed with: lacrime logs {id}"));
     Ok(())
+}
+
+/// In the master, a program may run on the Python of one of its archives, such as `./env/bin/python`
+/// with `--archives env.tar.gz#env`. That archive is unpacked here, since no Python runs yet.
+pub async fn unpack_interpreter(
+    interpreter: &str,
+    session: &Session,
+    context: &Context,
+) -> Result<()> {
+    let Some((folder, _)) = interpreter.trim_start_matches("./").split_once('/') else {
+        return Ok(());
+    };
+    let lists = ["spark.archives", "spark.yarn.dist.archives"].map(|key| session.get(key));
+    let mut archives = lists.iter().flatten().flat_map(|list| list.split(','));
+    let archive = archives.find_map(|address| {
+        address.trim().split_once('#').filter(|&(_, name)| name == folder).map(|(source, _)| source)
+    });
+    let (Some(archive), Some(_)) = (archive, Handover::received()?) else { return Ok(()) };
+
+    let working = std::env::current_dir()?;
+    let scratch = tempfile::tempdir_in(&working)?;
+    let packed = scratch.path().join("environment.tar");
+    let source = context.storage.locate(archive, Some(&Location::local(&working)?))?;
+    context.storage.copy(&source, &Location::local(&packed)?, &|_| ()).await?;
+    lacrime_python::untar(&packed, &working.join(folder))
+        .with_context(|| format!("cannot unpack {archive}, which should hold {interpreter}"))
 }
 
 /// The master has neither the profile nor the properties file, so their settings go as flags.

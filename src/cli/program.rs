@@ -117,6 +117,7 @@ pub async fn submit(
     let name = program.file_name().unwrap_or_default().to_string_lossy();
     let command: Vec<OsString> = [program.into()].into_iter().chain(arguments.to_vec()).collect();
     serve(&name, flags, shipped, context, async |folder, session| {
+        super::cluster_mode::unpack_interpreter(&interpreter(session), session, context).await?;
         supervise(start_python(folder, &command, session)?, context).await
     })
     .await
@@ -187,11 +188,15 @@ fn private_folder() -> Result<(TempDir, UnixListener, UnixListener)> {
     Ok((folder, frames, calls))
 }
 
-fn start_python(folder: &Path, command: &[OsString], session: &Session) -> Result<Child> {
+fn interpreter(session: &Session) -> String {
     let set = ["spark.pyspark.driver.python", "spark.pyspark.python"].map(|key| session.get(key));
     let exported = ["PYSPARK_DRIVER_PYTHON", "PYSPARK_PYTHON"].map(|name| std::env::var(name).ok());
     let named = set.into_iter().chain(exported).flatten().find(|name| !name.is_empty());
-    let interpreter = named.unwrap_or_else(super::interpreter::default);
+    named.unwrap_or_else(super::interpreter::default)
+}
+
+fn start_python(folder: &Path, command: &[OsString], session: &Session) -> Result<Child> {
+    let interpreter = interpreter(session);
     let mut python = Command::new(&interpreter);
     python.args(["-c", START_LAUNCHER]).arg(folder).args(command).kill_on_drop(true);
     // As under spark-submit, sets of strings then have the same order in every run.

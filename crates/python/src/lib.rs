@@ -41,6 +41,7 @@ use setup::Setup;
 use site::Host;
 
 pub use self::packages::{NOTEBOOK_START, write_packages};
+pub use self::site::untar;
 
 /// A file that the job ships.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]

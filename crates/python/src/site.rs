@@ -186,8 +186,8 @@ async fn fetch(host: &Host, file: &ShippedFile, to: &Path) -> Result<()> {
     })
 }
 
-/// Gives the interpreter's path. The archive may hold the environment's folder or its contents.
-fn unpack(archive: &Path, folder: &Path, interpreter: &Path) -> Result<PathBuf> {
+/// Unpacks a tar archive, compressed or not, into a new folder.
+pub fn untar(archive: &Path, folder: &Path) -> Result<()> {
     std::fs::create_dir(folder)?;
     let mut tar = Command::new("tar");
     tar.arg("-xf").arg(archive).arg("-C").arg(folder).stdin(Stdio::null());
@@ -195,6 +195,12 @@ fn unpack(archive: &Path, folder: &Path, interpreter: &Path) -> Result<PathBuf> 
     if !output.status.success() {
         bail!("{}", String::from_utf8_lossy(&output.stderr).trim());
     }
+    Ok(())
+}
+
+/// Gives the interpreter's path. The archive may hold the environment's folder or its contents.
+fn unpack(archive: &Path, folder: &Path, interpreter: &Path) -> Result<PathBuf> {
+    untar(archive, folder)?;
     std::fs::remove_file(archive)?;
     let tops = std::fs::read_dir(folder)?.flatten().map(|entry| entry.path());
     let mut candidates =

@@ -140,6 +140,63 @@ sys.exit(int(sys.argv[1]))
 }
 
 #[test]
+fn in_cluster_mode_an_archive_brings_the_programs_python_and_data() {
+    let program = "
+import os
+from pyspark.sql import SparkSession
+
+sc = SparkSession.builder.getOrCreate().sparkContext
+on_executor = sc.parallelize([0], 1).map(lambda _: os.environ['PACKED']).first()
+print('found', os.environ['PACKED'], on_executor, open('data/word.txt').read())
+";
+    let sandbox = Hadoop::shared().sandbox();
+    let python = required("LACRIME_TEST_CLIENT_PYTHON");
+    sandbox.write("main.py", program).write("data/word.txt", "unpacked");
+    sandbox.write("env/bin/python", format!("#!/bin/sh\nPACKED=yes exec '{python}' \"$@\"\n"));
+    let pack = "chmod +x env/bin/python && tar -C env -czf env.tgz . && tar -C data -cf data.tar .";
+    let packed = Command::new("sh").args(["-c", pack]).current_dir(sandbox.path("")).status();
+    assert!(packed.unwrap().success());
+    let flags = [
+        "--deploy-mode=cluster",
+        "--num-executors=1",
+        "--archives=env.tgz#env,data.tar#data",
+        "--conf=spark.yarn.appMasterEnv.PYSPARK_PYTHON=./env/bin/python",
+        "main.py",
+    ];
+    let ran = Ran::from(submit(&sandbox, &flags).output().unwrap());
+    let logs = sandbox.run(&["logs", &application_id(&ran.succeeds().stderr)]).succeeds().stdout;
+    assert!(logs.contains("found yes yes unpacked"), "{logs}");
+}
+
+/// One task kills its own executor, once, while it reads a shuffle that the executor also holds.
+#[test]
+fn an_rdd_job_survives_a_lost_executor_and_counts_each_record_once() {
+    let program = "
+import os, signal
+from pyspark.sql import SparkSession
+
+sc = SparkSession.builder.getOrCreate().sparkContext
+mark, seen = os.path.abspath('killed'), sc.accumulator(0)
+
+def kill_once(index, pairs):
+    if index == 3 and not os.path.exists(mark):
+        open(mark, 'w').close()
+        os.kill(os.getppid(), signal.SIGKILL)
+    for pair in pairs:
+        seen.add(1)
+        yield pair
+
+sums = sc.parallelize(range(1000), 4).map(lambda n: (n % 10, n)).reduceByKey(lambda a, b: a + b)
+print(sorted(sums.mapPartitionsWithIndex(kill_once).collect()), seen.value)
+";
+    let sandbox = Hadoop::shared().sandbox();
+    sandbox.write("main.py", program);
+    let ran = Ran::from(submit(&sandbox, &["--num-executors=2", "main.py"]).output().unwrap());
+    let sums: Vec<_> = (0..10).map(|key| format!("({key}, {})", 49500 + 100 * key)).collect();
+    assert_eq!(ran.succeeds().says(&["SIGKILL"]).stdout, format!("[{}] 10\n", sums.join(", ")));
+}
+
+#[test]
 fn doctor_checks_python_here_and_on_the_nodes() {
     let doctor = |python: &str| {
         let sandbox = Hadoop::shared().sandbox();

@@ -48,7 +48,7 @@
 # A new machine may be busy with its first unattended upgrade.
 - name: Install Java and the tools
   ansible.builtin.apt:
-    name: ["openjdk-{{ hadoop_java_version }}-jre-headless", nftables, procps]
+    name: ["openjdk-{{ hadoop_java_version }}-jre-headless", nftables, procps, python3-venv]
     install_recommends: false
     update_cache: true
     lock_timeout: 600

@@ -1,5 +1,8 @@
 - name: Run lacrime doctor
-  ansible.builtin.command: "{{ lacrime_as_user }} doctor --profile /etc/lacrime/profile.yaml"
+  ansible.builtin.command: >-
+    {{ lacrime_as_user }} doctor --profile /etc/lacrime/profile.yaml {{ '--programs' if lacrime_runs_programs else '' }}
+  environment:
+    PYSPARK_PYTHON: "{{ lacrime_python }}"
   register: lacrime_doctor
   changed_when: false
 
@@ -28,6 +31,7 @@
 
       The cluster is ready. On {{ cluster_master }}, as {{ lacrime_user }}:
         cd lacrime && lacrime submit jobs/q4.yaml
+      PySpark programs {{ 'run too: lacrime submit program.py' if lacrime_runs_programs else 'cannot run: a node lacks its Python packages.' }}
 
       HDFS     {{ hadoop_namenode_page }}
       YARN     {{ hadoop_resourcemanager_page }}
