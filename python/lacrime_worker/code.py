@@ -17,6 +17,8 @@ Function = Callable[..., Any]
 RAISED = (Exception, SystemExit, KeyboardInterrupt)
 GENERATED_FILE = "<fused steps>"
 LONGEST_SHOWN = 2000
+# The status of a failure that the user's own function raised. Any other is an exit status.
+USER_EXCEPTION = 3
 
 
 class Code(TypedDict):
@@ -66,8 +68,7 @@ def raised(code: Code, error: BaseException, **shown: object) -> Failure:
     report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(ours)]
     text = "".join(report.format()).replace(f'File "{os.getcwd()}{os.sep}', 'File "')
     failure = refused(code, f"failed in Python:\n{text.rstrip()}", **shown)
-    if isinstance(error, SyntaxError) and not shown:
-        failure.status = 2
+    failure.status = 2 if isinstance(error, SyntaxError) and not shown else USER_EXCEPTION
     return failure
 
 

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use console::{Term, measure_text_width, style};
 use indicatif::{ProgressBar, ProgressStyle};
-use lacrime_base::Progress;
+use lacrime_base::{FACTS_VARIABLE, Fact, Progress};
 
 /// Work that is over sooner shows no progress, which would only flicker.
 const QUIET: Duration = Duration::from_millis(150);
@@ -103,6 +103,16 @@ impl Terminal {
 }
 
 impl Progress for Terminal {
+    fn record(&self, fact: Fact) {
+        let Some(path) = std::env::var_os(FACTS_VARIABLE) else { return };
+        let added = std::fs::File::options().append(true).open(&path).and_then(|mut file| {
+            file.write_all(format!("{}\n", serde_json::to_string(&fact)?).as_bytes())
+        });
+        if let Err(error) = added {
+            self.warn(&format!("cannot add to {}: {error}", path.display()));
+        }
+    }
+
     fn note(&self, line: &str) {
         self.print(&printable(line));
     }

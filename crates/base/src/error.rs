@@ -28,6 +28,11 @@ pub struct UnsafeSplit(pub String);
 #[error("{0}")]
 pub struct Transient(pub String);
 
+/// A function that the user wrote has raised an exception. Holds the message, with its traceback.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Raised(pub String);
+
 /// Drops `work` when `stop` is cancelled. Use it only for work that leaves nothing to clean up.
 pub async fn until_stopped<T>(
     stop: &CancellationToken,
@@ -51,6 +56,7 @@ pub enum ErrorKind {
     Invalid,
     UnsafeSplit,
     Transient,
+    Raised,
     Other,
 }
 
@@ -64,6 +70,8 @@ impl ErrorKind {
             ErrorKind::UnsafeSplit
         } else if error.chain().any(|cause| cause.is::<Transient>()) {
             ErrorKind::Transient
+        } else if error.chain().any(|cause| cause.is::<Raised>()) {
+            ErrorKind::Raised
         } else {
             ErrorKind::Other
         }
@@ -74,7 +82,7 @@ pub fn exit_status(error: &anyhow::Error) -> u8 {
     match ErrorKind::of(error) {
         ErrorKind::Interrupted => 130,
         ErrorKind::Invalid => 2,
-        ErrorKind::UnsafeSplit | ErrorKind::Transient | ErrorKind::Other => 1,
+        ErrorKind::UnsafeSplit | ErrorKind::Transient | ErrorKind::Raised | ErrorKind::Other => 1,
     }
 }
 
@@ -113,6 +121,7 @@ impl PortableError {
             ErrorKind::Invalid => Invalid(self.message).into(),
             ErrorKind::UnsafeSplit => UnsafeSplit(self.message).into(),
             ErrorKind::Transient => Transient(self.message).into(),
+            ErrorKind::Raised => Raised(self.message).into(),
             ErrorKind::Other => anyhow::Error::msg(self.message),
         }
     }

@@ -12,7 +12,6 @@ use lacrime_protocol::{self as proto, origin};
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
-use crate::python;
 
 /// gRPC limits its trailers to 8 KB, so the client fetches the whole of a message afterwards.
 const MAX_STATUS_CHARS: usize = 300;
@@ -64,7 +63,7 @@ pub fn located(error: anyhow::Error, origin: Option<&proto::Origin>) -> anyhow::
 /// The Java class from which the client picks its exception.
 fn class_of(error: &anyhow::Error) -> &'static str {
     let error = error.downcast_ref::<Located>().map_or(error, |located| &located.cause);
-    if python::is_python_error(error) {
+    if ErrorKind::of(error) == ErrorKind::Raised {
         "org.apache.spark.api.python.PythonException"
     } else if error.is::<Unsupported>() {
         "java.lang.UnsupportedOperationException"

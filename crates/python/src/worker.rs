@@ -16,7 +16,7 @@ use bytes::Bytes;
 use futures::channel::mpsc;
 use futures::stream::BoxStream;
 use futures::{FutureExt, SinkExt, Stream, StreamExt, TryStreamExt, future, stream};
-use lacrime_base::error::{Transient, from_status};
+use lacrime_base::error::{Raised, Transient, from_status};
 use serde_json::{Map, Value, json};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
 use tokio::net::UnixStream;
@@ -28,6 +28,8 @@ use super::setup::Setup;
 const REQUEST: u8 = b'R';
 const BATCH: u8 = b'B';
 const END: u8 = b'E';
+/// Stands for an exit status in a failure's frame, as in `code.py`.
+const USER_EXCEPTION: u8 = 3;
 const FAILED: u8 = b'F';
 /// The task has all the input that it wants, so the run of batches may end early.
 const ENOUGH: u8 = b'S';
@@ -177,10 +179,11 @@ impl Worker {
                     Ok((END, _)) => return Ok(()),
                     Ok((ENOUGH, _)) => enough.notify_one(),
                     Ok((FAILED, body)) if !body.is_empty() => {
-                        return Err(from_status(
-                            body[0],
-                            String::from_utf8_lossy(&body[1..]).into_owned(),
-                        ));
+                        let message = String::from_utf8_lossy(&body[1..]).into_owned();
+                        return Err(match body[0] {
+                            USER_EXCEPTION => Raised(message).into(),
+                            status => from_status(status, message),
+                        });
                     }
                     _ => {
                         return Err(died(tokio::select! {

@@ -16,7 +16,7 @@ from functools import lru_cache
 from typing import Any
 
 from lacrime_worker.channel import BATCH, Channel
-from lacrime_worker.code import RAISED, Failure
+from lacrime_worker.code import RAISED, USER_EXCEPTION, Failure
 
 from ..files import SparkFiles, unpack
 
@@ -35,7 +35,7 @@ def serve(channel: Channel, request: dict[str, Any]) -> None:
             channel.send(BATCH, reply)
         channel.skip_input()
     except RAISED as error:
-        raise Failure(describe(error, request["name"])) from None
+        raise Failure(describe(error, request["name"]), USER_EXCEPTION) from None
 
 
 def load(opening_text: str, *files: str) -> Any:

@@ -62,6 +62,8 @@ for attempt in [
     lambda: spark.range(1)._jdf.storageLevel(),
     lambda: __import__("sedona.spark").spark.ST_Buffer("shape", 1),
     lambda: spark.udf.register("f", lambda: count.add(1)),
+    lambda: spark.sql(f"SELECT {spark.udf.register('g', lambda: 1 / 0) and 'g'}()").show(),
+    lambda: spark.sql("SELECT raise_error('g failed in Python:\\n')").show(),
 ]:
     try:
         attempt()
@@ -70,7 +72,7 @@ for attempt in [
 spark.sparkContext.parallelize([0]).map(lambda n: 1 / n).collect()
 "#;
     let ran = submit(&Sandbox::new(), &[], program)
-        .fails(1, &["program.py\", line 17, in <lambda>", "ZeroDivisionError"]);
+        .fails(1, &["program.py\", line 19, in <lambda>", "ZeroDivisionError"]);
     let expected = [
         ("AnalysisException", "program.py:5"),
         ("Unsupported", "streaming"),
@@ -79,6 +81,8 @@ spark.sparkContext.parallelize([0]).map(lambda n: 1 / n).collect()
         ("Unsupported", "storageLevel"),
         ("Unsupported", "ST_Buffer"),
         ("Unsupported", "accumulators in UDFs"),
+        ("PythonException", "ZeroDivisionError"),
+        ("SparkRuntimeException", "g failed in Python"),
     ];
     assert_eq!(ran.stdout.lines().count(), expected.len(), "{}", ran.stdout);
     for (line, (class, words)) in ran.stdout.lines().zip(expected) {

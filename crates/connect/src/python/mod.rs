@@ -27,8 +27,6 @@ use crate::execute::Responder;
 
 /// The type of the `extension` relation that holds a handle, as decimal digits.
 const HANDLE_TYPE: &str = "lacrime/python.Handle";
-/// Starts the traceback in a message of `lacrime_spark/tasks/serve.py`.
-const PYTHON_FAILURE: &str = " failed in Python:\n";
 
 /// The plans that the program holds handles to.
 #[derive(Default)]
@@ -92,9 +90,4 @@ pub fn relation(context: &Context, relation: &RelType) -> Result<Frame> {
 
 pub fn command(_: &Context, extension: &Any, _: &Responder) -> Result<()> {
     Err(unsupported(format!("the command `{}`", extension.type_url)))
-}
-
-/// Whether the error is an exception of the user's Python, which the program gets as `PythonException`.
-pub fn is_python_error(error: &anyhow::Error) -> bool {
-    error.chain().any(|cause| cause.to_string().contains(PYTHON_FAILURE))
 }
