@@ -12,7 +12,6 @@ use lacrime_protocol::{self as proto, origin};
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
-
 /// gRPC limits its trailers to 8 KB, so the client fetches the whole of a message afterwards.
 const MAX_STATUS_CHARS: usize = 300;
 const MAX_KEPT_REPORTS: usize = 32;

@@ -82,7 +82,7 @@ spark.sparkContext.parallelize([0]).map(lambda n: 1 / n).collect()
         ("Unsupported", "ST_Buffer"),
         ("Unsupported", "accumulators in UDFs"),
         ("PythonException", "ZeroDivisionError"),
-        ("SparkRuntimeException", "g failed in Python"),
+        ("SparkException", "g failed in Python"),
     ];
     assert_eq!(ran.stdout.lines().count(), expected.len(), "{}", ran.stdout);
     for (line, (class, words)) in ran.stdout.lines().zip(expected) {
