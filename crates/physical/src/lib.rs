@@ -4,8 +4,15 @@
 //! files or SQL text. It recognises a few window functions by name, and has a general way for all
 //! others.
 
+mod aggregate;
+mod batches;
 mod group_limit;
+mod groups;
+mod prefix;
+#[cfg(test)]
+mod random_columns;
 mod sort;
+mod spill;
 mod stand_in;
 mod window;
 
@@ -22,7 +29,8 @@ type Plan = Arc<dyn ExecutionPlan>;
 /// Replaces operators in a task's plan one for one, so the plan keeps its shape.
 pub fn replace_operators(plan: Plan) -> Result<Plan> {
     plan.transform_up(|node| {
-        Ok(match sort::stand_in(&node)?.or_else(|| window::stand_in(&node)) {
+        let replacement = sort::stand_in(&node)?.or(aggregate::stand_in(&node)?);
+        Ok(match replacement.or_else(|| window::stand_in(&node)) {
             Some(replacement) => Transformed::yes(replacement),
             None => Transformed::no(node),
         })

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::common::Result;
 use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::execution::memory_pool::MemoryLimit;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::metrics::{
@@ -26,6 +27,52 @@ pub struct Execution {
     pub context: Arc<TaskContext>,
     pub time: Time,
     pub spills: SpillMetrics,
+}
+
+/// An operator that never waits for anything but its input.
+pub trait Operator: Send + 'static {
+    /// Called only when `next` has nothing to give. The batch has rows.
+    fn push(&mut self, rows: RecordBatch) -> Result<()>;
+    /// Called once, at the end of the input.
+    fn finish(&mut self) -> Result<()>;
+    fn next(&mut self) -> Result<Option<RecordBatch>>;
+}
+
+impl Execution {
+    /// What all operators of the task may hold together.
+    pub fn memory_limit(&self) -> usize {
+        match self.context.memory_pool().memory_limit() {
+            MemoryLimit::Finite(bytes) => bytes,
+            MemoryLimit::Infinite | MemoryLimit::Unknown => usize::MAX,
+        }
+    }
+
+    pub fn run(self, operator: impl Operator) -> Batches {
+        let state = (Some(self.input), operator, self.time);
+        let batches = stream::try_unfold(state, |(mut input, mut operator, time)| async move {
+            loop {
+                if let Some(rows) = timed(&time, || operator.next())? {
+                    return Ok(Some((rows, (input, operator, time))));
+                }
+                let Some(batches) = &mut input else { return Ok(None) };
+                match batches.try_next().await? {
+                    Some(rows) if rows.num_rows() == 0 => {}
+                    Some(rows) => timed(&time, || operator.push(rows))?,
+                    None => {
+                        // The operators below give their memory back first.
+                        input = None;
+                        timed(&time, || operator.finish())?;
+                    }
+                }
+            }
+        });
+        batches.boxed()
+    }
+}
+
+pub fn timed<T>(time: &Time, work: impl FnOnce() -> T) -> T {
+    let _timer = time.timer();
+    work()
 }
 
 type Compute = dyn Fn(Execution) -> Result<Batches> + Send + Sync;

@@ -3,6 +3,7 @@
 //!
 //! It may keep any row, since the window and the filter still run above it.
 
+mod leaders;
 mod operator;
 
 use std::sync::Arc;
@@ -24,7 +25,7 @@ use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMerge
 pub use self::operator::GroupLimitCodec;
 use self::operator::{GroupLimit, GroupLimitExec};
 use crate::Plan;
-use crate::window::{Function, calls_over_sorted_rows};
+use crate::window::{Function, Ranking, calls_over_sorted_rows};
 
 /// Each group's best keys are kept in a sorted list, which is slow to insert into when long.
 const MAX_LIMIT: i64 = 128;
@@ -104,7 +105,7 @@ fn limit_ranks(plan: &Plan, column: usize, limit: usize) -> Result<Option<Plan>>
         groups: bounded.partition_by().to_vec(),
         order: bounded.order_by().to_vec(),
         limit,
-        is_dense: matches!(Function::of(bounded.as_ref()), Function::DenseRank),
+        is_dense: matches!(Function::of(bounded.as_ref()), Function::Ranking(Ranking::DenseRank)),
     };
     with_input(plan, below_sorts_and_shuffles(input, limit)?).map(Some)
 }

@@ -1,15 +1,18 @@
 //! Gives each value of a sort key a number of as few bits as possible, in the same order.
 
-use ahash::AHashMap;
-use datafusion::arrow::array::{Array, ArrowPrimitiveType, AsArray, GenericByteArray};
+use std::ops::Range;
+
+use datafusion::arrow::array::{Array, AsArray, GenericByteArray};
 use datafusion::arrow::compute::SortColumn;
-use datafusion::arrow::datatypes::{
-    ByteArrayType, DataType, Date32Type, Decimal128Type, Float32Type, Float64Type, Int8Type,
-    Int16Type, Int32Type, Int64Type, TimeUnit, TimestampMicrosecondType, UInt32Type, UInt64Type,
-};
+use datafusion::arrow::datatypes::{ByteArrayType, DataType};
+
+use crate::groups::Interner;
+use crate::prefix::{fixed_codes, start};
 
 /// Text with at most this many distinct values is numbered by rank, and other text by its start.
 const MAX_RANKED_VALUES: usize = 1 << 16;
+/// Ranking is given up after this many rows if nearly all of them differ.
+const TRIAL_ROWS: usize = 4096;
 
 pub struct Codes {
     pub values: Vec<u64>,
@@ -52,82 +55,56 @@ pub fn of(key: &SortColumn) -> Option<Codes> {
 
 /// The values as unsigned numbers in ascending order, and whether those are exact.
 fn unsigned(array: &dyn Array) -> Option<(Vec<u64>, bool)> {
-    let exact = match array.data_type() {
-        DataType::Boolean => array.as_boolean().values().iter().map(u64::from).collect(),
-        DataType::Int8 => map::<Int8Type>(array, signed),
-        DataType::Int16 => map::<Int16Type>(array, signed),
-        DataType::Int32 => map::<Int32Type>(array, signed),
-        DataType::Int64 => map::<Int64Type>(array, signed),
-        DataType::UInt32 => map::<UInt32Type>(array, u64::from),
-        DataType::UInt64 => map::<UInt64Type>(array, |value| value),
-        DataType::Date32 => map::<Date32Type>(array, signed),
-        DataType::Timestamp(TimeUnit::Microsecond, _) => {
-            map::<TimestampMicrosecondType>(array, signed)
-        }
-        DataType::Float32 => {
-            map::<Float32Type>(array, |value| float(u64::from(value.to_bits()) << 32) >> 32)
-        }
-        DataType::Float64 => map::<Float64Type>(array, |value| float(value.to_bits())),
+    match array.data_type() {
+        DataType::Utf8 => Some(of_bytes(array.as_string::<i32>())),
+        DataType::Binary => Some(of_bytes(array.as_binary::<i32>())),
         DataType::Decimal128(..) => {
-            let values = array.as_primitive::<Decimal128Type>().values().iter();
-            values.map(|value| i64::try_from(*value).ok().map(signed)).collect::<Option<_>>()?
+            let (codes, _) = fixed_codes(array)?;
+            let is_exact = !codes.iter().any(|code| [0, u64::MAX].contains(code));
+            Some((codes, is_exact))
         }
-        DataType::Utf8 => return Some(of_bytes(array.as_string::<i32>())),
-        DataType::Binary => return Some(of_bytes(array.as_binary::<i32>())),
-        _ => return None,
-    };
-    Some((exact, true))
+        _ => fixed_codes(array).map(|(codes, _)| (codes, true)),
+    }
 }
 
-fn map<T: ArrowPrimitiveType>(array: &dyn Array, code: impl Fn(T::Native) -> u64) -> Vec<u64> {
-    array.as_primitive::<T>().values().iter().map(|value| code(*value)).collect()
-}
-
-fn signed(value: impl Into<i64>) -> u64 {
-    value.into() as u64 ^ (1 << 63)
-}
-
-/// IEEE 754's total order, which Arrow sorts by.
-fn float(bits: u64) -> u64 {
-    if bits >> 63 == 1 { !bits } else { bits | (1 << 63) }
-}
-
-fn of_bytes<T: ByteArrayType>(array: &GenericByteArray<T>) -> (Vec<u64>, bool) {
-    let values = || (0..array.len()).map(|row| -> &[u8] { array.value(row).as_ref() });
-    if let Some(ranks) = ranks(values()) {
+/// Text of one length that differs only within 8 bytes, as codes and dates do, is its own number.
+fn of_bytes<T: ByteArrayType<Offset = i32>>(array: &GenericByteArray<T>) -> (Vec<u64>, bool) {
+    let (data, offsets) = (array.value_data(), array.value_offsets());
+    let values = || offsets.windows(2).map(|ends| ends[0] as usize..ends[1] as usize);
+    let valid = || values().enumerate().filter(|(row, _)| array.is_valid(*row)).map(|(_, at)| at);
+    let first = &data[valid().next().unwrap_or_default()];
+    let (mut shared, mut has_one_length) = (first.len(), true);
+    for value in valid().map(|value| &data[value]) {
+        shared = first[..shared].iter().zip(value).take_while(|(a, b)| a == b).count();
+        has_one_length &= value.len() == first.len();
+        if shared == 0 && !has_one_length {
+            break;
+        }
+    }
+    let is_exact = has_one_length && first.len() - shared <= 8;
+    if !is_exact && let Some(ranks) = ranks(data, values()) {
         return (ranks, true);
     }
-    let mut valid =
-        values().enumerate().filter(|(row, _)| array.is_valid(*row)).map(|(_, value)| value);
-    let first = valid.next().unwrap_or_default();
-    let shared = valid.fold(first.len(), |shared, value| {
-        first[..shared].iter().zip(value).take_while(|(a, b)| a == b).count()
-    });
-    let start = |value: &[u8]| {
-        let rest = value.get(shared..).unwrap_or_default();
-        let mut bytes = [0; 8];
-        let length = rest.len().min(8);
-        bytes[..length].copy_from_slice(&rest[..length]);
-        u64::from_be_bytes(bytes)
-    };
-    (values().map(start).collect(), false)
+    let code =
+        |at: Range<usize>| (start(data, (at.start + shared).min(at.end), at.end) >> 64) as u64;
+    (values().map(code).collect(), is_exact)
 }
 
 /// `None` if there are too many distinct values.
-fn ranks<'a>(values: impl Iterator<Item = &'a [u8]>) -> Option<Vec<u64>> {
-    let (mut numbers, mut codes) = (AHashMap::new(), Vec::with_capacity(values.size_hint().0));
+fn ranks(data: &[u8], values: impl ExactSizeIterator<Item = Range<usize>>) -> Option<Vec<u64>> {
+    let (mut interner, mut codes) = (Interner::default(), Vec::with_capacity(values.len()));
     for value in values {
-        let next = numbers.len() as u64;
-        codes.push(*numbers.entry(value).or_insert(next));
-        if numbers.len() > MAX_RANKED_VALUES {
+        codes.push(u64::from(interner.number(data, value)));
+        let is_nearly_unique = codes.len() == TRIAL_ROWS && interner.len() > TRIAL_ROWS * 9 / 10;
+        if is_nearly_unique || interner.len() > MAX_RANKED_VALUES {
             return None;
         }
     }
-    let mut distinct: Vec<(&[u8], u64)> = numbers.into_iter().collect();
-    distinct.sort_unstable();
+    let mut distinct: Vec<usize> = (0..interner.len()).collect();
+    distinct.sort_unstable_by_key(|number| interner.value(*number));
     let mut rank_of = vec![0; distinct.len()];
-    for (rank, (_, number)) in distinct.iter().enumerate() {
-        rank_of[*number as usize] = rank as u64;
+    for (rank, number) in distinct.into_iter().enumerate() {
+        rank_of[number] = rank as u64;
     }
     codes.iter_mut().for_each(|code| *code = rank_of[*code as usize]);
     Some(codes)

@@ -1,12 +1,19 @@
 //! Finds the order of rows by packing each row's keys and position into one integer.
 
-use std::ops::{BitOr, Shl, Shr};
+use std::ops::{BitOr, Range, Shl, Shr};
 
 use datafusion::arrow::array::make_comparator;
 use datafusion::arrow::compute::SortColumn;
 use datafusion::common::Result;
 
 use super::codes::{self, Codes};
+use crate::batches::counts_to_starts;
+
+/// The counts of one digit stay in the first-level cache.
+const MAX_DIGIT_BITS: u32 = 11;
+/// Rows that agree in this many leading bits are few, and are sorted by comparing them.
+const MAX_RADIX_BITS: u32 = 3 * MAX_DIGIT_BITS;
+const MIN_RADIX_ROWS: usize = 1024;
 
 trait Packed:
     Copy + Ord + From<u64> + Shl<u32, Output = Self> + Shr<u32, Output = Self> + BitOr<Output = Self>
@@ -48,8 +55,8 @@ pub fn stable_order(keys: &[SortColumn], rows: usize) -> Result<Vec<u32>> {
         exact_keys += 1;
     }
     match used <= u64::BITS {
-        true => sort(narrow, position_bits, &keys[exact_keys..]),
-        false => sort(wide, position_bits, &keys[exact_keys..]),
+        true => sort(narrow, used, position_bits, &keys[exact_keys..]),
+        false => sort(wide, used, position_bits, &keys[exact_keys..]),
     }
 }
 
@@ -65,13 +72,23 @@ fn append<P: Packed>(packed: &mut [P], codes: &Codes, bits: u32) {
 /// Rows whose packed keys are equal are compared by `remaining`.
 fn sort<P: Packed>(
     mut packed: Vec<P>,
+    bits: u32,
     position_bits: u32,
     remaining: &[SortColumn],
 ) -> Result<Vec<u32>> {
     for (position, key) in packed.iter_mut().enumerate() {
         *key = (*key << position_bits) | P::from(position as u64);
     }
-    packed.sort_unstable();
+    if packed.len() < MIN_RADIX_ROWS {
+        packed.sort_unstable();
+    } else if !packed.is_sorted() {
+        let low_bits = bits.saturating_sub(MAX_RADIX_BITS).max(position_bits);
+        radix_sort(&mut packed, low_bits..bits);
+        if low_bits > position_bits {
+            let ties = packed.chunk_by_mut(|a, b| *a >> low_bits == *b >> low_bits);
+            ties.filter(|ties| ties.len() > 1).for_each(<[P]>::sort_unstable);
+        }
+    }
     let mask = u32::MAX >> (u32::BITS - position_bits.min(u32::BITS));
     let mut order: Vec<u32> = packed.iter().map(|key| key.low_bits() & mask).collect();
     if remaining.is_empty() {
@@ -93,49 +110,36 @@ fn sort<P: Packed>(
     Ok(order)
 }
 
+/// A stable sort by these bits, from the lowest digit to the highest.
+fn radix_sort<P: Packed>(packed: &mut Vec<P>, bits: Range<u32>) {
+    const DIGITS: usize = 1 << MAX_DIGIT_BITS;
+    let count = bits.end - bits.start;
+    let digit_bits = count.div_ceil(count.div_ceil(MAX_DIGIT_BITS).max(1)).max(1);
+    let mut moved = vec![P::from(0); packed.len()];
+    for shift in bits.step_by(digit_bits as usize) {
+        let digit =
+            |key: P| ((key >> shift).low_bits() & ((1 << digit_bits) - 1)) as usize % DIGITS;
+        let mut next = [0; DIGITS];
+        packed.iter().for_each(|key| next[digit(*key)] += 1);
+        counts_to_starts(&mut next);
+        for key in packed.iter() {
+            let place = &mut next[digit(*key)];
+            moved[*place as usize] = *key;
+            *place += 1;
+        }
+        std::mem::swap(packed, &mut moved);
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use std::sync::Arc;
 
-    use datafusion::arrow::array::{
-        ArrayRef, BooleanArray, Decimal128Array, Float32Array, Float64Array, Int32Array,
-        Int64Array, LargeStringArray, StringArray,
-    };
+    use datafusion::arrow::array::StringArray;
     use datafusion::arrow::compute::{LexicographicalComparator, SortOptions};
 
     use super::*;
-
-    fn column(random: &mut fastrand::Rng, rows: usize) -> ArrayRef {
-        let null_share = [0, 0, 3, 10][random.usize(..4)];
-        let kind = random.u8(..9);
-        let draws: Vec<Option<u64>> =
-            (0..rows).map(|_| (random.u8(..10) >= null_share).then(|| random.u64(..))).collect();
-        let pick = |draw: u64, count: usize| draw as usize % count;
-        let longs = [i64::MIN, i64::MAX, 0, -1, 1, i64::MIN + 1, i64::MAX - 1];
-        let floats =
-            [f64::NAN, -f64::NAN, f64::INFINITY, f64::NEG_INFINITY, 0.0, -0.0, 0.5, -2.5, 1e-300];
-        let texts = ["", "a", "a\0", "ab", "é", "shared prefix 1", "shared prefix 2"];
-        let each = || draws.iter().copied();
-        match kind {
-            0 => {
-                Arc::new(Int32Array::from_iter(each().map(|d| d.map(|d| (d % 5) as i32 * 8 - 16))))
-            }
-            1 => Arc::new(Int64Array::from_iter(each().map(|d| d.map(|d| longs[pick(d, 7)])))),
-            2 => Arc::new(Float64Array::from_iter(each().map(|d| d.map(|d| floats[pick(d, 9)])))),
-            3 => Arc::new(Float32Array::from_iter(
-                each().map(|d| d.map(|d| floats[pick(d, 9)] as f32)),
-            )),
-            4 => Arc::new(StringArray::from_iter(each().map(|d| d.map(|d| texts[pick(d, 7)])))),
-            5 => {
-                Arc::new(LargeStringArray::from_iter(each().map(|d| d.map(|d| texts[pick(d, 7)]))))
-            }
-            6 => Arc::new(BooleanArray::from_iter(each().map(|d| d.map(|d| d % 2 == 0)))),
-            7 => Arc::new(Decimal128Array::from_iter(
-                each().map(|d| d.map(|d| i128::from(d % 3) << (d % 70))),
-            )),
-            _ => Arc::new(Int64Array::from_iter(each().map(|d| d.map(|d| d as i64)))),
-        }
-    }
+    use crate::random_columns;
 
     fn assert_as_arrow_sorts(keys: &[SortColumn], rows: usize) {
         let comparator = LexicographicalComparator::try_new(keys).unwrap();
@@ -148,10 +152,10 @@ mod tests {
     fn the_order_is_that_of_a_stable_sort_by_arrows_comparison() {
         let mut random = fastrand::Rng::with_seed(7);
         for _ in 0..1500 {
-            let rows = random.usize(1..60);
+            let rows = if random.u8(..20) == 0 { 1500 } else { random.usize(1..60) };
             let keys: Vec<SortColumn> = (0..random.usize(1..5))
                 .map(|_| SortColumn {
-                    values: column(&mut random, rows),
+                    values: random_columns::of_any_kind(&mut random, rows),
                     options: Some(SortOptions::new(random.bool(), random.bool())),
                 })
                 .collect();

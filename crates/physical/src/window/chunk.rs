@@ -4,9 +4,7 @@ use std::iter::repeat_n;
 use std::ops::Range;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{
-    Array, ArrayRef, BooleanArray, RecordBatch, UInt32Array, UInt64Array,
-};
+use datafusion::arrow::array::{Array, ArrayRef, BooleanArray, RecordBatch, UInt32Array};
 use datafusion::arrow::compute::kernels::zip::zip;
 use datafusion::arrow::compute::{concat, partition, take};
 use datafusion::common::Result;
@@ -15,7 +13,11 @@ use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_plan::windows::WindowExpr;
 
-use super::{Function, running};
+use super::Function;
+use super::framed::Kernel;
+use super::frames::Frames;
+use super::function::aggregate_of;
+use super::ranks::{Peers, Ranking};
 
 /// A sliding frame takes one pass over the rows for each row of its width.
 const MAX_SLIDING_WIDTH: usize = 64;
@@ -32,8 +34,8 @@ pub fn ranges_of_equal_keys(
 }
 
 pub struct Chunk<'a> {
-    rows: &'a RecordBatch,
-    partitions: Vec<Range<usize>>,
+    pub rows: &'a RecordBatch,
+    pub partitions: Vec<Range<usize>>,
 }
 
 impl<'a> Chunk<'a> {
@@ -42,36 +44,33 @@ impl<'a> Chunk<'a> {
     }
 
     pub fn evaluate(&self, call: &dyn WindowExpr) -> Result<ArrayRef> {
-        let numbers = |numbers: Vec<u64>| Arc::new(UInt64Array::from(numbers)) as ArrayRef;
-        let fast = match Function::of(call) {
-            Function::RowNumber => Some(numbers(
-                self.partitions.iter().flat_map(|rows| 1..=rows.len() as u64).collect(),
-            )),
-            Function::Rank => Some(numbers(self.ranks(call, false)?)),
-            Function::DenseRank => Some(numbers(self.ranks(call, true)?)),
-            Function::Shift(offset) => Some(self.shift(&call.evaluate_args(self.rows)?, offset)?),
+        let (function, field) = (Function::of(call), call.field()?);
+        let arguments = || call.evaluate_args(self.rows);
+        let kernel = match function {
+            Function::Ranking(ranking) => return self.ranks(call, ranking),
+            Function::Shift(offset) => return self.shift(&arguments()?, offset),
             Function::OfPartition(aggregate) if aggregate.groups_accumulator_supported() => {
-                Some(self.of_partition(aggregate, &call.evaluate_args(self.rows)?)?)
+                return self.of_partition(aggregate, &arguments()?);
             }
+            Function::Value(kernel) => Some(kernel),
+            _ => aggregate_of(call).and_then(|aggregate| {
+                Kernel::of_aggregate(aggregate.fun().name(), field.data_type())
+            }),
+        };
+        if let Some(kernel) = kernel
+            && let Some(frames) = Frames::of(self, call)?
+        {
+            return kernel.evaluate(&arguments()?[0], &frames, field.data_type());
+        }
+        match function {
             Function::Sliding { aggregate, before, after }
                 if aggregate.groups_accumulator_supported()
                     && before + after < MAX_SLIDING_WIDTH =>
             {
-                Some(self.sliding(aggregate, &call.evaluate_args(self.rows)?, before, after)?)
+                self.sliding(aggregate, &arguments()?, before, after)
             }
-            Function::Running { aggregate, has_peers } => {
-                match running::evaluate(
-                    aggregate,
-                    &call.evaluate_args(self.rows)?,
-                    &self.partitions,
-                ) {
-                    Some(by_row) if has_peers => Some(self.at_last_peer(call, &by_row)?),
-                    by_row => by_row,
-                }
-            }
-            _ => None,
-        };
-        fast.map_or_else(|| self.one_partition_at_a_time(call), Ok)
+            _ => self.one_partition_at_a_time(call),
+        }
     }
 
     fn one_partition_at_a_time(&self, call: &dyn WindowExpr) -> Result<ArrayRef> {
@@ -84,41 +83,38 @@ impl<'a> Chunk<'a> {
     }
 
     /// The runs of rows that are equal in the window's order, cut at the partitions' ends too.
-    fn peers(&self, call: &dyn WindowExpr) -> Result<Vec<Range<usize>>> {
+    pub fn peers(&self, call: &dyn WindowExpr) -> Result<Vec<Range<usize>>> {
         let keys: Vec<_> = call.order_by().iter().map(|key| Arc::clone(&key.expr)).collect();
         let equal = ranges_of_equal_keys(&keys, self.rows)?;
-        let (mut equal, mut peers) = (equal.into_iter().peekable(), Vec::new());
-        for rows in &self.partitions {
-            while let Some(run) = equal.peek().filter(|run| run.start < rows.end) {
-                peers.push(run.start.max(rows.start)..run.end.min(rows.end));
-                if equal.next_if(|run| run.end <= rows.end).is_none() {
-                    break;
+        let (mut peers, mut ends) =
+            (Vec::with_capacity(equal.len()), self.partitions.iter().map(|rows| rows.end));
+        let mut partition_end = 0;
+        for mut run in equal {
+            while !run.is_empty() {
+                if run.start == partition_end {
+                    partition_end = ends.next().unwrap_or(usize::MAX);
                 }
+                let end = run.end.min(partition_end);
+                peers.push(std::mem::replace(&mut run.start, end)..end);
             }
         }
         Ok(peers)
     }
 
-    fn ranks(&self, call: &dyn WindowExpr, is_dense: bool) -> Result<Vec<u64>> {
-        let mut starts = self.partitions.iter().map(|rows| rows.start).peekable();
-        let (mut ranks, mut start, mut dense) = (Vec::with_capacity(self.rows.num_rows()), 0, 0);
-        for peers in self.peers(call)? {
-            if starts.next_if_eq(&peers.start).is_some() {
-                (start, dense) = (peers.start, 0);
+    fn ranks(&self, call: &dyn WindowExpr, ranking: Ranking) -> Result<ArrayRef> {
+        let runs = if ranking.has_ties() { &self.peers(call)? } else { &self.partitions };
+        let (mut partitions, mut partition, mut first_run) = (self.partitions.iter(), 0..0, 0);
+        let runs = runs.iter().enumerate().map(|(number, run)| {
+            if run.start == partition.end {
+                (partition, first_run) = (partitions.next().cloned().unwrap_or_default(), number);
             }
-            dense += 1;
-            let rank = if is_dense { dense } else { peers.start - start + 1 };
-            ranks.extend(repeat_n(rank as u64, peers.len()));
-        }
-        Ok(ranks)
-    }
-
-    fn at_last_peer(&self, call: &dyn WindowExpr, by_row: &ArrayRef) -> Result<ArrayRef> {
-        let last = self
-            .peers(call)?
-            .into_iter()
-            .flat_map(|peers| repeat_n(peers.end as u32 - 1, peers.len()));
-        Ok(take(by_row, &UInt32Array::from(last.collect::<Vec<_>>()), None)?)
+            Peers {
+                rows: run.start - partition.start..run.end - partition.start,
+                earlier_runs: number - first_run,
+                partition_rows: partition.len(),
+            }
+        });
+        Ok(ranking.evaluate(runs, self.rows.num_rows()))
     }
 
     /// For each row, whether the row at this distance is in the same partition.

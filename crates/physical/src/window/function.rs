@@ -12,11 +12,14 @@ use datafusion::physical_expr::window::{
 };
 use datafusion::physical_plan::windows::{WindowExpr, WindowUDFExpr};
 
+use super::framed::Kernel;
+use super::ranks::Ranking;
+
 #[derive(Clone, Copy)]
 pub enum Function<'a> {
-    RowNumber,
-    Rank,
-    DenseRank,
+    Ranking(Ranking),
+    /// A value of the frame, chosen by its place.
+    Value(Kernel),
     /// `lag` or `lead` that does not skip nulls. A negative offset looks back.
     Shift(i64),
     OfPartition(&'a AggregateFunctionExpr),
@@ -40,19 +43,11 @@ impl<'a> Function<'a> {
             let function =
                 standard.get_standard_func_expr().as_any().downcast_ref::<WindowUDFExpr>();
             return match function.map(|function| function.fun().name()) {
-                Some("row_number") => Function::RowNumber,
-                Some("rank") => Function::Rank,
-                Some("dense_rank") => Function::DenseRank,
-                Some("spark_shift") => shift(&call.expressions()).unwrap_or(Function::Other),
-                _ => Function::Other,
+                Some(name) => by_name(name, &call.expressions()).unwrap_or(Function::Other),
+                None => Function::Other,
             };
         }
-        let plain = call.as_any().downcast_ref().map(PlainAggregateWindowExpr::get_aggregate_expr);
-        let sliding =
-            call.as_any().downcast_ref().map(SlidingAggregateWindowExpr::get_aggregate_expr);
-        let Some(aggregate) = plain.or(sliding).filter(|aggregate| !aggregate.is_distinct()) else {
-            return Function::Other;
-        };
+        let Some(aggregate) = aggregate_of(call) else { return Function::Other };
         let frame = call.get_window_frame();
         let is_running = frame.start_bound.is_unbounded();
         match (frame.units, &frame.end_bound) {
@@ -70,19 +65,38 @@ impl<'a> Function<'a> {
     }
 
     pub fn is_rank(self) -> bool {
-        matches!(self, Function::RowNumber | Function::Rank | Function::DenseRank)
+        matches!(self, Function::Ranking(Ranking::RowNumber | Ranking::Rank | Ranking::DenseRank))
     }
 }
 
-/// The arguments are the value, the offset, whether to skip nulls, and the default.
-fn shift(arguments: &[Arc<dyn PhysicalExpr>]) -> Option<Function<'static>> {
+/// `None` for a call that is not of an aggregate, or has `DISTINCT`.
+pub fn aggregate_of(call: &dyn WindowExpr) -> Option<&AggregateFunctionExpr> {
+    let plain = call.as_any().downcast_ref().map(PlainAggregateWindowExpr::get_aggregate_expr);
+    let sliding = call.as_any().downcast_ref().map(SlidingAggregateWindowExpr::get_aggregate_expr);
+    plain.or(sliding).filter(|aggregate| !aggregate.is_distinct())
+}
+
+/// The arguments of a shift or a chosen value are the value, a number and whether to skip nulls.
+fn by_name(name: &str, arguments: &[Arc<dyn PhysicalExpr>]) -> Option<Function<'static>> {
     let literal = |position: usize| arguments.get(position)?.downcast_ref().map(Literal::value);
-    match (literal(1)?, literal(2)?) {
-        (ScalarValue::Int32(Some(offset)), ScalarValue::Boolean(Some(false))) => {
-            Some(Function::Shift((*offset).into()))
-        }
+    let number = |position| match literal(position)? {
+        ScalarValue::Int32(number) => *number,
         _ => None,
-    }
+    };
+    let skips_nulls = literal(2).map(|flag| *flag == ScalarValue::Boolean(Some(true)));
+    Some(match name {
+        "row_number" => Function::Ranking(Ranking::RowNumber),
+        "rank" => Function::Ranking(Ranking::Rank),
+        "dense_rank" => Function::Ranking(Ranking::DenseRank),
+        "percent_rank" => Function::Ranking(Ranking::PercentRank),
+        "cume_dist" => Function::Ranking(Ranking::CumulativeShare),
+        "spark_ntile" => Function::Ranking(Ranking::Tiles(number(0)?.try_into().ok()?)),
+        "spark_shift" if !skips_nulls? => Function::Shift(number(1)?.into()),
+        "spark_nth_value" => {
+            Function::Value(Kernel::Nth { n: number(1)?, skips_nulls: skips_nulls? })
+        }
+        _ => return None,
+    })
 }
 
 /// The ends of a bounded ROWS frame, as distances from the current row.
@@ -102,7 +116,7 @@ fn row_offsets(call: &dyn WindowExpr) -> Option<(i64, i64)> {
 pub fn reach(call: &dyn WindowExpr) -> Option<(usize, usize)> {
     let (first, last) = match Function::of(call) {
         Function::Shift(offset) => (offset, offset),
-        Function::Sliding { .. } | Function::Other => row_offsets(call)?,
+        Function::Sliding { .. } | Function::Value(_) | Function::Other => row_offsets(call)?,
         _ => return None,
     };
     Some(((-first).max(0) as usize, last.max(0) as usize))

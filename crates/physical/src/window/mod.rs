@@ -4,9 +4,12 @@
 //! a time. This one holds only the partition that is still open, and spills it if it is too large.
 
 mod chunk;
+mod framed;
+mod frames;
 mod function;
-mod running;
+mod ranks;
 mod spilled;
+mod streamed;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -15,23 +18,27 @@ use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use datafusion::arrow::compute::concat_batches;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
-use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryReservation};
+use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::InputOrderMode;
 use datafusion::physical_plan::metrics::Time;
-use datafusion::physical_plan::spill::{SpillManager, get_record_batch_memory_size};
+use datafusion::physical_plan::spill::SpillManager;
 use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec, WindowExpr};
 use futures::{StreamExt, TryStreamExt, stream};
 
 use self::chunk::{Chunk, ranges_of_equal_keys};
 pub use self::function::Function;
+pub use self::ranks::Ranking;
 use self::spilled::SpilledPartition;
 use crate::Plan;
+use crate::batches::used_bytes;
 use crate::stand_in::{self, Batches, Execution};
 
 /// Keeps a partition's text columns, which are concatenated, within their 31-bit offsets.
 const MAX_PARTITION_BYTES: usize = 1 << 30;
+/// For the frame, the peers and the running sums of a row.
+const BYTES_PER_ROW: usize = 8;
 
 /// The calls of a window operator whose input is sorted by its partition keys.
 pub fn calls_over_sorted_rows(plan: &Plan) -> Option<&[Arc<dyn WindowExpr>]> {
@@ -89,11 +96,8 @@ struct Cutter {
 
 impl Cutter {
     fn new(window: Arc<Window>, execution: Execution) -> Cutter {
+        let limit = execution.memory_limit();
         let Execution { input, context, time, spills } = execution;
-        let limit = match context.memory_pool().memory_limit() {
-            MemoryLimit::Finite(bytes) => bytes,
-            MemoryLimit::Infinite | MemoryLimit::Unknown => usize::MAX,
-        };
         Cutter {
             window,
             files: SpillManager::new(context.runtime_env(), spills, input.schema()),
@@ -155,7 +159,7 @@ impl Cutter {
     }
 
     fn hold(&mut self, rows: RecordBatch) -> Result<()> {
-        let bytes = get_record_batch_memory_size(&rows);
+        let bytes = used_bytes(&rows) + rows.num_rows() * BYTES_PER_ROW;
         self.held.push(rows);
         let fits = self.spilled.is_none()
             && self.memory.size() + bytes <= self.max_held_bytes

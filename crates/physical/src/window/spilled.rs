@@ -23,7 +23,9 @@ use futures::{StreamExt, TryStreamExt};
 
 use super::chunk::Chunk;
 use super::function::reach;
+use super::streamed::Streamed;
 use super::{Function, Window};
+use crate::batches::used_bytes;
 use crate::stand_in::Batches;
 
 const BATCH_ROWS: usize = 8192;
@@ -150,6 +152,10 @@ async fn results(
     if let Function::OfPartition(aggregate) = Function::of(call.as_ref()) {
         return of_partition(&partition, call.as_ref(), aggregate, &memory).await;
     }
+    if let Some(mut streamed) = Streamed::new(&call, partition.rows)? {
+        let results = partition.read().map(move |rows| streamed.push(&rows?).map(stream::iter));
+        return Ok(results.try_flatten().boxed());
+    }
     match reach(call.as_ref()) {
         Some((before, after)) => Ok(by_neighbours(&partition, call, before, after, memory)),
         None if call.uses_bounded_memory() => by_datafusion(partition, call, &window, context),
@@ -207,7 +213,7 @@ fn by_neighbours(
     results.try_filter_map(|results| std::future::ready(Ok(results))).boxed()
 }
 
-/// For ranks, running aggregates and RANGE frames, which DataFusion computes as the rows stream by.
+/// For RANGE frames and other running aggregates, which DataFusion computes as the rows stream by.
 fn by_datafusion(
     partition: Partition,
     call: Arc<dyn WindowExpr>,
@@ -282,8 +288,4 @@ async fn from_own_columns(
 
 fn whole(partition: &RecordBatch, call: &dyn WindowExpr) -> Result<ArrayRef> {
     Chunk::new(partition, Vec::from_iter(Some(0..partition.num_rows()))).evaluate(call)
-}
-
-fn used_bytes(rows: &RecordBatch) -> usize {
-    rows.columns().iter().filter_map(|column| column.to_data().get_slice_memory_size().ok()).sum()
 }
