@@ -106,6 +106,15 @@ impl Collect {
         if self.distinct && self.groups.len() > self.unique {
             self.drop_duplicates()?;
         }
+        if self.groups.is_sorted() {
+            let end = |group: usize| self.groups.partition_point(|known| (*known as usize) < group);
+            let mut ends = vec![0; count + 1];
+            self.groups[..end(count)].iter().for_each(|group| ends[*group as usize + 1] += 1);
+            (0..count).for_each(|group| ends[group + 1] += ends[group]);
+            let rows = ends[count] as usize;
+            let columns = self.joined()?.iter().map(|column| column.slice(0, rows)).collect();
+            return Ok(Gathered { columns, offsets: OffsetBuffer::new(ends.into()) });
+        }
         let wanted = || {
             self.groups
                 .iter()

@@ -36,7 +36,8 @@ pub trait Groups: Send + Sync {
 #[derive(Clone)]
 pub struct Setup {
     pub types: Vec<DataType>,
-    /// The literals that follow the arguments. Only results may depend on them.
+    /// The literals that follow the arguments. They are absent when only the types of
+    /// the state are asked for.
     pub settings: Vec<ScalarValue>,
     distinct: bool,
 }

@@ -1,45 +1,59 @@
-//! Aggregates that look at all of a group's values: lists, percentiles and the mode.
+//! Aggregates that look at all of a group's values: lists, sets and the mode.
 
 use std::sync::Arc;
 
 use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, Float64Array, StringArray, UInt32Array, new_null_array,
+    Array, ArrayRef, AsArray, StringArray, UInt32Array, new_null_array,
 };
-use datafusion::arrow::buffer::{NullBuffer, OffsetBuffer};
 use datafusion::arrow::compute::{SortOptions, take};
-use datafusion::arrow::datatypes::{DataType, Float64Type};
+use datafusion::arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::error::Result;
-use lacrime_types::{self as types, Typed, array_of};
+use lacrime_types::{Typed, array_of};
 
+use super::bags::Bags;
+use super::codes::has_codes;
 use super::collect::{Collect, Gathered};
+use super::tally::{self, Tally};
 use super::{aggregate, first_type, implement};
 use crate::Kind;
-use crate::builder::{Builder, Built, Want, element_type};
+use crate::builder::{Builder, Built, Want};
 use crate::kernel::{check_bytes, list_array};
-use crate::keys::{keys, plain, row_keys};
-use crate::registry::{Registry, apply};
-use crate::scalar::intervals;
+use crate::keys::{keys, row_keys};
+use crate::registry::Registry;
 use crate::scalar::map::with_sorted_maps;
 
 type Finish = fn(&Gathered, &[ScalarValue]) -> Result<ArrayRef>;
 
 pub fn register(registry: &mut Registry) {
-    let mut collecting = |name, settings, distinct, returns, finish: Finish| {
+    let mut collecting = |name, settings, returns, finish: Finish| {
         implement(registry, name, settings, returns, move |setup| {
             let settings = setup.settings.clone();
-            Ok(Collect::start(&setup.types, distinct, move |gathered| finish(gathered, &settings)))
+            Ok(Collect::start(&setup.types, false, move |gathered| finish(gathered, &settings)))
         });
     };
     let list: fn(&[DataType]) -> DataType = |given| array_of(given[0].clone());
-    collecting("collect_list", 0, false, list, |rows, _| {
+    collecting("collect_list", 0, list, |rows, _| {
         list_array(rows.offsets.clone(), Arc::clone(&rows.columns[0]), None)
     });
-    collecting("collect_set", 0, true, list, sorted_lists);
-    collecting("percentile", 2, false, percentile_type, interpolated);
-    collecting("percentile_disc", 2, false, percentile_type, discrete);
-    collecting("mode", 1, false, first_type, mode);
-    collecting("listagg", 2, false, first_type, joined);
+    collecting("listagg", 2, first_type, joined);
+    implement(registry, "collect_set", 0, list, |setup| {
+        let data_type = setup.types[0].clone();
+        Ok(match has_codes(&data_type) {
+            true => Bags::start(Tally::default(), move |bags| tally::sets(bags, &data_type)),
+            false => Collect::start(&setup.types, true, sorted_lists),
+        })
+    });
+    implement(registry, "mode", 1, first_type, |setup| {
+        let (data_type, highest) =
+            (setup.types[0].clone(), setup.settings.first().is_some_and(is_set));
+        Ok(match has_codes(&data_type) {
+            true => {
+                Bags::start(Tally::default(), move |bags| tally::modes(bags, &data_type, highest))
+            }
+            false => Collect::start(&setup.types, false, move |rows| mode(rows, highest)),
+        })
+    });
 
     registry.define(Kind::Aggregate, "collect_list array_agg", 1..=1, |call| {
         aggregate(call, "collect_list", vec![call.given(0)])
@@ -47,43 +61,6 @@ pub fn register(registry: &mut Registry) {
     registry.define(Kind::Aggregate, "collect_set", 1..=1, |call| {
         call.ordered(call.type_of(0))?;
         aggregate(call, "collect_set", vec![call.given(0)])
-    });
-    registry.define(Kind::Aggregate, "median", 1..=1, |call| {
-        percentile(call, call.given(0), Typed::constant(0.5), false)
-    });
-    registry.define(Kind::Aggregate, "percentile", 2..=3, |call| {
-        percentile(call, call.given(0), fractions(call, 1)?, false)
-    });
-    registry.define(Kind::Aggregate, "percentile_cont percentile_disc", 1..=1, |call| {
-        let [key] = &call.within_group[..] else { return Err(needs_one_key(call)) };
-        percentile(call, key.value.clone(), fractions(call, 0)?, !key.ascending)
-    });
-    registry.kernel("percentile_as_interval", |args| {
-        let as_intervals = |lengths: &ArrayRef, to: &DataType| {
-            types::interval::from_lengths(
-                &lengths.as_primitive::<Float64Type>().unary(|length| length as i64),
-                to,
-            )
-        };
-        match args.held(0).as_list_opt::<i32>() {
-            Some(lists) => list_array(
-                lists.offsets().clone(),
-                as_intervals(lists.values(), &element_type(&args.returns)),
-                lists.nulls().cloned(),
-            ),
-            None => Ok(as_intervals(args.held(0), &args.returns)),
-        }
-    });
-    registry.define(Kind::Aggregate, "percentile_approx approx_percentile", 2..=3, |call| {
-        if call.count() == 3 && call.constant_int(2)? <= 0 {
-            return Err(call.refuse("the accuracy must be positive"));
-        }
-        let want = if call.type_of(0).is_temporal() { Want::Any } else { Want::Number };
-        aggregate(
-            call,
-            "percentile_disc",
-            vec![call.arg(0, want)?, fractions(call, 1)?, Typed::constant(false)],
-        )
     });
     registry.define(Kind::Aggregate, "mode", 0..=2, |call| {
         let (value, highest) = match (&call.args[..], &call.within_group[..]) {
@@ -96,114 +73,8 @@ pub fn register(registry: &mut Registry) {
     registry.define(Kind::Aggregate, "listagg string_agg", 1..=2, listagg);
 }
 
-/// An interval is measured by its length.
-fn percentile(call: &Builder, value: Typed, fractions: Typed, descending: bool) -> Built {
-    let given = value.data_type.clone();
-    let number = if intervals::has_length(&given) { intervals::length(value)? } else { value };
-    let number = types::implicit_cast(number, &DataType::Float64, call.time_zone)
-        .map_err(|reason| call.refuse(&reason))?;
-    let frequency = call.args.get(2).filter(|frequency| {
-        frequency.literal() != Some(1.into()) && frequency.literal() != Some(1_i64.into())
-    });
-    let found = if frequency.is_some() {
-        super::lists::weighted_percentile(
-            call,
-            number,
-            fractions,
-            call.cast(call.arg(2, Want::Whole)?, &DataType::Int64)?,
-        )?
-    } else {
-        let method = if call.name == "percentile_disc" { call.name } else { "percentile" };
-        aggregate(call, method, vec![number, fractions, Typed::constant(descending)])?
-    };
-    if !intervals::has_length(&given) {
-        return Ok(found);
-    }
-    let interval = if given == types::interval::MONTHS { given } else { types::DURATION };
-    let returns = if found.data_type.is_nested() { array_of(interval) } else { interval };
-    apply("percentile_as_interval", vec![found], returns).map(intervals::with_all_fields)
-}
-
-fn needs_one_key(call: &Builder) -> String {
-    format!("`{}` needs WITHIN GROUP (ORDER BY x), with one key", call.name)
-}
-
-/// A constant from 0 to 1, or an array of them.
-fn fractions(call: &Builder, position: usize) -> Built {
-    let given = match call.type_of(position) {
-        DataType::List(_) => call.cast(call.given(position), &array_of(DataType::Float64))?,
-        _ => call.arg(position, Want::Double)?,
-    };
-    let valid = |value: &ScalarValue| {
-        fraction_values(value).iter().all(|fraction| (0.0..=1.0).contains(fraction))
-    };
-    let value = given.literal().filter(valid);
-    value.map(Typed::constant).ok_or_else(|| {
-        call.refuse("the percentage must be a constant from 0.0 to 1.0, or an array of them")
-    })
-}
-
-/// Nulls become NaN.
-fn fraction_values(setting: &ScalarValue) -> Vec<f64> {
-    match setting {
-        ScalarValue::Float64(Some(fraction)) => vec![*fraction],
-        ScalarValue::List(list) if list.is_valid(0) => list
-            .value(0)
-            .as_primitive::<Float64Type>()
-            .iter()
-            .map(|fraction| fraction.unwrap_or(f64::NAN))
-            .collect(),
-        _ => vec![f64::NAN],
-    }
-}
-
-fn percentile_type(given: &[DataType]) -> DataType {
-    if matches!(given[1], DataType::List(_)) {
-        array_of(given[0].clone())
-    } else {
-        given[0].clone()
-    }
-}
-
-/// Wraps each group's percentiles in an array, if an array of them was asked for.
-fn shaped(values: ArrayRef, rows: &Gathered, fractions: &ScalarValue) -> Result<ArrayRef> {
-    if !matches!(fractions, ScalarValue::List(_)) {
-        return Ok(values);
-    }
-    let width = fraction_values(fractions).len();
-    let nulls: NullBuffer = rows.ranges().map(|group| !group.is_empty() && width > 0).collect();
-    list_array(OffsetBuffer::from_lengths(rows.ranges().map(|_| width)), values, Some(nulls))
-}
-
 fn is_set(setting: &ScalarValue) -> bool {
     *setting == ScalarValue::Boolean(Some(true))
-}
-
-fn interpolated(rows: &Gathered, settings: &[ScalarValue]) -> Result<ArrayRef> {
-    let mut values: Vec<f64> =
-        rows.columns[0].as_primitive::<Float64Type>().values().iter().copied().map(plain).collect();
-    let (fractions, descending) = (fraction_values(&settings[0]), is_set(&settings[1]));
-    let mut results = Vec::new();
-    for group in rows.ranges() {
-        let group = &mut values[group];
-        for fraction in &fractions {
-            results.push(group.len().checked_sub(1).map(|last| {
-                let mut nth = |n: f64| {
-                    let n = if descending { last - n as usize } else { n as usize };
-                    *group.select_nth_unstable_by(n, f64::total_cmp).1
-                };
-                let position = last as f64 * fraction;
-                let (below, above) = (position.floor(), position.ceil());
-                let (low, high) = (nth(below), nth(above));
-                if below == above || low == high {
-                    low
-                } else {
-                    (above - position) * low + (position - below) * high
-                }
-            }));
-        }
-    }
-    shaped(Arc::new(Float64Array::from(results)), rows, &settings[0])
 }
 
 /// The numbers of the rows, sorted within each group.
@@ -229,27 +100,14 @@ fn values_at(rows: &Gathered, picks: Vec<Option<u32>>) -> Result<ArrayRef> {
 }
 
 /// Sorted, so that a set does not depend on how its rows were split.
-fn sorted_lists(rows: &Gathered, _: &[ScalarValue]) -> Result<ArrayRef> {
+fn sorted_lists(rows: &Gathered) -> Result<ArrayRef> {
     let values = take(&rows.columns[0], &UInt32Array::from(sorted_values(rows, false)?), None)?;
     list_array(rows.offsets.clone(), values, None)
 }
 
-fn discrete(rows: &Gathered, settings: &[ScalarValue]) -> Result<ArrayRef> {
-    let order = sorted_values(rows, is_set(&settings[1]))?;
-    let fractions = fraction_values(&settings[0]);
-    let mut picks = Vec::new();
-    for group in rows.ranges() {
-        let group = &order[group];
-        let rank =
-            |fraction: &f64| ((group.len() as f64 * fraction).ceil() as usize).saturating_sub(1);
-        picks.extend(fractions.iter().map(|fraction| group.get(rank(fraction)).copied()));
-    }
-    shaped(values_at(rows, picks)?, rows, &settings[0])
-}
-
-fn mode(rows: &Gathered, settings: &[ScalarValue]) -> Result<ArrayRef> {
+fn mode(rows: &Gathered, highest: bool) -> Result<ArrayRef> {
     // `max_by_key` keeps the last of equals, so the value that wins a tie is sorted last.
-    let order = sorted_values(rows, !is_set(&settings[0]))?;
+    let order = sorted_values(rows, !highest)?;
     let keys = keys(&rows.columns[0])?;
     let commonest = rows.ranges().map(|group| {
         let runs = order[group].chunk_by(|a, b| keys.row(*a as usize) == keys.row(*b as usize));

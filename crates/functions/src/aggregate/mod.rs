@@ -1,6 +1,8 @@
 //! Aggregate functions. Counts, sums and plain extremes are DataFusion's; the rest are our own.
 
+mod bags;
 mod bitmaps;
+mod codes;
 mod collect;
 mod count_min;
 mod frame;
@@ -8,8 +10,11 @@ mod holistic;
 mod intervals;
 mod lists;
 mod over;
+mod percentiles;
 mod pick;
+mod quantiles;
 mod statistics;
+mod tally;
 mod totals;
 
 use std::sync::Arc;
@@ -50,6 +55,7 @@ pub fn register(registry: &mut Registry) {
     pick::register(registry);
     statistics::register(registry);
     holistic::register(registry);
+    percentiles::register(registry);
     lists::register(registry);
     bitmaps::register(registry);
     count_min::register(registry);

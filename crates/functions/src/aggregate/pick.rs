@@ -3,16 +3,19 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, BinaryArray, UInt32Array, new_null_array,
+    Array, ArrayRef, AsArray, BinaryArray, UInt32Array, UInt64Array, new_null_array,
 };
+use datafusion::arrow::buffer::NullBuffer;
 use datafusion::arrow::compute::take;
-use datafusion::arrow::row::{RowConverter, Rows, SortField};
+use datafusion::arrow::datatypes::UInt64Type;
 use datafusion::error::Result;
 
-use super::frame::Groups;
+use super::codes::{self, has_codes, of_double};
+use super::frame::{Groups, Setup};
 use super::{aggregate_all_rows, first_type, implement};
 use crate::builder::{Builder, Built};
-use crate::keys::{keys, validity};
+use crate::kernel::gather;
+use crate::keys::keys;
 use crate::registry::Registry;
 use crate::{Kind, window};
 
@@ -27,9 +30,7 @@ pub fn register(registry: &mut Registry) {
     ];
     for (name, rule, skip_nulls) in rules {
         implement(registry, name, 0, first_type, move |setup| {
-            let converter = RowConverter::new(vec![SortField::new(setup.types[0].clone())])?;
-            let null = converter.convert_columns(&[new_null_array(&setup.types[0], 1)])?;
-            Ok(Box::new(Picked { rule, skip_nulls, converter, null, slots: Vec::new(), bytes: 0 }))
+            Ok(Box::new(Picked::new(rule, skip_nulls, setup)))
         });
     }
     registry.define(Kind::Aggregate, "first first_value any_value", 1..=2, |call| {
@@ -68,79 +69,125 @@ enum Rule {
     Greatest,
 }
 
-impl Rule {
-    /// Of rows with equal keys the later one wins, as in Spark.
-    fn replaces(self, new: &[u8], old: &[u8]) -> bool {
-        match self {
-            Rule::First => false,
-            Rule::Last => true,
-            Rule::Least => new <= old,
-            Rule::Greatest => new >= old,
-        }
-    }
-}
-
-#[derive(Clone, Default)]
+/// Where a group's value lies among the chunks.
+#[derive(Clone, Copy, Default)]
 struct Slot {
-    /// The key and then the value, both in Arrow's row format. Empty until a row is picked.
-    bytes: Vec<u8>,
-    key_length: u32,
-    /// The best row of the batch in hand, if it beats what is held.
-    leader: Option<u32>,
-}
-
-impl Slot {
-    fn parts(&self) -> Option<(&[u8], &[u8])> {
-        (!self.bytes.is_empty()).then(|| self.bytes.split_at(self.key_length as usize))
-    }
+    /// The code of the value's key, if keys have codes.
+    code: u64,
+    /// 0 until a row is picked.
+    chunk: u32,
+    row: u32,
 }
 
 struct Picked {
     rule: Rule,
     skip_nulls: bool,
-    converter: RowConverter,
-    null: Rows,
     slots: Vec<Slot>,
+    /// Chunks of values that were picked, some of which have since lost. The first is one null.
+    values: Vec<ArrayRef>,
+    /// If keys have no codes: the key of each of those values, in Arrow's row format.
+    keys: Option<Vec<BinaryArray>>,
+    stored_rows: usize,
     bytes: usize,
 }
 
 impl Picked {
-    /// Rows with no key take no part. Only the values of the winners are copied.
-    fn offer<'a>(
+    fn new(rule: Rule, skip_nulls: bool, setup: &Setup) -> Picked {
+        let has_byte_keys = setup.types.get(1).is_some_and(|key| !has_codes(key));
+        Picked {
+            rule,
+            skip_nulls,
+            slots: Vec::new(),
+            values: vec![new_null_array(&setup.types[0], 1)],
+            keys: has_byte_keys.then(|| vec![BinaryArray::new_null(1)]),
+            stored_rows: 0,
+            bytes: 0,
+        }
+    }
+
+    /// Only the rows that are valid in `taking_part` do. `keys` is given if keys have no codes.
+    fn offer(
         &mut self,
         values: &ArrayRef,
         groups: &[usize],
-        key: impl Fn(usize) -> Option<&'a [u8]>,
+        taking_part: Option<&NullBuffer>,
+        codes: &[u64],
+        keys: Option<&BinaryArray>,
     ) -> Result<()> {
-        let mut changed = Vec::new();
-        for (row, group) in groups.iter().enumerate() {
-            let Some(new) = key(row) else { continue };
-            let slot = &mut self.slots[*group];
-            let old = match slot.leader {
-                Some(leader) => key(leader as usize),
-                None => slot.parts().map(|(key, _)| key),
+        // Until the winners are copied, a slot with the next chunk's number names a row of the batch.
+        let (chunk, rule, mut changed) = (self.values.len() as u32, self.rule, Vec::new());
+        let mut offer = |row: usize| {
+            let (slot, code) = (&mut self.slots[groups[row]], codes.get(row).copied().unwrap_or(0));
+            let order = |slot: &Slot| match (keys, &self.keys) {
+                (Some(new), Some(known)) => {
+                    let old = known.get(slot.chunk as usize).unwrap_or(new);
+                    new.value(row).cmp(old.value(slot.row as usize))
+                }
+                _ => code.cmp(&slot.code),
             };
-            if old.is_none_or(|old| self.rule.replaces(new, old))
-                && slot.leader.replace(row as u32).is_none()
-            {
-                changed.push(*group);
+            // Of rows with equal keys the later one wins, as in Spark.
+            let wins = slot.chunk == 0
+                || match rule {
+                    Rule::First => false,
+                    Rule::Last => true,
+                    Rule::Least => order(slot).is_le(),
+                    Rule::Greatest => order(slot).is_ge(),
+                };
+            if wins {
+                if slot.chunk != chunk {
+                    changed.push(groups[row]);
+                }
+                *slot = Slot { code, chunk, row: row as u32 };
             }
+        };
+        match taking_part {
+            Some(valid) => valid.valid_indices().for_each(offer),
+            None => (0..groups.len()).for_each(&mut offer),
         }
-        let winners = UInt32Array::from_iter_values(
-            changed.iter().filter_map(|group| self.slots[*group].leader.take()),
-        );
-        let encoded = self.converter.convert_columns(&[take(values, &winners, None)?])?;
-        for ((group, row), value) in changed.iter().zip(winners.values()).zip(&encoded) {
-            let (slot, key) = (&mut self.slots[*group], key(*row as usize).unwrap_or_default());
-            self.bytes -= slot.bytes.capacity();
-            slot.bytes.clear();
-            slot.bytes.reserve(key.len() + value.data().len());
-            slot.bytes.extend_from_slice(key);
-            slot.bytes.extend_from_slice(value.data());
-            slot.key_length = key.len() as u32;
-            self.bytes += slot.bytes.capacity();
+        if changed.is_empty() {
+            return Ok(());
+        }
+        let winners = changed.iter().zip(0..);
+        let winners =
+            winners.map(|(group, row)| std::mem::replace(&mut self.slots[*group].row, row));
+        let winners = UInt32Array::from_iter_values(winners);
+        let keys = keys.map(|keys| take(keys, &winners, None)).transpose()?;
+        self.store(take(values, &winners, None)?, keys);
+        // A chunk costs as much as some rows do.
+        let is_wasteful = self.stored_rows + 16 * self.values.len() > 2 * self.slots.len() + 1024;
+        if is_wasteful { self.drop_losers() } else { Ok(()) }
+    }
+
+    fn store(&mut self, values: ArrayRef, keys: Option<ArrayRef>) {
+        self.stored_rows += values.len();
+        self.bytes +=
+            keys.iter().chain([&values]).map(|c| c.get_array_memory_size()).sum::<usize>();
+        self.values.push(values);
+        if let (Some(known), Some(keys)) = (&mut self.keys, keys) {
+            known.push(keys.as_binary().clone());
+        }
+    }
+
+    fn drop_losers(&mut self) -> Result<()> {
+        let (values, keys) = (self.results(self.slots.len())?, self.byte_keys(self.slots.len())?);
+        self.values.truncate(1);
+        self.keys.iter_mut().for_each(|keys| keys.truncate(1));
+        (self.stored_rows, self.bytes) = (0, 0);
+        self.store(values, keys);
+        for (slot, row) in self.slots.iter_mut().zip(0..).filter(|(slot, _)| slot.chunk > 0) {
+            (slot.chunk, slot.row) = (1, row);
         }
         Ok(())
+    }
+
+    fn picks(&self, count: usize) -> Vec<(usize, usize)> {
+        self.slots[..count].iter().map(|slot| (slot.chunk as usize, slot.row as usize)).collect()
+    }
+
+    fn byte_keys(&self, count: usize) -> Result<Option<ArrayRef>> {
+        let Some(keys) = &self.keys else { return Ok(None) };
+        let chunks: Vec<ArrayRef> = keys.iter().map(|keys| Arc::new(keys.clone()) as _).collect();
+        gather(&chunks.iter().collect::<Vec<_>>(), &self.picks(count)).map(Some)
     }
 }
 
@@ -150,35 +197,42 @@ impl Groups for Picked {
     }
 
     fn update(&mut self, values: &[ArrayRef], groups: &[usize]) -> Result<()> {
-        if let Some(order) = values.get(1) {
-            let (keys, valid) = (keys(order)?, validity(order));
-            return self.offer(&values[0], groups, |row| valid(row).then(|| keys.row(row).data()));
+        let Some(order) = values.get(1) else {
+            let valid = values[0].logical_nulls().filter(|_| self.skip_nulls);
+            return self.offer(&values[0], groups, valid.as_ref(), &[], None);
+        };
+        let valid = order.logical_nulls();
+        if self.keys.is_some() {
+            let keys = keys(order)?.try_into_binary()?;
+            return self.offer(&values[0], groups, valid.as_ref(), &[], Some(&keys));
         }
-        let (skip_nulls, valid) = (self.skip_nulls, validity(&values[0]));
-        self.offer(&values[0], groups, |row| (!skip_nulls || valid(row)).then_some(&[][..]))
+        let mut codes = Vec::new();
+        codes::encode(order, &mut codes);
+        if order.data_type().is_floating() {
+            codes.iter_mut().for_each(|code| *code += u64::from(*code == of_double(-0.0)));
+        }
+        self.offer(&values[0], groups, valid.as_ref(), &codes, None)
     }
 
     fn merge(&mut self, states: &[ArrayRef], groups: &[usize]) -> Result<()> {
-        let keys = states[1].as_binary::<i32>();
-        self.offer(&states[0], groups, |row| keys.is_valid(row).then(|| keys.value(row)))
+        let keys = &states[1];
+        let codes = keys.as_primitive_opt::<UInt64Type>().map_or(&[][..], |codes| codes.values());
+        self.offer(&states[0], groups, keys.nulls(), codes, keys.as_binary_opt())
     }
 
     fn states(&mut self, count: usize) -> Result<Vec<ArrayRef>> {
-        let keys: BinaryArray =
-            self.slots[..count].iter().map(|slot| slot.parts().map(|(key, _)| key)).collect();
-        Ok(vec![self.results(count)?, Arc::new(keys)])
+        let codes = self.slots[..count].iter().map(|slot| (slot.chunk > 0).then_some(slot.code));
+        let keys =
+            self.byte_keys(count)?.unwrap_or_else(|| Arc::new(UInt64Array::from_iter(codes)));
+        Ok(vec![self.results(count)?, keys])
     }
 
     fn results(&mut self, count: usize) -> Result<ArrayRef> {
-        let parser = self.converter.parser();
-        let rows = self.slots[..count]
-            .iter()
-            .map(|slot| slot.parts().map_or(self.null.row(0), |(_, value)| parser.parse(value)));
-        Ok(self.converter.convert_rows(rows)?.remove(0))
+        gather(&self.values.iter().collect::<Vec<_>>(), &self.picks(count))
     }
 
     fn forget(&mut self, count: usize) -> Result<()> {
-        self.bytes -= self.slots.drain(..count).map(|slot| slot.bytes.capacity()).sum::<usize>();
+        self.slots.drain(..count);
         Ok(())
     }
 

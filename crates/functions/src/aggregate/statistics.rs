@@ -21,17 +21,21 @@ pub fn register(registry: &mut Registry) {
     statistic(registry, "product", 1, |state: &Product| state.0);
 
     type Statistic<M> = fn(&M) -> Option<f64>;
-    let of_one: [(&str, Statistic<Moments>); 6] = [
-        ("var_samp variance", |m| ratio(m.m2, m.n - 1.0)),
-        ("var_pop", |m| ratio(m.m2, m.n)),
-        ("stddev_samp stddev std", |m| ratio(m.m2, m.n - 1.0).map(f64::sqrt)),
-        ("stddev_pop", |m| ratio(m.m2, m.n).map(f64::sqrt)),
-        ("skewness", |m| ratio(m.n.sqrt() * m.m3, (m.m2 * m.m2 * m.m2).sqrt())),
-        ("kurtosis", |m| ratio(m.n * m.m4, m.m2 * m.m2).map(|ratio| ratio - 3.0)),
+    let spreads: [(&str, Statistic<Variance>); 4] = [
+        ("var_samp variance", |v| ratio(v.m2, v.n - 1.0)),
+        ("var_pop", |v| ratio(v.m2, v.n)),
+        ("stddev_samp stddev std", |v| ratio(v.m2, v.n - 1.0).map(f64::sqrt)),
+        ("stddev_pop", |v| ratio(v.m2, v.n).map(f64::sqrt)),
     ];
-    for (names, finish) in of_one {
+    for (names, finish) in spreads {
         statistic(registry, names, 1, finish);
     }
+    statistic(registry, "skewness", 1, |m: &Moments| {
+        ratio(m.n.sqrt() * m.m3, (m.m2 * m.m2 * m.m2).sqrt())
+    });
+    statistic(registry, "kurtosis", 1, |m: &Moments| {
+        ratio(m.n * m.m4, m.m2 * m.m2).map(|ratio| ratio - 3.0)
+    });
     // The regression functions take the dependent variable first, so it is `a` here.
     let of_two: [(&str, Statistic<Comoments>); 11] = [
         ("covar_samp", |c| ratio(c.ab, c.n - 1.0)),
@@ -129,6 +133,39 @@ impl<const GREATEST: bool> State for Extreme<GREATEST> {
 
     fn from_numbers(number: impl Fn(usize) -> f64) -> Self {
         Extreme { value: Some(number(1)) }
+    }
+}
+
+#[derive(Default, Clone)]
+struct Variance {
+    n: f64,
+    mean: f64,
+    m2: f64,
+}
+
+impl State for Variance {
+    fn add(&mut self, value: f64, _: f64) {
+        self.n += 1.0;
+        let delta = value - self.mean;
+        let step = delta / self.n;
+        self.mean += step;
+        self.m2 += delta * (delta - step);
+    }
+
+    fn merge(&mut self, other: &Self) {
+        let (n1, n2, delta) = (self.n, other.n, other.mean - self.mean);
+        let step = delta / (n1 + n2);
+        self.n = n1 + n2;
+        self.mean += step * n2;
+        self.m2 = self.m2 + other.m2 + delta * step * n1 * n2;
+    }
+
+    fn numbers(&self) -> impl AsRef<[f64]> {
+        [self.n, self.mean, self.m2]
+    }
+
+    fn from_numbers(number: impl Fn(usize) -> f64) -> Self {
+        Variance { n: number(0), mean: number(1), m2: number(2) }
     }
 }
 
