@@ -47,6 +47,7 @@ impl Extensions for BuiltIn {
             lacrime_output::planners(),
             lacrime_python::planners(),
             lacrime_sql::planners(),
+            vec![Arc::new(lacrime_sql::ExpandPlanner)],
         ]
         .concat()
     }
@@ -70,6 +71,7 @@ impl Extensions for BuiltIn {
             Arc::new(lacrime_physical::GroupLimitCodec),
             lacrime_output::codec(),
             lacrime_sql::codec(),
+            Arc::new(lacrime_sql::ExpandCodec),
             Arc::clone(&python),
         ];
         Ok(ExtensionCodecs { operators, functions: Some(python) })

@@ -8,6 +8,7 @@
 //! that [`tables`] lists, and hands them over in a [`Scope`].
 
 mod depth;
+mod expand;
 mod recursion;
 mod resolve;
 mod routine;
@@ -21,6 +22,7 @@ use anyhow::Result;
 use datafusion::catalog::TableProvider;
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::ScalarUDF;
+pub use expand::{ExpandCodec, ExpandPlanner};
 use indexmap::IndexMap;
 use lacrime_operator::Implementations;
 pub use lacrime_operator::Relation;

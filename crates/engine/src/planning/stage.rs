@@ -24,6 +24,7 @@ const REPEATABLE_OPERATORS: &[&str] = &[
     "BoundedWindowAggExec",
     "CooperativeExec",
     "CrossJoinExec",
+    "ExpandExec",
     "FilterExec",
     "GlobalLimitExec",
     "HashJoinExec",

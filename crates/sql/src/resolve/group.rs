@@ -328,18 +328,10 @@ impl<'a> Resolver<'a> {
         results: &mut Vec<Expr>,
     ) -> Result<LogicalPlan> {
         let mut aggregates = Vec::new();
-        let alone = calls.len() == 1;
         for call in calls {
             let Expr::AggregateFunction(function) = &call.value.expr else { continue };
             let name = self.fresh(function.func.name());
             results.push(ident(&name));
-            if alone && function.params.distinct {
-                // Only without an alias does DataFusion split it into two plain groupings, which can spill.
-                let plan = nodes::aggregate(plan, keys, vec![call.value.expr])?;
-                let mut columns = nodes::columns(&plan);
-                let last = columns.pop().map(|last| last.alias(name));
-                return Ok(nodes::project(plan, columns.into_iter().chain(last).collect())?);
-            }
             aggregates.push(call.value.expr.alias(name));
         }
         if keys.is_empty() && aggregates.is_empty() {

@@ -1,6 +1,7 @@
 //! The logical optimizer: DataFusion's rules, kept from changing answers and from growing plans
 //! without bound, and then our own.
 
+mod aggregates;
 mod constant_rows;
 mod filters;
 mod limits;
@@ -13,6 +14,8 @@ use std::sync::Arc;
 
 use datafusion::optimizer::OptimizerRule;
 
+use self::aggregates::RewriteAggregates;
+
 type Rule = Arc<dyn OptimizerRule + Send + Sync>;
 
 /// With `LACRIME_OPTIMIZER=off`, only the rule stays that a plan cannot run without. Comparing the
@@ -22,13 +25,15 @@ pub fn optimizer_rules(mut defaults: Vec<Rule>) -> Vec<Rule> {
         defaults.retain(|rule| rule.name() == "simplify_expressions");
         return defaults;
     }
-    let mut rules: Vec<Rule> = Vec::new();
+    let mut rules: Vec<Rule> =
+        vec![Arc::new(RewriteAggregates::GroupingSets), Arc::new(RewriteAggregates::Distinct)];
     for rule in defaults {
         match rule.name() {
             "push_down_filter" => rules.push(Arc::new(filters::PushDownSafeFilters(rule))),
             "eliminate_outer_join" => {
                 rules.push(Arc::new(outer_joins::EliminateNearOuterJoins(rule)))
             }
+            "single_distinct_aggregation_to_group_by" => {}
             "push_down_limit" => rules.push(Arc::new(limits::PushDownSafeLimits(rule))),
             "optimize_projections" => {
                 rules.extend([Arc::new(projections::LimitMerging) as _, rule])
