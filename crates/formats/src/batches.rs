@@ -19,6 +19,7 @@ use crate::plan::{Common, FilePlan, Layout, Origin};
 use crate::text_split::TextSplit;
 use crate::typed::Fitter;
 use crate::values::constant;
+use crate::workbook::SheetSplit;
 
 /// Ends a batch of long rows early, to bound its memory.
 pub const MAX_BYTES_A_BATCH: u64 = 4 << 20;
@@ -98,6 +99,7 @@ impl Batches {
             Layout::Avro { machine_zone } => {
                 Box::new(AvroSplit::open(shared, file, split, machine_zone).await?)
             }
+            Layout::Sheet(rows) => Box::new(SheetSplit::open(shared, &plan, rows.clone()).await?),
             _ => Box::new(TextSplit::new(shared, file, split)?),
         };
         Ok(Batches { scan, reader, constants, oversized: None })

@@ -13,6 +13,8 @@ pub enum Compression {
     Zstd,
     /// Hadoop's `.deflate`, which is zlib.
     Deflate,
+    /// Without zlib's header, as in a zip archive.
+    RawDeflate,
     HadoopSnappy,
     HadoopLz4,
 }
@@ -112,7 +114,10 @@ impl Unpacker {
             Some(Compression::Zstd) => {
                 Unpacker::Zstd(zstd::stream::read::Decoder::with_buffer(feed)?)
             }
-            Some(Compression::Deflate) => Unpacker::Deflate(Zlib { feed, stream: None }),
+            Some(codec @ (Compression::Deflate | Compression::RawDeflate)) => {
+                let has_header = codec == Compression::Deflate;
+                Unpacker::Deflate(Zlib { feed, has_header, stream: None })
+            }
             Some(codec) => Unpacker::Blocks(HadoopBlocks {
                 feed,
                 is_snappy: codec == Compression::HadoopSnappy,
@@ -150,6 +155,7 @@ impl Unpacker {
 
 pub struct Zlib {
     feed: Feed,
+    has_header: bool,
     /// `None` between streams.
     stream: Option<flate2::Decompress>,
 }
@@ -161,7 +167,8 @@ impl Zlib {
             if packed.is_empty() && self.stream.is_none() {
                 return Ok(0);
             }
-            let stream = self.stream.get_or_insert_with(|| flate2::Decompress::new(true));
+            let stream =
+                self.stream.get_or_insert_with(|| flate2::Decompress::new(self.has_header));
             let before = (stream.total_in(), stream.total_out());
             let status = stream.decompress(packed, into, flate2::FlushDecompress::None)?;
             let (taken, count) = (stream.total_in() - before.0, stream.total_out() - before.1);

@@ -6,15 +6,19 @@ use lacrime_spec::dataset::{Encoding, Quotes};
 use lacrime_storage::{Entry, Location};
 use serde::{Deserialize, Serialize};
 
+use crate::archive::Member;
 use crate::compression::Compression;
 use crate::respelling::Respelling;
 use crate::spark_settings::{CsvSettings, JsonSettings, LineEnd, TextSettings};
+use crate::workbook::SheetRows;
 
 /// Where a file's bytes are, and what must be undone to get its text.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Stored {
     pub location: Location,
     pub size: u64,
+    /// For a zip archive, the file in it that is read. All that follows is about that file.
+    pub member: Option<Member>,
     pub compression: Option<Compression>,
     /// `None` is UTF-8.
     pub encoding: Option<Encoding>,
@@ -25,7 +29,7 @@ impl Stored {
     /// A file whose bytes are read as they are.
     pub fn plain(file: &Entry) -> Stored {
         let (location, size) = (file.location.clone(), file.size);
-        Stored { location, size, compression: None, encoding: None, respelling: None }
+        Stored { location, size, member: None, compression: None, encoding: None, respelling: None }
     }
 
     /// The message for a file that no longer is as the driver saw it.
@@ -44,14 +48,27 @@ impl Stored {
         self.encoding.filter(|encoding| encoding.0.is_single_byte())
     }
 
+    pub fn is_packed(&self) -> bool {
+        self.compression.is_some() || self.member.is_some()
+    }
+
+    /// The name that may tell the format.
+    pub fn name(&self) -> &str {
+        self.member.as_ref().map_or(self.location.name(), |member| &member.name)
+    }
+
     pub fn is_seekable(&self) -> bool {
-        self.compression.is_none() && self.transcoded().is_none() && self.respelling.is_none()
+        !self.is_packed() && self.transcoded().is_none() && self.respelling.is_none()
     }
 
     /// A guess at the size of the text.
     pub fn text_size(&self) -> u64 {
         const USUAL_RATIO: u64 = 5;
-        self.size * if self.compression.is_some() { USUAL_RATIO } else { 1 }
+        match &self.member {
+            Some(member) => member.size,
+            None if self.compression.is_some() => self.size * USUAL_RATIO,
+            None => self.size,
+        }
     }
 }
 
@@ -63,6 +80,7 @@ pub enum Layout {
     SparkCsv(Arc<CsvSettings>),
     SparkJson(Arc<JsonSettings>),
     SparkText(TextSettings),
+    Sheet(SheetRows),
     /// The zone is that of the driver's machine, on which the meaning of some timestamps depends.
     Orc {
         machine_zone: String,
@@ -77,6 +95,7 @@ impl Layout {
         match self {
             Layout::Csv(_) | Layout::SparkCsv(_) => "csv",
             Layout::Text | Layout::SparkText(_) => "text",
+            Layout::Sheet(_) => "excel",
             Layout::Orc { .. } => "orc",
             Layout::Avro { .. } => "avro",
             Layout::Json(framing) if framing.rows != RowKind::Objects => "geojson",
@@ -102,6 +121,7 @@ impl TextFile {
             && match &self.layout {
                 Layout::Csv(_) | Layout::Text | Layout::Json(_) => true,
                 Layout::Orc { .. } | Layout::Avro { .. } => true,
+                Layout::Sheet(_) => false,
                 Layout::SparkCsv(settings) => {
                     !settings.multi_line && settings.line_end.allows_splitting()
                 }

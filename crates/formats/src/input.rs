@@ -15,6 +15,7 @@ use lacrime_base::invalid;
 use lacrime_storage::{Entry, store_error};
 use object_store::{GetOptions, ObjectStore};
 
+use crate::archive::{self, Checker};
 use crate::compression::{Compression, Unpacker};
 use crate::plan::Stored;
 use crate::respelling::Respeller;
@@ -56,7 +57,8 @@ impl Input {
         let (raw_range, decoder) = if stored.is_seekable() {
             (range.clone(), None)
         } else {
-            (0..stored.size, Some(Box::new(Decoder::new(stored, range.start as usize)?)))
+            let whole = stored.member.as_ref().map_or(0..stored.size, |it| it.range.clone());
+            (whole, Some(Box::new(Decoder::new(stored, range.start as usize)?)))
         };
         let raw = Raw::open(stored, store, raw_range).await?;
         Ok(Input { raw, decoder, buffer: Vec::new(), filled: 0, position: range.start })
@@ -140,10 +142,13 @@ pub async fn read_bytes(stored: &Stored, store: &Store, range: Range<u64>) -> Re
     Ok(read_ranges(stored, store, &[range]).await?.pop().unwrap_or_default())
 }
 
-/// How a file is compressed, and up to `length` of its first bytes as they are stored.
+/// How a file is packed, and up to `length` of its first bytes as they are stored.
 pub async fn stored_form(file: &Entry, store: &Store, length: usize) -> Result<(Stored, Vec<u8>)> {
     let mut stored = Stored::plain(file);
     let start = read_range(&stored, store, 0..length as u64).await?;
+    if archive::is_zip(&start) {
+        return Ok((archive::enter(stored, store).await?, start));
+    }
     stored.compression = Compression::detect(file.location.name(), &start).map_err(|codec| {
         invalid!(
             "{} is compressed with {codec}, which cannot be read; unpack it, or use gzip or zstd",
@@ -217,6 +222,7 @@ impl Raw {
 /// Unpacks, turns into UTF-8 and respells, as far as each is needed.
 struct Decoder {
     unpacker: Unpacker,
+    checker: Option<Checker>,
     letters: Option<encoding_rs::Decoder>,
     respeller: Option<Respeller>,
     ready: Bytes,
@@ -228,6 +234,7 @@ impl Decoder {
     fn new(stored: &Stored, to_skip: usize) -> Result<Decoder> {
         Ok(Decoder {
             unpacker: Unpacker::new(stored.compression)?,
+            checker: stored.member.as_ref().map(Checker::new),
             letters: stored.transcoded().map(|encoding| encoding.0.new_decoder()),
             respeller: stored.respelling.clone().map(Respeller::new),
             ready: Bytes::new(),
@@ -240,6 +247,12 @@ impl Decoder {
         while self.ready.is_empty() && !self.ended {
             let bytes = self.unpack(raw).await?;
             self.ended = bytes.is_empty();
+            if self.checker.as_mut().is_some_and(|checker| !checker.accepts(&bytes)) {
+                bail!(
+                    "{} is damaged (its data does not match its checksum); copy it again",
+                    raw.name
+                );
+            }
             let mut text = self.transcode(bytes, &raw.name)?;
             if let Some(respeller) = &mut self.respeller {
                 text = respeller.rewrite(&text, self.ended).with_context(|| {

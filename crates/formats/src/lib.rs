@@ -9,6 +9,7 @@
 //! `parquet` and `source` plan and run scans; `batches` and `reader` read one split; `csv`, `json`,
 //! `lines` and `spark_parsers` parse; `values` builds columns; `plan` says what to read.
 
+mod archive;
 mod avro;
 mod batches;
 mod calendar;
@@ -45,6 +46,7 @@ mod tests;
 mod text_split;
 mod typed;
 mod values;
+mod workbook;
 
 use std::sync::Arc;
 

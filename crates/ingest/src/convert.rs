@@ -45,12 +45,15 @@ pub fn converted(file: &Location) -> Location {
     file.sibling(&format!("{}.parquet", file.name()))
 }
 
-/// Whether the file's extension is that of a table whose columns can be inferred.
+/// Whether the file's extension is that of a table whose columns can be inferred. A workbook is
+/// not one, since converting it would leave its other sheets behind.
 pub fn is_table(name: &str) -> bool {
     let lower = name.to_ascii_lowercase();
     let plain = lower.strip_suffix(".gz").unwrap_or(&lower);
     !name.starts_with(['.', '_'])
-        && [".csv", ".tsv", ".jsonl", ".ndjson"].iter().any(|extension| plain.ends_with(extension))
+        && [".csv", ".tsv", ".jsonl", ".ndjson", ".orc", ".avro"]
+            .iter()
+            .any(|extension| plain.ends_with(extension))
 }
 
 /// One file, and how to read it.

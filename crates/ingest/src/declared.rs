@@ -52,6 +52,8 @@ fn is_data(name: &str, dataset: &Dataset) -> bool {
         (None, _) => !name.contains('.') && name.contains(|letter: char| letter.is_ascii_digit()),
         (Some(Format::Json | Format::Geojson), Some(Format::Json | Format::Geojson)) => true,
         (Some(Format::Json), None) => is_table(name),
+        (Some(Format::Orc | Format::Avro), None) => true,
+        (Some(Format::Excel), None) => dataset.sheet.is_some(),
         (Some(format), declared) => format == declared.unwrap_or(Format::Csv),
     }
 }

@@ -70,7 +70,9 @@ impl<'a> Files<'a> {
             Some(&[(name, dataset)]) => Method::Convert(name, dataset),
             None if is_table(name) => Method::Infer,
             _ if name.starts_with(['.', '_']) => Method::Copy,
-            None => Method::CopyBecause("only CSV and JSON Lines are converted without --datasets"),
+            None => Method::CopyBecause(
+                "only CSV, JSON Lines, ORC and Avro are converted without --datasets",
+            ),
             Some([]) => Method::CopyBecause("no dataset declares it"),
             Some(_) => Method::CopyBecause("several datasets read it, each in its own way"),
         }

@@ -6,6 +6,7 @@ use std::fmt;
 use anyhow::Result;
 use lacrime_base::error::nearest;
 use lacrime_base::invalid;
+use lacrime_formats::format_by_name;
 use lacrime_storage::{Draft, Entry, Location, Storage};
 
 use super::web::Address;
@@ -163,10 +164,10 @@ impl Plan {
 }
 
 fn looks_like_a_file(name: &str, source_name: Option<&str>) -> bool {
-    const DATA_EXTENSIONS: [&str; 9] =
-        ["csv", "tsv", "txt", "json", "jsonl", "ndjson", "geojson", "parquet", "gz"];
     let extension = |name: &str| name.rsplit_once('.').map(|(_, last)| last.to_ascii_lowercase());
     extension(name).is_some_and(|own| {
-        DATA_EXTENSIONS.contains(&own.as_str()) || source_name.and_then(extension) == Some(own)
+        format_by_name(name).is_some()
+            || matches!(&*own, "gz" | "zip")
+            || source_name.and_then(extension) == Some(own)
     })
 }

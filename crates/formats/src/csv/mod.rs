@@ -8,7 +8,7 @@ mod simd;
 mod tokens;
 
 pub use self::blocks::Syntax;
-pub use self::parser::{Consumer, CsvParser};
+pub use self::parser::{Consumer, CsvParser, is_total, total_warning};
 pub use self::rows::{check_quotes, stride};
 pub use self::simd::Kernel;
 pub use self::tokens::{Tokens, is_break};

@@ -110,9 +110,7 @@ impl<C: Consumer> Parser for CsvParser<C> {
             }
         }
         self.rows += firsts.len();
-        let label = fields(0).value(last, &mut Vec::new()).0.trim_ascii().to_ascii_lowercase();
-        let label = label.strip_suffix(b":").unwrap_or(&label);
-        self.last_is_total = matches!(label, b"total" | b"totals" | b"grand total" | b"sum");
+        self.last_is_total = is_total(fields(0).value(last, &mut Vec::new()).0);
         outcome
     }
 
@@ -140,14 +138,7 @@ impl Builder for CsvParser<Column> {
 
     fn take(&mut self, warn: Warn) -> Result<Vec<ArrayRef>> {
         if self.ended && std::mem::take(&mut self.last_is_total) {
-            let advice = "to drop it, set the dataset's `comment` to the row's first word";
-            warn(
-                format!(
-                    "the last row of {} looks like a total, but is read as data; {advice}",
-                    self.file
-                ),
-                1,
-            );
+            warn(total_warning(&self.file), 1);
         }
         let repeats = std::mem::take(&mut self.finder.repeated_headers);
         if repeats > 0 {
@@ -162,4 +153,18 @@ impl Builder for CsvParser<Column> {
         self.rows = 0;
         self.consumers.iter_mut().map(|column| column.take(warn)).collect()
     }
+}
+
+/// Whether a row with this first value looks like the sum of those above it.
+pub fn is_total(first: &[u8]) -> bool {
+    let label = first.trim_ascii().to_ascii_lowercase();
+    let label = label.strip_suffix(b":").unwrap_or(&label);
+    matches!(label, b"total" | b"totals" | b"grand total" | b"sum")
+}
+
+pub fn total_warning(file: &str) -> String {
+    format!(
+        "the last row of {file} looks like a total, but is read as data; to drop it, set the \
+         dataset's `comment` to the row's first word"
+    )
 }

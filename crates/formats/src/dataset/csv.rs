@@ -9,9 +9,10 @@ use lacrime_spec::dataset::{ColumnRules, Dataset, Tidy};
 
 use super::evidence::Evidence;
 use super::head::{Described, Found, Head, Request};
-use super::sniff::{Reading, best_reading};
+use super::header::name_columns;
+use super::sniff::best_reading;
 use crate::csv::{Consumer, CsvParser};
-use crate::fault::{Fault, listed, quoted};
+use crate::fault::Fault;
 use crate::input::Chunk;
 use crate::names::{assign, loose};
 use crate::parser::Parser;
@@ -49,8 +50,8 @@ impl Consumer for Witness {
 /// Whether a `.txt` file is a table.
 pub fn looks_delimited(head: &Head, dataset: &Dataset) -> bool {
     let reading = best_reading(head, head.start, dataset, &HashSet::new());
-    let (width, rows) = reading.usual_width();
-    width > 1 && rows > 1 && rows * 10 >= reading.rows.len() * 9
+    let (width, rows) = reading.top.usual_width();
+    width > 1 && rows > 1 && rows * 10 >= reading.top.rows.len() * 9
 }
 
 pub async fn describe(mut head: Head, request: &Request<'_>) -> Result<Described> {
@@ -69,24 +70,24 @@ pub async fn describe(mut head: Head, request: &Request<'_>) -> Result<Described
         {
             continue;
         }
-        if reading.rows.len() >= 5 || !head.grow(request.store).await? {
+        if reading.top.rows.len() >= 5 || !head.grow(request.store).await? {
             break reading;
         }
     };
     let file_name = head.stored.location.to_string();
     let mut warnings = Vec::new();
-    let header = find_header(&reading, dataset, &loose_names, &file_name, &mut warnings)?;
+    let header = reading.top.find_header(dataset, &loose_names, &file_name, &mut warnings)?;
 
     let mut dialect = reading.dialect.clone();
-    let (mut names, data_start) = match header.map(|index| &reading.rows[index]) {
+    let (mut names, data_start) = match header.map(|index| &reading.top.rows[index]) {
         Some(row) => (row.cells.clone(), row.end),
         None => {
             // With no row to go by, the file has whatever was declared.
             let width =
-                if reading.rows.is_empty() || dataset.ragged_rows { declared.len() } else { 0 };
+                if reading.top.rows.is_empty() || dataset.ragged_rows { declared.len() } else { 0 };
             let name = |index: usize| declared.get(index).copied().unwrap_or_default().to_owned();
-            let start = reading.rows.first().map(|row| row.start);
-            let names = (0..width.max(reading.usual_width().0)).map(name).collect();
+            let start = reading.top.rows.first().map(|row| row.start);
+            let names = (0..width.max(reading.top.usual_width().0)).map(name).collect();
             (names, start.unwrap_or_else(|| head.after_lines(dataset.skip_lines.unwrap_or(0))))
         }
     };
@@ -96,7 +97,7 @@ pub async fn describe(mut head: Head, request: &Request<'_>) -> Result<Described
     }
     dialect.width = names.len();
     dialect.header = header
-        .map(|index| &reading.rows[index])
+        .map(|index| &reading.top.rows[index])
         .map(|row| head.text[row.start..row.end - 1].to_vec());
     let last_named = names.iter().rposition(|name| !name.is_empty());
     dialect.least_width =
@@ -140,14 +141,7 @@ pub async fn describe(mut head: Head, request: &Request<'_>) -> Result<Described
             .push(format!("the header of {file_name} is not UTF-8; set the dataset's `encoding`"));
     }
     let unnamed: Vec<bool> = names.iter().map(String::is_empty).collect();
-    let repeated = make_distinct(&mut names);
-    let matters = |name: &&String| dataset.infers_columns() || loose_names.contains(&loose(name));
-    for name in repeated.iter().filter(matters) {
-        warnings.push(format!(
-            "{file_name} has more than one column {}; the first counts",
-            quoted(name)
-        ));
-    }
+    name_columns(&mut names, dataset, &loose_names, &file_name, &mut warnings);
     let has_values = |witness: &Witness| witness.evidence.bytes > 0;
     if header.is_none()
         && !dataset.infers_columns()
@@ -177,67 +171,4 @@ pub async fn describe(mut head: Head, request: &Request<'_>) -> Result<Described
         file,
         warnings,
     })
-}
-
-fn find_header(
-    reading: &Reading,
-    dataset: &Dataset,
-    names: &HashSet<String>,
-    file: &str,
-    warnings: &mut Vec<String>,
-) -> Result<Option<usize>> {
-    let Some(first) = reading.rows.first() else {
-        if dataset.header == Some(false) && !names.is_empty() {
-            return Ok(None);
-        }
-        return Err(invalid!(
-            "{file} has no complete row: it is blank, or a quote in its first line is never closed"
-        ));
-    };
-    let (best, named) = reading.best_header(names);
-    if dataset.header == Some(false) {
-        // A header was added to a file that is declared to have none.
-        return Ok((named == names.len() && named > 1).then_some(best));
-    }
-    if named > 0 {
-        return Ok(Some(best));
-    }
-    if !names.is_empty() {
-        return Err(invalid!(
-            "{file} has none of the declared columns, {}\nIts first row is {}. If that is data, set \
-             `header: false` for the dataset.",
-            listed(dataset.columns.keys().map(String::as_str)),
-            quoted(&first.cells.join(&char::from(reading.dialect.separator).to_string())),
-        ));
-    }
-    let title = if dataset.skip_lines.is_some() { 0 } else { reading.title_rows() };
-    if title > 0 {
-        let rows = plural(title as u64, "row");
-        warnings.push(format!(
-            "{file}: skipped {rows} above the header; set `skip_lines` if that is wrong"
-        ));
-    }
-    if dataset.header.is_none() && reading.is_data(title) {
-        warnings.push(format!(
-            "{file} seems to have no header, so its columns are _c0, _c1 and so on; set `header: true` if it has one"
-        ));
-        return Ok(None);
-    }
-    Ok(Some(title))
-}
-
-/// Names blank and repeated columns by their position, as Spark does. Gives the repeated names.
-fn make_distinct(names: &mut [String]) -> Vec<String> {
-    let (mut seen, mut repeated) = (HashSet::new(), Vec::new());
-    for (index, name) in names.iter_mut().enumerate() {
-        if name.is_empty() {
-            *name = format!("_c{index}");
-        } else if seen.contains(&name.to_lowercase()) && !repeated.contains(name) {
-            repeated.push(name.clone());
-        }
-        while !seen.insert(name.to_lowercase()) {
-            *name += &index.to_string();
-        }
-    }
-    repeated
 }

@@ -15,6 +15,7 @@ use crate::plan::{Layout, Mark, Origin, Shape, Stored, TextFile};
 use crate::reader::{Reader, locate};
 use crate::respelling::{Respeller, Respelling, STAND_IN};
 use crate::typed::TypedFormat;
+use crate::workbook::is_workbook;
 
 const HEAD: usize = 32 << 10;
 
@@ -31,18 +32,22 @@ pub struct Head {
 pub enum Opened {
     Text(Head),
     Typed(TypedFormat),
+    Workbook(Stored),
 }
 
 impl Head {
     pub async fn read(entry: &Entry, dataset: &Dataset, store: &Store) -> Result<Opened> {
         let (stored, text) = stored_form(entry, store, HEAD).await?;
         let mut head = Head { stored, text: Vec::new(), start: 0, is_whole: false };
-        match head.stored.compression {
-            Some(_) => head.load(store, HEAD).await?,
-            None => head.hold(text, HEAD),
+        match head.stored.is_packed() {
+            true => head.load(store, HEAD).await?,
+            false => head.hold(text, HEAD),
+        }
+        if is_workbook(&head.text) {
+            return Ok(Opened::Workbook(head.stored));
         }
         if let Some(format) = TypedFormat::of(&head.text) {
-            if head.stored.compression.is_some() && format != TypedFormat::Avro {
+            if head.stored.is_packed() && format != TypedFormat::Avro {
                 let (file, format) = (&entry.location, format.name());
                 return Err(invalid!("{file} is {format} that was packed as a whole; unpack it"));
             }
@@ -174,10 +179,6 @@ impl Head {
 
 fn foreign(start: &[u8]) -> Option<(&'static str, &'static str)> {
     Some(match start {
-        [b'P', b'K', 3, 4, ..] => {
-            ("a zip archive or an Excel workbook", "unpack it, or save it as CSV")
-        }
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => ("an Excel workbook", "save it as CSV"),
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => ("UTF-32 text", "save it as UTF-8"),
         _ if start.starts_with(b"version https://git-lfs") => {
             ("a Git LFS pointer", "run `git lfs pull`")

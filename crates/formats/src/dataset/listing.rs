@@ -34,8 +34,21 @@ pub fn format_by_name(name: &str) -> Option<Format> {
         "parquet" | "parq" | "pq" => Format::Parquet,
         "orc" => Format::Orc,
         "avro" => Format::Avro,
+        "xlsx" | "xlsm" | "xlsb" | "xls" | "ods" => Format::Excel,
         _ => return None,
     })
+}
+
+/// The workbook and the sheet, if the path is like `sales.xlsx#2020` and no file has that name.
+pub async fn with_sheet(at: &Location, storage: &Storage) -> Result<Option<(Location, String)>> {
+    let name = at.name();
+    let mut parts = name.match_indices('#').map(|(mark, _)| (&name[..mark], &name[mark + 1..]));
+    match parts.find(|(file, _)| format_by_name(file) == Some(Format::Excel)) {
+        Some((file, sheet)) if storage.status(at).await?.is_none() => {
+            Ok(Some((at.sibling(file), sheet.to_owned())))
+        }
+        _ => Ok(None),
+    }
 }
 
 pub async fn list(
@@ -174,8 +187,15 @@ fn keep_one_format(
         if format == Format::Geojson { Format::Json } else { format }
     };
     let format_of = |file: &Candidate| format_by_name(file.entry.location.name()).map(family);
-    let usual =
-        [Format::Csv, Format::Json, Format::Parquet, Format::Orc, Format::Avro, Format::Text];
+    let usual = [
+        Format::Csv,
+        Format::Json,
+        Format::Parquet,
+        Format::Orc,
+        Format::Avro,
+        Format::Text,
+        Format::Excel,
+    ];
     let mut choices = declared.map(family).into_iter().chain(usual);
     let Some(chosen) =
         choices.find(|&format| files.iter().any(|file| format_of(file) == Some(format)))

@@ -15,7 +15,7 @@ use super::listing::{self, format_by_name};
 use super::parts::{FirstRows, first_rows, with_hive_settings};
 use super::text_table::text_table;
 use super::typed_table::match_columns;
-use super::{csv, json};
+use super::{csv, json, sheet};
 use crate::folders::Listed;
 use crate::input::FILES_AT_ONCE;
 use crate::lacks::lacking;
@@ -36,6 +36,10 @@ pub async fn open(
     storage: &Storage,
     options: &ScanOptions,
 ) -> Result<Table> {
+    if let Some((file, sheet)) = listing::with_sheet(at, storage).await? {
+        let dataset = Dataset { sheet: Some(sheet), ..dataset.clone() };
+        return Box::pin(open(name, &dataset, &file, storage, options)).await;
+    }
     let mut warnings = Vec::new();
     let listed = listing::list(name, dataset.format, at, storage, &mut warnings).await?;
     let files = listed.iter().map(|file| file.entry.clone()).collect();
@@ -159,11 +163,37 @@ async fn look(file: &Listed, request: &Request<'_>) -> Result<Look> {
     if let Some(format) = [by_name, dataset.format].into_iter().flatten().find_map(typed_format) {
         return Ok(if file.entry.size == 0 { Look::Empty } else { Look::Typed(format) });
     }
-    let head = match Head::read(&file.entry, dataset, request.store).await? {
-        Opened::Text(head) => head,
+    let described = match Head::read(&file.entry, dataset, request.store).await? {
         Opened::Typed(format) => return Ok(Look::Typed(format)),
+        Opened::Workbook(stored) => sheet::describe(stored, request).await?,
+        Opened::Text(head) => describe_text(head, request).await?,
     };
-    let format = dataset.format.unwrap_or_else(|| match by_name {
+    let Some(mut described) = described else { return Ok(Look::Empty) };
+    for (key, value) in &file.partition {
+        // As in Spark, the folder wins over a column of the same name.
+        described.found.retain(|found| !found.name.eq_ignore_ascii_case(key));
+        described.found.push(Found {
+            name: key.clone(),
+            origin: Origin::Constant(value.clone()),
+            evidence: Evidence::default(),
+        });
+    }
+    Ok(Look::Text(Box::new(described)))
+}
+
+/// Gives `None` if the file is blank.
+async fn describe_text(head: Head, request: &Request<'_>) -> Result<Option<Described>> {
+    let (dataset, by_name) = (request.dataset, format_by_name(head.stored.name()));
+    if by_name == Some(Format::Excel) && head.text[head.start..].trim_ascii().starts_with(b"<") {
+        return Err(invalid!(
+            "{} is a web page or XML with a workbook's name; open it in Excel, and save it as xlsx",
+            head.stored.location
+        ));
+    }
+    // Many programs give a workbook's name to the text that they export for Excel.
+    let is_text = |format: &Format| *format != Format::Excel;
+    let by_name = by_name.filter(is_text);
+    let format = dataset.format.filter(is_text).unwrap_or_else(|| match by_name {
         Some(Format::Text) | None if json::looks_like_json(&head) => Format::Json,
         Some(Format::Text)
             if dataset.columns.is_empty()
@@ -179,25 +209,15 @@ async fn look(file: &Listed, request: &Request<'_>) -> Result<Look> {
         !dataset.columns.is_empty() && (dataset.header == Some(false) || format == Format::Json);
     let is_one_text = dataset.columns.len() <= 1
         && dataset.columns.values().all(|column| column.0.kind != Type::Geometry);
-    let mut described = match format {
+    Ok(Some(match format {
         Format::Text if !is_one_text => {
             return Err(dataset
                 .path
                 .error("a dataset of `format: text` has one column, its lines"));
         }
         Format::Text => head.describe_lines(request).await?,
-        _ if head.is_blank() && !needs_no_rows => return Ok(Look::Empty),
+        _ if head.is_blank() && !needs_no_rows => return Ok(None),
         Format::Json | Format::Geojson => json::describe(head, format, request).await?,
         _ => csv::describe(head, request).await?,
-    };
-    for (key, value) in &file.partition {
-        // As in Spark, the folder wins over a column of the same name.
-        described.found.retain(|found| !found.name.eq_ignore_ascii_case(key));
-        described.found.push(Found {
-            name: key.clone(),
-            origin: Origin::Constant(value.clone()),
-            evidence: Evidence::default(),
-        });
-    }
-    Ok(Look::Text(Box::new(described)))
+    }))
 }

@@ -1,42 +1,23 @@
 //! Finds a file's separator, quoting and header row from its first lines.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
-use lacrime_spec::dataset::{Dataset, Quotes, Type};
+use lacrime_spec::dataset::{Dataset, Quotes};
 
-use super::evidence::plain_type;
 use super::head::Head;
+use super::header::{ROWS_SEEN, Row, TopRows};
 use crate::csv::{Kernel, Tokens, check_quotes, is_break};
-use crate::names::loose;
 use crate::plan::Dialect;
 use crate::respelling::STAND_IN;
 use crate::values::{Fields, Form};
 
-/// The header must be among this many rows from the top.
-const ROWS_SEEN: usize = 50;
-
 /// In the order of preference: a tab or a semicolon is seldom in every row by chance.
 const SEPARATORS: [u8; 4] = *b"\t;,|";
-
-pub struct Row {
-    /// Positions in the head.
-    pub start: usize,
-    pub end: usize,
-    pub cells: Vec<String>,
-    /// A blank row stands between this one and the next.
-    before_gap: bool,
-}
-
-impl Row {
-    fn filled(&self) -> usize {
-        self.cells.iter().filter(|cell| !cell.is_empty()).count()
-    }
-}
 
 /// The first rows, as one dialect reads them.
 pub struct Reading {
     pub dialect: Dialect,
-    pub rows: Vec<Row>,
+    pub top: TopRows,
     /// Whether no quote was out of place.
     sound: bool,
 }
@@ -85,63 +66,7 @@ impl Reading {
             let cells = (0..bounds.len() - 1).map(cell).collect();
             rows.push(Row { start: from + start, end: from + end, cells, before_gap: false });
         }
-        Reading { dialect, rows, sound }
-    }
-
-    /// The commonest number of fields, and how many rows have it.
-    pub fn usual_width(&self) -> (usize, usize) {
-        let mut counts = HashMap::new();
-        for row in &self.rows {
-            *counts.entry(row.cells.len()).or_insert(0) += 1;
-        }
-        counts.into_iter().max_by_key(|&(width, rows)| (rows, width)).unwrap_or((1, 0))
-    }
-
-    /// The first of the rows that hold the most declared names, and how many it holds.
-    pub fn best_header(&self, names: &HashSet<String>) -> (usize, usize) {
-        let mut best = (0, 0);
-        for (index, row) in self.rows.iter().enumerate().take_while(|_| !names.is_empty()) {
-            let found: HashSet<String> = row.cells.iter().map(|cell| loose(cell)).collect();
-            let count = found.intersection(names).count();
-            if count > best.1 {
-                best = (index, count);
-            }
-            // No title names most of the columns.
-            if count * 2 > names.len() && count > 1 {
-                break;
-            }
-        }
-        best
-    }
-
-    /// How many rows at the top are a title, or notes on the export.
-    pub fn title_rows(&self) -> usize {
-        let (width, _) = self.usual_width();
-        let first_block =
-            self.rows.iter().position(|row| row.before_gap).map_or(0, |last| last + 1);
-        let is_title = |&(index, row): &(usize, &Row)| {
-            let sparse = row.filled() * 2 <= width && (row.cells.len() != width || width > 2);
-            sparse || index < first_block && first_block <= 10 && row.filled() < width
-        };
-        let count = self.rows.iter().enumerate().take_while(is_title).count();
-        if count < self.rows.len() && !self.is_data(count) { count } else { 0 }
-    }
-
-    /// Whether a row holds numbers or dates where a header would hold names.
-    pub fn is_data(&self, index: usize) -> bool {
-        let is_year = |cell: &str| cell.len() == 4 && matches!(cell.parse(), Ok(1800..=2100));
-        let below = |field: usize| self.rows.get(index + 1).and_then(|row| row.cells.get(field));
-        let cells = self.rows.get(index).map_or(&[][..], |row| &row.cells);
-        cells.iter().enumerate().any(|(field, cell)| {
-            let kind = |cell: &str| plain_type(cell, self.dialect.separator != b',');
-            match kind(cell) {
-                Type::String | Type::Boolean => false,
-                // Years and dates also name the columns of wide tables.
-                _ if is_year(cell) => below(field).is_none_or(|cell| is_year(cell)),
-                Type::Date => below(field).is_none_or(|cell| kind(cell) == Type::Date),
-                _ => true,
-            }
-        })
+        Reading { top: TopRows { rows, separator: dialect.separator }, dialect, sound }
     }
 }
 
@@ -197,15 +122,16 @@ pub fn best_reading(
         other.filter(|other| other.sound).unwrap_or(first)
     };
     let fit = |reading: &Reading| {
-        let (width, rows) = reading.usual_width();
+        let (width, rows) = reading.top.usual_width();
         // One word above lines such as `a|b` names a column of lists; it is no title.
         let is_name =
             |row: &Row| matches!(&row.cells[..], [cell] if !cell.contains(' ')) && !row.before_gap;
         let is_lists =
-            reading.dialect.separator == b'|' && reading.rows.first().is_some_and(is_name);
-        let share = if width > 1 && !is_lists { rows * 100 / reading.rows.len() } else { 0 };
+            reading.dialect.separator == b'|' && reading.top.rows.first().is_some_and(is_name);
+        let share = if width > 1 && !is_lists { rows * 100 / reading.top.rows.len() } else { 0 };
         let as_declared = dataset.header == Some(false) && width == dataset.columns.len();
-        let named = if dataset.header == Some(false) { 0 } else { reading.best_header(names).1 };
+        let named =
+            if dataset.header == Some(false) { 0 } else { reading.top.best_header(names).1 };
         // A file of one column is taken to have commas.
         (named, as_declared, share, width == 1 && reading.dialect.separator == b',')
     };

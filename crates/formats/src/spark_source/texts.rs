@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use futures::{StreamExt, TryStreamExt};
+use lacrime_base::invalid;
 use lacrime_spec::dataset::Encoding;
 use tokio_util::task::AbortOnDropHandle;
 
@@ -16,6 +17,7 @@ use crate::parser::Parser;
 use crate::plan::{ColumnPlan, Common, FilePlan, Layout, Origin, Stored, TextFile};
 use crate::reader::{Reader, locate};
 use crate::table::TextTable;
+use crate::workbook::is_workbook;
 
 /// Inference takes pieces of this size whatever the cores are, so that they cannot change a type.
 const PIECE: u64 = 8 << 20;
@@ -92,6 +94,12 @@ impl Opening<'_> {
             true => Start { stored, mark: 0, is_whole: raw.len() < FIRST_LOOK, text: raw },
             false => Start::read(stored, self.store, FIRST_LOOK).await?,
         };
+        if is_workbook(&start.text) {
+            return Err(invalid!(
+                "{} is a workbook, which only a dataset can read; name it with --table, or save it as CSV",
+                file.entry.location
+            ));
+        }
         loop {
             if let Some(seen) = look(&start)? {
                 return Ok(seen);

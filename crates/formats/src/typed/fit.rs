@@ -127,17 +127,17 @@ pub fn converted(
     if plan.rules.width.is_some_and(|width| are_sound_codes(texts.as_string(), width.into())) {
         return Ok(texts);
     }
-    let mut plan = plan.clone();
     let is_text = matches!(from, DataType::Utf8 | DataType::Binary);
-    plan.rules.format.take_if(|_| !is_text);
-    let mut column = Column::new(plan, common, None)?;
+    let mut column = Column::new(plan.clone(), common, None)?;
     for text in texts.as_string::<i32>() {
         let Some(text) = text else {
             column.push_null();
             continue;
         };
-        let pushed =
-            column.push(text.as_bytes(), if is_text { Form::Verbatim } else { Form::Literal }, 0);
+        let pushed = match is_text {
+            true => column.push(text.as_bytes(), Form::Verbatim, 0),
+            false => column.push_standard(text),
+        };
         pushed.map_err(|fault| anyhow!("{place}, column `{}`: {fault}", column.plan.name))?;
     }
     column.take(&mut |warning, count| counters.warn(warning, count))

@@ -123,6 +123,14 @@ impl Column {
         Ok(())
     }
 
+    /// Adds a value that we have spelled ourselves, so that the column's `format` does not apply.
+    pub fn push_standard(&mut self, text: &str) -> Result<(), Fault> {
+        let pattern = self.pattern.take();
+        let pushed = self.push(text.as_bytes(), Form::Literal, 0);
+        self.pattern = pattern;
+        pushed
+    }
+
     fn push_text(&mut self, text: &str, form: Form) -> Result<(), Bad> {
         let is_text = matches!(self.buffer.values, Values::Bytes { .. });
         let text =
