@@ -25,6 +25,7 @@ mod results;
 mod script;
 mod session;
 mod shell;
+mod simulate;
 mod sql;
 mod submit;
 mod table;
@@ -104,6 +105,8 @@ enum Command {
     Reference {
         list: reference::List,
     },
+    #[command(hide = true)]
+    Simulate(simulate::Args),
     #[command(flatten)]
     Container(container::Command),
 }
@@ -170,6 +173,7 @@ async fn dispatch(
         Command::Control(command) => control::run(command, &context()?).await,
         Command::Doctor(args) => doctor::run(args, &context()?).await,
         Command::Generate(args) => generate::run(args, &context()?).await,
+        Command::Simulate(args) => simulate::run(args, &context()?).await,
         Command::Init(args) => init::run(args, terminal),
         Command::Man => man::run(Cli::command()),
         Command::Reference { list } => reference::run(list, &Cli::command()),

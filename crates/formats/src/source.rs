@@ -68,7 +68,10 @@ impl TextScan {
             anyhow::Ok(file.with_extension(plan))
         };
         let group = |splits: Vec<_>| {
-            splits.into_iter().map(file).collect::<anyhow::Result<_>>().map(FileGroup::new)
+            let mut files = splits.into_iter().map(file).collect::<anyhow::Result<Vec<_>>>()?;
+            // Most tasks have one split, and spare room for each of very many would fill a master.
+            files.shrink_to_fit();
+            Ok(FileGroup::new(files))
         };
         let store_url = ObjectStoreUrl::parse(&outline.store_url)?;
         let source = TextSource {

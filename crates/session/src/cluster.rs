@@ -4,8 +4,6 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use std::time::Duration;
-
 use anyhow::{Context, Result};
 use async_trait::async_trait;
 use lacrime_base::Progress;
@@ -13,6 +11,7 @@ use lacrime_base::units::now_millis;
 use lacrime_engine::Pool;
 use lacrime_history::event::Listener;
 use lacrime_history::{self as history, Ending, Recorder};
+use lacrime_spec::conf::DynamicAllocation;
 use lacrime_spec::resources::Resources;
 use lacrime_storage::{Entry, Location, Storage};
 use tempfile::TempDir;
@@ -29,8 +28,11 @@ pub struct Launch {
     pub properties: Vec<(String, String)>,
     /// When the user's command began, in milliseconds since the epoch.
     pub submitted: u64,
-    /// On YARN, executors are given back when no action has run for this long.
-    pub idle_timeout: Duration,
+    pub allocation: DynamicAllocation,
+    /// A queue that the session has chosen itself. It overrides the flags and the profile.
+    pub queue: Option<String>,
+    /// The files of the first action, beside which the executors are wanted.
+    pub inputs: Vec<Location>,
 }
 
 /// Serves one session.
@@ -70,9 +72,9 @@ pub trait Application: Send + Sync {
     /// Writes events to the log.
     fn listener(&self) -> Listener;
 
-    /// Call it before each action. It takes executors again if they were given back while the
-    /// session was idle, and waits until enough of them have started.
-    async fn busy(&self, stop: &CancellationToken) -> Result<Busy>;
+    /// Call it before each action, with the files that it reads. It takes executors again if they
+    /// were given back while the session was idle, and waits until enough of them have started.
+    async fn busy(&self, inputs: &[Location], stop: &CancellationToken) -> Result<Busy>;
 
     /// Ends the application and its log. Problems in doing so are shown as warnings.
     async fn finish(&self, ending: Ending);
@@ -91,16 +93,36 @@ impl EmbeddedCluster {
     pub fn new(storage: &Storage, history: Location, progress: Arc<dyn Progress>) -> Self {
         EmbeddedCluster { storage: storage.clone(), history, progress, scratch: Mutex::default() }
     }
+
+    /// Starts an application in this process, with the executors that `new_pool` gives.
+    pub(crate) async fn start_with<F: Future<Output = Result<Pool>>>(
+        &self,
+        launch: &Launch,
+        new_pool: impl FnOnce(Listener) -> F,
+    ) -> Result<Arc<dyn Application>> {
+        let id = format!("local-{}-{}", launch.submitted, std::process::id());
+        self.progress.note(&format!("Application {id}"));
+        let log = EventLog::start(&id, launch, None, &self.history, &self.storage, &self.progress);
+        let pool = new_pool(log.listener()).await;
+        if pool.is_err() {
+            log.finish(Ending::of(&pool)).await;
+        }
+        Ok(Arc::new(EmbeddedApplication { id, pool: pool?, log }))
+    }
 }
 
 #[async_trait]
 impl Cluster for EmbeddedCluster {
     async fn start(&self, launch: Launch, _: &CancellationToken) -> Result<Arc<dyn Application>> {
-        let id = format!("local-{}-{}", launch.submitted, std::process::id());
-        self.progress.note(&format!("Application {id}"));
-        let log = EventLog::start(&id, &launch, None, &self.history, &self.storage, &self.progress);
-        let pool = Pool::embedded(launch.resources, &self.storage, EXTENSIONS, log.listener())?;
-        Ok(Arc::new(EmbeddedApplication { id, pool, log }))
+        let new_pool = |listener| {
+            std::future::ready(Pool::embedded(
+                launch.resources,
+                &self.storage,
+                EXTENSIONS,
+                listener,
+            ))
+        };
+        self.start_with(&launch, new_pool).await
     }
 
     async fn share(&self, location: &Location) -> Result<Location> {
@@ -150,7 +172,7 @@ impl Application for EmbeddedApplication {
         self.log.listener()
     }
 
-    async fn busy(&self, _: &CancellationToken) -> Result<Busy> {
+    async fn busy(&self, _: &[Location], _: &CancellationToken) -> Result<Busy> {
         Ok(Box::new(()))
     }
 

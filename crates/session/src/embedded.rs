@@ -1,17 +1,15 @@
-//! A run whose executors live in this process.
+//! A job whose driver is this process.
 
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use lacrime_base::Progress;
-use lacrime_base::error::exit_status;
-use lacrime_engine::Pool;
-use lacrime_history::event::Listener;
-use lacrime_history::{self as history, Application, Ending, Recorder};
+use lacrime_history::{self as history, Ending};
 use lacrime_spec::profile::{Master, Profile};
 use tokio_util::sync::CancellationToken;
 
-use super::{EXTENSIONS, Finished, Prepared, Tracker};
+use super::cluster::{Application, Cluster, EmbeddedCluster, Launch};
+use super::{Finished, Prepared, Tracker};
 
 /// `submitted` is when the user's command began.
 pub async fn run_embedded(
@@ -21,42 +19,48 @@ pub async fn run_embedded(
     progress: Arc<dyn Progress>,
     stop: &CancellationToken,
 ) -> Result<Finished> {
-    let Prepared { request, storage, .. } = prepared;
-    let spool = tempfile::Builder::new().prefix("lacrime-").tempdir();
-    let spool = spool.context("cannot make a temporary folder; free some space, or set TMPDIR")?;
-    let id = format!("local-{submitted}-{}", std::process::id());
-    progress.note(&format!("Application {id}"));
-    let application = Application {
-        id: id.clone(),
-        name: request.name.clone(),
-        user: storage.site().user().to_owned(),
-        submitted,
-        master_started: None,
-        properties: request.properties(),
-    };
-    let recorder =
-        Recorder::start(application, &history::folder(profile, Master::Local, storage)?, storage);
-    let (record, tracker, terminal) =
-        (recorder.listener(), Tracker::new(request), Arc::clone(&progress));
-    let listener: Listener = Arc::new(move |event| {
-        record(event);
-        tracker.observe(event);
-        let (doing, done) = tracker.status();
-        terminal.status(&doing, Some(done));
-    });
+    let cluster = prepared.embedded_cluster(profile, &progress)?;
+    let starting = cluster.start(prepared.launch(submitted), stop);
+    prepared.run_on(starting, progress, stop).await
+}
 
-    let running = async {
-        let pool = Pool::embedded(request.resources, storage, EXTENSIONS, Arc::clone(&listener))?;
-        prepared.execute(&id, &pool, listener, spool.path(), stop).await
-    };
-    let outcome = running.await;
-    let ending = match &outcome {
-        Ok(_) => Ending::Succeeded,
-        Err(error) if exit_status(error) == 130 => Ending::Killed,
-        Err(error) => Ending::Failed(format!("{error:#}")),
-    };
-    if let Err(error) = recorder.finish(ending).await {
-        progress.warn(&format!("this run is not in the history: {error:#}"));
+impl Prepared {
+    pub(crate) fn embedded_cluster(
+        &self,
+        profile: &Profile,
+        progress: &Arc<dyn Progress>,
+    ) -> Result<EmbeddedCluster> {
+        let history = history::folder(profile, Master::Local, &self.storage)?;
+        Ok(EmbeddedCluster::new(&self.storage, history, Arc::clone(progress)))
     }
-    Ok(Finished { id, outcome: outcome?, spool })
+
+    pub(crate) fn launch(&self, submitted: u64) -> Launch {
+        Launch {
+            name: self.request.name.clone(),
+            resources: self.request.resources,
+            properties: self.request.properties(),
+            submitted,
+            allocation: self.request.conf.allocation,
+            queue: None,
+            inputs: Vec::new(),
+        }
+    }
+
+    /// Starts an application, runs the job on it, and ends it.
+    pub(crate) async fn run_on(
+        &self,
+        starting: impl Future<Output = Result<Arc<dyn Application>>>,
+        progress: Arc<dyn Progress>,
+        stop: &CancellationToken,
+    ) -> Result<Finished> {
+        let spool = tempfile::Builder::new().prefix("lacrime-").tempdir();
+        let spool =
+            spool.context("cannot make a temporary folder; free some space, or set TMPDIR")?;
+        let application = starting.await?;
+        let listener = Tracker::new(&self.request).showing(progress, application.listener());
+        let id = application.id().to_owned();
+        let outcome = self.execute(&id, application.pool(), listener, spool.path(), stop).await;
+        application.finish(Ending::of(&outcome)).await;
+        Ok(Finished { id, outcome: outcome?, spool })
+    }
 }

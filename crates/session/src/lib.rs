@@ -18,6 +18,7 @@ mod resolve;
 mod runner;
 mod session;
 mod settings;
+mod simulation;
 mod spool;
 #[cfg(test)]
 mod tests;
@@ -38,6 +39,7 @@ pub use self::session::{
     is_plain_query, with_file_name,
 };
 pub use self::settings::Settings;
+pub use self::simulation::{pretend_executors, simulate};
 pub use self::tracker::{StageSummary, Tracker};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

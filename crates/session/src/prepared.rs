@@ -68,6 +68,12 @@ impl Prepared {
         self.tables.get(dataset).map_or(&[], |table| &table.files)
     }
 
+    /// The files of all its datasets.
+    pub fn all_input_files(&self) -> Vec<Location> {
+        let files = self.tables.values().flat_map(|table| &table.files);
+        files.map(|file| file.location.clone()).collect()
+    }
+
     pub fn warnings(&self) -> impl Iterator<Item = &String> {
         self.tables.values().flat_map(|table| &table.warnings).chain(&self.plans.warnings)
     }
@@ -82,15 +88,8 @@ impl Prepared {
         let Some(output) = &self.request.output else { return Ok(()) };
         let results: Vec<&str> =
             self.plans.results.iter().map(|result| result.name.as_str()).collect();
-        let files = self.tables.values().flat_map(|table| &table.files).map(|file| &file.location);
-        let inputs: Vec<Location> = self
-            .request
-            .inputs
-            .values()
-            .map(|input| &input.location)
-            .chain(files)
-            .cloned()
-            .collect();
+        let mut inputs = self.all_input_files();
+        inputs.splice(..0, self.request.inputs.values().map(|input| input.location.clone()));
         output.check(&results, &inputs, &self.storage).await
     }
 

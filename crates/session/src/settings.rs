@@ -98,6 +98,12 @@ impl Settings {
         let effect = match key {
             conf::MASTER => self.set_master(value),
             _ => match self.conf.set(key, value, &mut self.wishes)? {
+                Effect::Applied
+                    if self.master == Master::Local
+                        && key.starts_with(conf::DYNAMIC_ALLOCATION) =>
+                {
+                    Effect::PassedOver
+                }
                 Effect::ForPrograms if !self.has_program => Effect::PassedOver,
                 effect => effect,
             },
@@ -173,7 +179,13 @@ impl Settings {
     }
 
     pub fn resources(&self) -> Resources {
-        resources(self.wishes, self.master)
+        match self.master {
+            Master::Local => embedded_resources(self.wishes),
+            Master::Yarn => Resources {
+                executors: self.conf.allocation.executors_at_start(self.wishes.executors),
+                ..self.wishes.or_defaults(Resources::ON_YARN)
+            },
+        }
     }
 
     /// Warns of the settings that a job file or a lone query does not read.
@@ -223,10 +235,7 @@ pub fn empty_scope(conf: &Conf) -> Result<Scope> {
 }
 
 /// Embedded executors share out the machine's cores and half of its memory.
-fn resources(wishes: ResourceWishes, master: Master) -> Resources {
-    if master == Master::Yarn {
-        return wishes.or_defaults(Resources::ON_YARN);
-    }
+fn embedded_resources(wishes: ResourceWishes) -> Resources {
     let executors = wishes.executors.unwrap_or(1);
     let cores = std::thread::available_parallelism().map_or(1, |cores| cores.get() as u32);
     let memory = (machine_memory() / 2 / u64::from(executors)).max(256 << 20);

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use lacrime_history::event::{Event, TaskEnd, Volume};
+use lacrime_base::Progress;
+use lacrime_history::event::{Event, Listener, TaskEnd, Volume};
 use serde::{Deserialize, Serialize};
 
 use super::Request;
@@ -46,6 +47,17 @@ impl Tracker {
     /// Forgets all that it has seen, and follows one step.
     pub fn follow(&self, step: &str) {
         *self.state() = State { results: vec![step.to_owned()], ..State::default() };
+    }
+
+    /// A listener that passes each event to `record`, and keeps the status line up to date.
+    pub(crate) fn showing(&self, progress: Arc<dyn Progress>, record: Listener) -> Listener {
+        let tracker = self.clone();
+        Arc::new(move |event| {
+            record(event);
+            tracker.observe(event);
+            let (doing, done) = tracker.status();
+            progress.status(&doing, Some(done));
+        })
     }
 
     fn state(&self) -> MutexGuard<'_, State> {

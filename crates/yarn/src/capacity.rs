@@ -33,8 +33,16 @@ pub struct Fit {
 impl Capacity {
     /// Also gives a fresh application id, which comes in the same answer as the size limit.
     pub async fn survey(manager: &ResourceManager) -> Result<(ApplicationId, Capacity)> {
+        Capacity::survey_for(manager.new_application(), manager).await
+    }
+
+    /// `application` gives an id and the size limit, which YARN may have been asked for already.
+    pub async fn survey_for(
+        application: impl Future<Output = Result<(ApplicationId, Resource)>>,
+        manager: &ResourceManager,
+    ) -> Result<(ApplicationId, Capacity)> {
         let (application, nodes, minimum, scheduling) = tokio::join!(
-            manager.new_application(),
+            application,
             manager.nodes(),
             manager.setting(MINIMUM_ALLOCATION),
             manager.scheduling()

@@ -43,6 +43,14 @@ impl Cluster {
         })
     }
 
+    pub(super) fn in_queue(&self, queue: &str) -> Result<Cluster> {
+        let settings = Settings { queue: queue.to_owned(), ..self.settings.clone() };
+        Ok(Cluster {
+            settings,
+            ..Cluster::new(&SubmitOptions::default(), &self.profile, &self.storage)?
+        })
+    }
+
     /// The user's own folder for binaries and runs.
     pub(super) fn staging(&self) -> Result<Location> {
         match &self.profile.yarn.staging {

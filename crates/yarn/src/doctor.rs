@@ -14,7 +14,7 @@ use tokio::time::{sleep, timeout};
 
 use super::capacity::Capacity;
 use super::folder::RunFolder;
-use super::submit::with_remedy;
+use super::submission::with_remedy;
 use super::{Cluster, SubmitOptions};
 
 const TRIAL_WAIT: Duration = Duration::from_secs(60);

@@ -20,6 +20,7 @@ mod options;
 mod order;
 mod report;
 mod session;
+mod submission;
 mod submit;
 mod waiting;
 
@@ -28,7 +29,8 @@ pub use follow::Follower;
 pub use options::SubmitOptions;
 pub use session::YarnCluster;
 pub use session::program::{Handover, Program, submit_program};
-pub use submit::{Submitted, submit, with_remedy};
+pub use submission::with_remedy;
+pub use submit::{Submitted, submit};
 
 /// The application type that YARN shows, and by which `list` finds our runs.
 const KIND: &str = "LACRIME";

@@ -1,6 +1,7 @@
 //! What a container is told. It all travels as YARN secrets, which reach the process in its token
 //! file: nothing passes through a shell, and no file has to be written to HDFS first.
 
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
@@ -10,7 +11,7 @@ use lacrime_engine::Credential;
 use lacrime_hadoop::{Credentials, Launch, LocalFile, Resource, Site};
 use lacrime_session::Request;
 use lacrime_spec::resources::Resources;
-use lacrime_storage::Location;
+use lacrime_storage::{BlockSpread, Location};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -24,35 +25,39 @@ const VERSION: &str = "lacrime.version";
 /// A ResourceManager that recovers keeps each submission in a ZooKeeper node of at most 1 MiB.
 const LARGEST_ORDER: usize = 512 << 10;
 
-#[derive(Serialize, Deserialize)]
-pub struct MasterOrder {
-    pub request: Request,
-    /// As the user asked, before any path was changed by staging.
-    pub properties: Vec<(String, String)>,
+/// What every master needs in order to register and to get executors.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ClusterOrder {
     pub site: Site,
     pub schedulers: Vec<String>,
     pub binary: LocalFile,
     pub folder: Location,
-    pub history: Location,
     pub tracking_url: String,
-    pub submitted: u64,
     pub timeout: Duration,
     pub ports: Option<RangeInclusive<u16>>,
+    /// The rack of each host that runs a NodeManager.
+    pub racks: BTreeMap<String, String>,
+    /// The first executors are wanted beside these blocks.
+    pub input: BlockSpread,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct MasterOrder {
+    pub cluster: ClusterOrder,
+    pub request: Request,
+    /// As the user asked, before any path was changed by staging.
+    pub properties: Vec<(String, String)>,
+    pub history: Location,
+    pub submitted: u64,
 }
 
 /// For the master of a session, which runs no query itself.
 #[derive(Serialize, Deserialize)]
 pub struct SessionOrder {
+    pub cluster: ClusterOrder,
     /// In cluster deploy mode, the client that the master starts for itself.
     pub program: Option<ProgramOrder>,
     pub resources: Resources,
-    pub site: Site,
-    pub schedulers: Vec<String>,
-    pub binary: LocalFile,
-    pub folder: Location,
-    pub tracking_url: String,
-    pub timeout: Duration,
-    pub ports: Option<RangeInclusive<u16>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -68,13 +73,13 @@ pub struct ExecutorOrder {
 
 impl MasterOrder {
     pub fn launch(&self, size: Resource) -> Result<Launch> {
-        launch("master", self, &self.binary, size)
+        launch("master", self, &self.cluster.binary, size)
     }
 }
 
 impl SessionOrder {
     pub fn launch(&self, size: Resource, credential: &Credential) -> Result<Launch> {
-        let mut launch = launch("master --session", self, &self.binary, size)?;
+        let mut launch = launch("master --session", self, &self.cluster.binary, size)?;
         launch.secrets.push((CREDENTIAL, credential.to_bytes()));
         Ok(launch)
     }

@@ -7,6 +7,7 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use bytes::Bytes;
 use futures::TryStreamExt;
+use lacrime_base::error::ErrorKind;
 use lacrime_hadoop::LogPlace;
 use lacrime_session::Outcome;
 use serde::{Deserialize, Serialize};
@@ -18,6 +19,8 @@ use super::folder::RunFolder;
 /// In the diagnostics of a success, what follows this is a warning for the client to show. YARN
 /// puts remarks of its own there too.
 pub const WARNING_MARK: &str = "lacrime warns: ";
+/// A DataNode may die while a long report is written.
+const MAX_TRIES: u32 = 4;
 const CHUNK_BYTES: u64 = 1 << 20;
 
 #[derive(Serialize, Deserialize)]
@@ -53,11 +56,22 @@ impl Report {
             files.push((name, length));
         }
         let report = Report { result, warnings, files };
+        let mut tries = 1..MAX_TRIES;
+        loop {
+            match report.store(spool, folder).await {
+                Err(error)
+                    if ErrorKind::of(&error) == ErrorKind::Transient && tries.next().is_some() => {}
+                stored => return stored,
+            }
+        }
+    }
+
+    async fn store(&self, spool: &Path, folder: &RunFolder) -> Result<()> {
         let mut writer = folder.storage.create(&folder.report()).await?;
-        let mut header = serde_json::to_vec(&report)?;
+        let mut header = serde_json::to_vec(self)?;
         header.push(b'\n');
         writer.write(header.into()).await?;
-        for (name, _) in &report.files {
+        for (name, _) in &self.files {
             let file = File::open(spool.join(name))?;
             while let Some(chunk) = next_chunk(&file)? {
                 writer.write(chunk).await?;

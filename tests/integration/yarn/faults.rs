@@ -2,6 +2,8 @@
 //!
 //! The tests take turns, and each mends what it breaks. Skip them with `--skip yarn::faults`.
 
+mod blocks;
+
 use std::net::TcpListener;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
@@ -16,6 +18,12 @@ use super::settings::assert_doctor;
 use crate::support::{Ran, project};
 
 const PORTS: u16 = 11;
+/// Each DataNode shares a loopback address with one NodeManager, as if they were one machine.
+const MACHINES: &str = "host.datanode1=127.0.0.2 host.nodemanager1=127.0.0.2
+    host.datanode2=127.0.0.3 host.nodemanager2=127.0.0.3
+    dfs.datanode.hostname=${host.${daemon.name}}
+    yarn.nodemanager.address=${host.${daemon.name}}:${daemon.port}
+    yarn.nodemanager.webapp.address=${host.${daemon.name}}:${daemon.web.port}";
 /// The NodeManagers' ports, counted from the cluster's first.
 const NODES: [(u16, &str); 2] = [(7, "nodemanager1"), (9, "nodemanager2")];
 
@@ -80,7 +88,8 @@ impl Cluster {
     fn script(&self, args: &[&str]) {
         let folder = self.folder.display();
         let properties = format!(
-            "yarn.scheduler.minimum-allocation-mb=1024
+            "{MACHINES}
+             yarn.scheduler.minimum-allocation-mb=1024
              yarn.scheduler.capacity.maximum-am-resource-percent=0.1
              yarn.scheduler.capacity.per-node-heartbeat.maximum-offswitch-assignments=1
              yarn.scheduler.capacity.schedule-asynchronously.enable=false

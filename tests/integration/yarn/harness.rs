@@ -259,7 +259,7 @@ impl Held {
         eventually(words, || self.printed("stderr").contains(words).then_some(()));
     }
 
-    fn holding_containers(&self) -> Vec<String> {
+    pub fn holding_containers(&self) -> Vec<String> {
         let names =
             std::fs::read_dir(self.sandbox.root()).unwrap().map(|entry| entry.unwrap().file_name());
         names.filter_map(|name| Some(name.to_str()?.strip_prefix("held-")?.to_owned())).collect()

@@ -1,5 +1,6 @@
 //! Runs on real HDFS and YARN daemons. `faults` starts a cluster of its own, to break.
 
+mod allocation;
 mod control;
 mod faults;
 mod harness;

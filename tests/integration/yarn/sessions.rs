@@ -23,22 +23,27 @@ except Exception:
     print(numbers.groupBy().sum().first()[0])
 ";
 
-fn submit(sandbox: &Sandbox, arguments: &[&str]) -> Command {
+pub fn submit(sandbox: &Sandbox, arguments: &[&str]) -> Command {
     let mut command = sandbox.command(&[&["submit"], &ON_YARN[..], arguments].concat());
     command.env("PYSPARK_DRIVER_PYTHON", required("LACRIME_TEST_CLIENT_PYTHON"));
     command
 }
 
-struct Paused {
-    sandbox: Sandbox,
+pub struct Paused {
+    pub sandbox: Sandbox,
     client: Child,
-    id: String,
+    pub id: String,
 }
 
 impl Paused {
-    fn start(hadoop: &Hadoop, flags: &[&str]) -> Paused {
+    pub fn start(hadoop: &Hadoop, flags: &[&str]) -> Paused {
+        Paused::start_program(hadoop, PAUSING, flags)
+    }
+
+    /// Returns when the program has printed 1000.
+    pub fn start_program(hadoop: &Hadoop, program: &str, flags: &[&str]) -> Paused {
         let sandbox = hadoop.sandbox();
-        sandbox.write("pausing.py", PAUSING);
+        sandbox.write("pausing.py", program);
         let mut command = submit(&sandbox, &[flags, &["pausing.py"]].concat());
         let file = |name| File::create(sandbox.path(name)).unwrap();
         let mut client = command.stdout(file("out")).stderr(file("err")).spawn().unwrap();
@@ -51,14 +56,14 @@ impl Paused {
         Paused { sandbox, client, id }
     }
 
-    fn executors(&self) -> Vec<u32> {
+    pub fn executors(&self) -> Vec<u32> {
         let all = processes(&self.id).into_iter();
         let executors =
             all.filter(|process| process.arguments.last().is_some_and(|role| role == "executor"));
         executors.map(|process| process.pid).collect()
     }
 
-    fn finish(&mut self) -> Ran {
+    pub fn finish(&mut self) -> Ran {
         self.sandbox.write("go", "");
         let status = self.client.wait().unwrap().code();
         let read = |name| std::fs::read_to_string(self.sandbox.path(name)).unwrap();
@@ -101,6 +106,21 @@ fn a_session_ends_when_its_client_is_killed() {
     let report = hadoop.final_report(&paused.id);
     assert!(report["diagnostics"].as_str().unwrap().contains("client died"), "{report}");
     hadoop.assert_nothing_left(&paused.id);
+}
+
+#[test]
+fn a_program_chooses_its_own_queue() {
+    let sandbox = Hadoop::shared().sandbox();
+    let program = "
+import sys
+from pyspark.sql import SparkSession
+
+spark = SparkSession.builder.config('spark.yarn.queue', sys.argv[1]).getOrCreate()
+print(spark.range(7).count())
+";
+    sandbox.write("queue_choice.py", program);
+    let flags = ["--queue=no.such.queue", "--num-executors=1", "queue_choice.py", "default"];
+    assert_eq!(Ran::from(submit(&sandbox, &flags).output().unwrap()).succeeds().stdout, "7\n");
 }
 
 #[test]

@@ -6,20 +6,21 @@ use anyhow::{Result, ensure};
 use lacrime_base::error::{Interrupted, until_stopped};
 use lacrime_base::units::now_millis;
 use lacrime_history::Ending;
-use lacrime_history::event::Listener;
 use lacrime_operator::Relation;
 use lacrime_output::{Output, Staging};
-use lacrime_spec::conf;
+use lacrime_spec::conf::{self, DynamicAllocation};
+use lacrime_spec::profile::Master;
 use lacrime_spec::resources::Resources;
+use lacrime_storage::Location;
 use tokio::sync::{MappedMutexGuard, MutexGuard};
 use tokio_util::sync::CancellationToken;
 
 use super::pin::Pinned;
 use super::write::run_id;
 use super::{Action, Rows, Session};
-use crate::Tracker;
 use crate::cluster::{Application, Launch};
 use crate::runner::{Delivery, Runner};
+use crate::{Settings, Tracker};
 
 /// A larger result waits in a temporary file.
 const MAX_BYTES_IN_MEMORY: usize = 16 << 20;
@@ -27,8 +28,27 @@ const MAX_BYTES_IN_MEMORY: usize = 16 << 20;
 pub struct Running {
     pub application: Arc<dyn Application>,
     pub runner: Runner,
-    resources: Resources,
+    shape: Shape,
     tracker: Tracker,
+}
+
+/// The settings that an application reads only when it starts.
+#[derive(Clone, PartialEq)]
+pub struct Shape {
+    pub resources: Resources,
+    allocation: Option<DynamicAllocation>,
+    queue: Option<String>,
+}
+
+impl Shape {
+    pub fn of(settings: &Settings) -> Shape {
+        let on_yarn = Some(settings.conf()).filter(|_| settings.master() == Master::Yarn);
+        Shape {
+            resources: settings.resources(),
+            allocation: on_yarn.map(|conf| conf.allocation),
+            queue: on_yarn.and_then(|conf| conf.queue.clone()),
+        }
+    }
 }
 
 impl Session {
@@ -88,8 +108,9 @@ impl Session {
             progress.status("planning", None);
             let (step, mut planning) =
                 until_stopped(stop, self.step(&pinned, name, source)).await?;
-            let mut running = self.started(stop).await?;
-            let _busy = running.application.busy(stop).await?;
+            let inputs = Vec::from_iter(pinned.input_files().map(|file| file.location.clone()));
+            let mut running = self.started(&inputs, stop).await?;
+            let _busy = running.application.busy(&inputs, stop).await?;
             running.tracker.follow(name);
             running.runner.set_stop(stop);
             let new_spool = || Ok(tempfile::spooled_tempfile(MAX_BYTES_IN_MEMORY));
@@ -107,7 +128,7 @@ impl Session {
 
     /// Starts the application if no action has.
     pub async fn application_id(&self, stop: &CancellationToken) -> Result<String> {
-        let id = self.started(stop).await.map(|running| running.application.id().to_owned());
+        let id = self.started(&[], stop).await.map(|running| running.application.id().to_owned());
         self.options.progress.clear_status();
         id
     }
@@ -117,28 +138,33 @@ impl Session {
         self.running.lock().await.as_ref().map(|running| running.application.id().to_owned())
     }
 
-    async fn started(&self, stop: &CancellationToken) -> Result<MappedMutexGuard<'_, Running>> {
+    async fn started(
+        &self,
+        inputs: &[Location],
+        stop: &CancellationToken,
+    ) -> Result<MappedMutexGuard<'_, Running>> {
         let mut slot = stop.run_until_cancelled(self.running.lock()).await.ok_or(Interrupted)?;
-        let (resources, mut submitted) = (self.resources(), self.options.submitted);
-        if let Some(outgrown) = slot.take_if(|running| running.resources != resources) {
+        let (shape, mut submitted) = (self.shape(), self.options.submitted);
+        if let Some(outgrown) = slot.take_if(|running| running.shape != shape) {
             outgrown.application.finish(Ending::Succeeded).await;
             submitted = now_millis();
         }
         let running = match slot.take() {
             Some(running) => running,
-            None => self.start(resources, submitted, stop).await?,
+            None => self.start(shape.clone(), inputs, submitted, stop).await?,
         };
-        self.state().resources = Some(resources);
+        self.state().shape = Some(shape);
         Ok(MutexGuard::map(slot, |slot| slot.insert(running)))
     }
 
     async fn start(
         &self,
-        resources: Resources,
+        shape: Shape,
+        inputs: &[Location],
         submitted: u64,
         stop: &CancellationToken,
     ) -> Result<Running> {
-        let name = self.name();
+        let (name, resources) = (self.name(), shape.resources);
         let mut properties: indexmap::IndexMap<_, _> = self.settings().into_iter().collect();
         // The event log says itself where the application ran.
         properties.shift_remove(conf::MASTER);
@@ -153,19 +179,23 @@ impl Session {
         properties
             .extend(decided.into_iter().filter_map(|(key, value)| Some((key.into(), value?))));
         let properties = properties.into_iter().collect();
-        let idle_timeout = self.conf().allocation.idle_timeout();
-        let launch = Launch { name, resources, properties, submitted, idle_timeout };
+        let launch = Launch {
+            name,
+            resources,
+            properties,
+            submitted,
+            allocation: shape.allocation.unwrap_or_default(),
+            queue: shape
+                .queue
+                .clone()
+                .filter(|_| shape.queue != self.options.settings.conf().queue),
+            inputs: inputs.to_vec(),
+        };
         let application = self.options.cluster.start(launch, stop).await?;
 
-        let (record, tracker) = (application.listener(), Tracker::default());
-        let (observer, progress) = (tracker.clone(), Arc::clone(&self.options.progress));
-        let listener: Listener = Arc::new(move |event| {
-            record(event);
-            observer.observe(event);
-            let (doing, done) = observer.status();
-            progress.status(&doing, Some(done));
-        });
+        let tracker = Tracker::default();
+        let listener = tracker.showing(Arc::clone(&self.options.progress), application.listener());
         let runner = Runner::new(application.pool(), listener, stop);
-        Ok(Running { application, runner, resources, tracker })
+        Ok(Running { application, runner, shape, tracker })
     }
 }

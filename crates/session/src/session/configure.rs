@@ -9,6 +9,7 @@ use lacrime_spec::resources::Resources;
 use lacrime_spec::text::Text;
 use lacrime_sql::statement::Setting;
 
+use super::actions::Shape;
 use super::{Reply, Session, rows};
 
 /// The settings that are not the user's own.
@@ -28,7 +29,7 @@ impl Session {
         let is_foreign = FOREIGN.iter().any(|start| key.starts_with(start));
         let (effect, is_too_late) = {
             let mut state = self.state();
-            let before = state.settings.resources();
+            let before = Shape::of(&state.settings);
             let effect = if CHECKED.iter().any(|start| key.starts_with(start)) {
                 state.settings.set(key, value).map_err(|problem| invalid!("{problem}"))?
             } else {
@@ -37,8 +38,11 @@ impl Session {
                 effect
             };
             state.settings.apply_to(self.storage());
-            let after = state.settings.resources();
-            (effect, after != before && state.resources.is_some_and(|running| running != after))
+            let after = Shape::of(&state.settings);
+            (
+                effect,
+                after != before && state.shape.as_ref().is_some_and(|running| *running != after),
+            )
         };
         if is_too_late {
             self.warn(&format!(
@@ -90,8 +94,12 @@ impl Session {
 
     /// Those of the application, or before it has started, those that the settings ask for.
     pub fn resources(&self) -> Resources {
+        self.shape().resources
+    }
+
+    pub(super) fn shape(&self) -> Shape {
         let state = self.state();
-        state.resources.unwrap_or_else(|| state.settings.resources())
+        state.shape.clone().unwrap_or_else(|| Shape::of(&state.settings))
     }
 
     pub(super) fn is_set_to(&self, key: &str, value: &str) -> bool {

@@ -35,12 +35,11 @@ use lacrime_history::{Ending, Secrets};
 use lacrime_spec::job::JoinStrategy;
 use lacrime_spec::param::Param;
 use lacrime_spec::profile::Master;
-use lacrime_spec::resources::Resources;
 use lacrime_sql::SqlFunction;
 use lacrime_storage::{Location, Storage};
 use tokio_util::sync::CancellationToken;
 
-use self::actions::Running;
+use self::actions::{Running, Shape};
 pub use self::cache::Stored;
 use self::cache::{CachedTable, StoredRows};
 use self::files::FileTable;
@@ -100,8 +99,8 @@ impl Action {
 /// Every map here is by names in lower case.
 struct State {
     settings: Settings,
-    /// Set by the first action, after which the settings no longer size the application.
-    resources: Option<Resources>,
+    /// Set by the first action, after which the settings no longer shape the application.
+    shape: Option<Shape>,
     database: String,
     temporary: IndexMap<String, Arc<Definition>>,
     /// The listing of each table of files that has been named.
@@ -126,7 +125,7 @@ impl State {
         options.settings.apply_to(&options.storage);
         State {
             settings: options.settings.clone(),
-            resources: None,
+            shape: None,
             database: DEFAULT_DATABASE.to_owned(),
             temporary: options.datasets.iter().map(view).collect(),
             listed: HashMap::new(),

@@ -11,7 +11,7 @@ use futures::future::{BoxFuture, FutureExt};
 use lacrime_base::invalid;
 use lacrime_operator::Relation;
 use lacrime_operator::error::{from_datafusion, into_datafusion};
-use lacrime_storage::Location;
+use lacrime_storage::{Entry, Location};
 use lacrime_types::{self as types, Typed};
 
 use super::cache::StoredRows;
@@ -35,9 +35,13 @@ impl Pinned {
         self.files.iter().flat_map(|(table, _)| table.locations()).cloned().collect()
     }
 
-    fn input_bytes(&self) -> u64 {
+    pub fn input_files(&self) -> impl Iterator<Item = &Entry> {
         let tables = self.files.iter().filter_map(|(_, listing)| listing.table.as_ref());
-        tables.flat_map(|table| &table.files).map(|file| file.size).sum()
+        tables.flat_map(|table| &table.files)
+    }
+
+    fn input_bytes(&self) -> u64 {
+        self.input_files().map(|file| file.size).sum()
     }
 
     fn add_files(&mut self, files: &[(Arc<FileTable>, Arc<Listing>)]) {

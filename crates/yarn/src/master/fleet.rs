@@ -1,31 +1,31 @@
 //! Keeps a run supplied with executors: asks for containers, starts them, replaces the lost.
 
+mod readiness;
+
 use std::collections::HashMap;
-use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use lacrime_engine::{Credential, Pool};
+use lacrime_engine::{Credential, Listen, Pool, Scale, url_host};
 use lacrime_hadoop::{
-    Allocation, ContainerId, Demand, Grant, LocalFile, LogPlace, Resource, Scheduler,
-    SchedulerError, Site,
+    Allocation, ContainerId, Demand, Grant, LogPlace, Resource, Scheduler, SchedulerError, Site,
 };
 use lacrime_history::event::ExecutorInfo;
-use lacrime_spec::resources::{Resources, Size};
+use lacrime_spec::resources::Resources;
+use lacrime_storage::BlockSpread;
 use tokio::sync::{Mutex, mpsc, watch};
 
 use super::blacklist::Blacklist;
 use super::journal::Journal;
+use super::places::Places;
 use crate::exit::{self, Role};
 use crate::logs;
-use crate::order::ExecutorOrder;
+use crate::order::{ClusterOrder, ExecutorOrder};
 use crate::waiting::{Wait, duration};
 
 /// YARN may grant one container for each node and heartbeat, a second apart.
 const GRANT_PAUSE: Duration = Duration::from_secs(3);
-/// How long ready executors wait for those that have a container and are still starting.
-const STRAGGLER_WAIT: Duration = Duration::from_secs(15);
 /// It includes the node's first fetch of the binary.
 const REGISTRATION_WAIT: Duration = Duration::from_secs(120);
 /// Giving a container back hides why it ended, so YARN first gets this long to say.
@@ -42,8 +42,9 @@ pub enum Message {
         error: anyhow::Error,
     },
     Answer(Result<Allocation, SchedulerError>),
-    /// A session wants these executors, with a fresh allowance of failures.
-    Acquire(Resources),
+    /// A session wants these executors beside these blocks, with a fresh allowance of failures.
+    Acquire(Resources, BlockSpread),
+    Scale(Scale),
     /// A session has changed the Hadoop settings that its next executors get.
     Configure(Box<Site>),
     /// A session gives all its executors back, for this reason.
@@ -71,12 +72,25 @@ pub struct View {
 /// What all of a run's executors are started with.
 pub struct LaunchConfig {
     pub resources: Resources,
-    pub binary: LocalFile,
-    pub credential: Credential,
-    pub driver: String,
-    pub site: Site,
-    pub ports: Option<RangeInclusive<u16>>,
-    pub timeout: Duration,
+    pub cluster: ClusterOrder,
+    credential: Credential,
+    /// The `host:port` at which they register.
+    driver: String,
+}
+
+impl LaunchConfig {
+    /// Opens the port at which executors join `pool`.
+    pub async fn listen(
+        cluster: &ClusterOrder,
+        resources: Resources,
+        credential: Credential,
+        pool: &Pool,
+        host: &str,
+    ) -> Result<LaunchConfig> {
+        let at = Listen { host: host.to_owned(), ports: cluster.ports.clone() };
+        let driver = format!("{}:{}", url_host(host), pool.listen(&at, &credential).await?);
+        Ok(LaunchConfig { resources, cluster: cluster.clone(), credential, driver })
+    }
 }
 
 struct Executor {
@@ -103,6 +117,9 @@ pub struct Fleet {
     executors: Vec<Executor>,
     started: u32,
     failures: u32,
+    /// The most executors that have been wanted at once, on which the allowance of failures rests.
+    most_wanted: u32,
+    places: Places,
     blacklist: Blacklist,
     /// Why no more containers are asked for.
     closed: Option<String>,
@@ -125,6 +142,8 @@ impl Fleet {
         view: watch::Sender<View>,
     ) -> Fleet {
         Fleet {
+            most_wanted: launch_config.resources.executors,
+            places: Places::new(&launch_config.cluster.input, &launch_config.cluster.racks),
             launch_config,
             pool,
             journal,
@@ -210,9 +229,12 @@ impl Fleet {
 
     fn demand(&mut self) -> Demand {
         let Resources { memory, cores, .. } = self.launch_config.resources;
+        let active =
+            self.executors.iter().filter(|executor| !matches!(executor.phase, Phase::Lost(_)));
+        let held: Vec<&str> = active.map(|executor| executor.host.as_str()).collect();
         Demand {
             missing: self.missing(),
-            places: Default::default(),
+            places: self.places.asks(self.missing(), &held),
             size: Resource { mebibytes: memory.mebibytes(), cores },
             releases: std::mem::take(&mut self.releases),
             blacklist: self.blacklist.hosts(self.missing() > 0),
@@ -235,8 +257,12 @@ impl Fleet {
             }
             Message::Answer(Ok(allocation)) => self.accept(allocation),
             Message::Answer(Err(error)) => self.miss(&error),
-            Message::Acquire(resources) => self.resize(resources),
-            Message::Configure(site) => self.launch_config.site = *site,
+            Message::Acquire(resources, input) => {
+                self.places = Places::new(&input, &self.launch_config.cluster.racks);
+                self.resize(resources);
+            }
+            Message::Scale(scale) => self.scale(scale),
+            Message::Configure(site) => self.launch_config.cluster.site = *site,
             Message::Release(reason) => {
                 for executor in std::mem::take(&mut self.executors) {
                     self.releases.push(executor.container);
@@ -250,11 +276,26 @@ impl Fleet {
     }
 
     fn resize(&mut self, resources: Resources) {
-        self.launch_config.resources = resources;
+        (self.launch_config.resources, self.most_wanted) = (resources, resources.executors);
         (self.failures, self.closed, self.drought, self.first_registered) = (0, None, None, None);
         self.last_change = Instant::now();
         self.pool.resume();
         self.view.send_modify(|view| (view.is_ready, view.resizes) = (false, view.resizes + 1));
+    }
+
+    fn scale(&mut self, Scale { executors, returned, input }: Scale) {
+        for idle in self.executors.extract_if(.., |executor| returned.contains(&executor.id)) {
+            self.releases.push(idle.container);
+            self.pool.lose(&idle.id, "it was idle");
+            self.journal.note(&format!("executor {} is idle, and is given back", idle.id));
+        }
+        if executors > self.launch_config.resources.executors {
+            self.journal.note(&format!("tasks are waiting, so {executors} executors are wanted"));
+            self.places = Places::new(&input, &self.launch_config.cluster.racks);
+            (self.last_change, self.drought) = (Instant::now(), None);
+        }
+        self.launch_config.resources.executors = executors;
+        self.most_wanted = self.most_wanted.max(executors);
     }
 
     fn enter(&mut self, id: &str, phase: Phase) {
@@ -327,7 +368,7 @@ impl Fleet {
             cores,
             memory_bytes,
             log_urls: ["stdout", "stderr"]
-                .map(|file| (file.to_owned(), place.page(&launch_config.site, file)))
+                .map(|file| (file.to_owned(), place.page(&launch_config.cluster.site, file)))
                 .into(),
         });
         self.view.send_modify(|view| drop(view.places.insert(id.clone(), place)));
@@ -339,11 +380,16 @@ impl Fleet {
             since: Instant::now(),
         });
 
-        let (driver, site, ports) =
-            (launch_config.driver.clone(), launch_config.site.clone(), launch_config.ports.clone());
+        let (driver, site, ports) = (
+            launch_config.driver.clone(),
+            launch_config.cluster.site.clone(),
+            launch_config.cluster.ports.clone(),
+        );
         let order = ExecutorOrder { id: id.clone(), cores, memory_bytes, driver, site, ports };
-        let (launch, messages) =
-            (order.launch(&launch_config.binary, &launch_config.credential), self.messages.clone());
+        let (launch, messages) = (
+            order.launch(&launch_config.cluster.binary, &launch_config.credential),
+            self.messages.clone(),
+        );
         tokio::spawn(async move {
             if let Err(error) = async { launch?.start(&grant).await }.await {
                 let _ = messages.send(Message::NotStarted { id, error });
@@ -366,9 +412,7 @@ impl Fleet {
         self.pool.lose(id, &loss);
         self.failures += u32::from(is_failure);
         // As Spark's default.
-        if self.closed.is_none()
-            && self.failures >= (2 * self.launch_config.resources.executors).max(3)
-        {
+        if self.closed.is_none() && self.failures >= (2 * self.most_wanted).max(3) {
             self.closed =
                 Some(format!("executors failed {} times, so no more are started", self.failures));
         }
@@ -381,7 +425,7 @@ impl Fleet {
     }
 
     fn check_deadlines(&mut self) {
-        let registration_wait = REGISTRATION_WAIT.min(self.launch_config.timeout);
+        let registration_wait = REGISTRATION_WAIT.min(self.launch_config.cluster.timeout);
         let overdue = |executor: &Executor| {
             let fate = match &executor.phase {
                 Phase::Starting if executor.since.elapsed() > registration_wait => format!(
@@ -404,69 +448,5 @@ impl Fleet {
         self.view.send_if_modified(|view| {
             std::mem::replace(&mut view.awaits_exit_status, awaits) != awaits
         });
-    }
-
-    fn check_readiness(&mut self) {
-        let (serving, wanted) = (
-            self.count(|phase| matches!(phase, Phase::Serving)),
-            self.launch_config.resources.executors,
-        );
-        if wanted == 0 {
-            return;
-        }
-        if serving == 0 {
-            return self.wait_for_first_executor();
-        }
-        self.drought = None;
-        if self.view.borrow().is_ready {
-            return;
-        }
-        let is_stalled = serving == self.active() && self.last_change.elapsed() > GRANT_PAUSE;
-        if serving < wanted {
-            let reason = match self.first_registered {
-                _ if is_stalled && self.closed.is_none() => {
-                    "no more fit beside the cluster's other containers"
-                }
-                Some(first) if is_stalled || first.elapsed() > STRAGGLER_WAIT => {
-                    "the others have not come up"
-                }
-                _ => return,
-            };
-            self.journal.warn(&format!("running on {serving} of {wanted} executors: {reason}"));
-        }
-        self.view.send_modify(|view| view.is_ready = true);
-    }
-
-    /// With no executor serving: says why now and then, and fails the job when none will come.
-    fn wait_for_first_executor(&mut self) {
-        let Resources { memory, cores, .. } = self.launch_config.resources;
-        let reason = match (&self.outage, self.headroom) {
-            (Some(outage), _) => format!("no executor can be asked for: {outage}"),
-            _ if self.active() > 0 => "executors have containers but are still starting".to_owned(),
-            (_, Some(room)) if room.mebibytes >= memory.mebibytes() && cores > 1 => format!(
-                "no node has room for an executor of {memory} and {cores} cores. Wait for other \
-                 applications, or lower --executor-cores or --executor-memory"
-            ),
-            (_, headroom) => format!(
-                "YARN has no room for an executor of {memory}{}. Wait for other applications, or \
-                 lower --executor-memory",
-                headroom.map_or(String::new(), |room| format!(
-                    " (the queue has {} left)",
-                    Size(room.mebibytes << 20)
-                ))
-            ),
-        };
-        let wait = self.drought.get_or_insert_with(|| Wait::new(self.launch_config.timeout));
-        if self.closed.is_none() {
-            if wait.is_over() {
-                self.closed = Some(wait.failure(&reason));
-            } else if let Some(message) = wait.message(&reason) {
-                self.journal.warn(&message);
-            }
-        }
-        if let Some(reason) = self.closed.as_ref().filter(|_| self.executors.is_empty()) {
-            self.pool.give_up(reason);
-            self.view.send_if_modified(|view| !std::mem::replace(&mut view.is_ready, true));
-        }
     }
 }

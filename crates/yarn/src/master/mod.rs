@@ -3,6 +3,7 @@
 mod blacklist;
 mod fleet;
 mod journal;
+mod places;
 pub mod session;
 
 use std::path::Path;
@@ -13,7 +14,7 @@ use anyhow::{Context, Result};
 use lacrime_base::Progress;
 use lacrime_base::error::{Interrupted, exit_status, until_stopped};
 use lacrime_base::units::now_millis;
-use lacrime_engine::{Credential, Listen, Pool};
+use lacrime_engine::{Allocator, Credential, Pool};
 use lacrime_hadoop::{ContainerId, Credentials, FinalStatus, Scheduler, SchedulerError};
 use lacrime_history::event::{Event, Listener};
 use lacrime_history::{Application, Ending, Recorder};
@@ -31,7 +32,7 @@ use self::journal::Journal;
 use super::cluster::run_id;
 use super::folder::{RunFolder, Status};
 use super::inputs::with_local_paths;
-use super::order::{self, MasterOrder, variable};
+use super::order::{self, ClusterOrder, MasterOrder, variable};
 use super::report::{Failure, Report, WARNING_MARK};
 
 const RETRY_PAUSE: Duration = Duration::from_millis(500);
@@ -63,27 +64,23 @@ pub async fn run(log: Arc<dyn Progress>) -> Result<()> {
     let started = now_millis();
     let credentials = Credentials::of_this_container()?;
     let mut order: MasterOrder = order::receive(&credentials)?;
-    let container = ContainerId::parse(&variable("CONTAINER_ID")?)
-        .context("CONTAINER_ID is not a container's id")?;
-    let (id, host) = (container.attempt.application, variable("NM_HOST")?);
-    log.note(&format!("the master of {id} runs on {host} as {}", order.site.user()));
-    let mut scheduler =
-        Scheduler::new(order.schedulers.clone(), &credentials, &host, &order.tracking_url)?;
-    register(&mut scheduler, order.timeout).await?;
+    let (container, host, mut scheduler) =
+        register(&order.cluster, &credentials, log.as_ref()).await?;
+    let id = container.attempt.application;
 
-    let storage = Storage::new(order.site.clone());
+    let storage = Storage::new(order.cluster.site.clone());
     if container.attempt.number > 1
         && let Some((status, diagnostics)) = earlier_ending(&order, &storage).await
     {
         log.note("an earlier master has finished the job");
         let finished =
-            persist(order.timeout, async || scheduler.finish(status, &diagnostics).await);
+            persist(order.cluster.timeout, async || scheduler.finish(status, &diagnostics).await);
         return finished.await.context("the master cannot unregister");
     }
     let application = Application {
         id: id.to_string(),
         name: order.request.name.clone(),
-        user: order.site.user().to_owned(),
+        user: order.cluster.site.user().to_owned(),
         submitted: order.submitted,
         master_started: Some(started),
         properties: std::mem::take(&mut order.properties),
@@ -97,7 +94,7 @@ pub async fn run(log: Arc<dyn Progress>) -> Result<()> {
     let (view_sender, view) = watch::channel(View::default());
     let ended = CancellationToken::new();
     let master = Master {
-        folder: RunFolder { at: order.folder.clone(), storage },
+        folder: RunFolder { at: order.cluster.folder.clone(), storage },
         scheduler: Arc::new(Mutex::new(scheduler)),
         stop: ended.child_token(),
         order,
@@ -143,7 +140,7 @@ pub async fn run(log: Arc<dyn Progress>) -> Result<()> {
 
 /// How the job ended, if an earlier master was lost after it had written its report.
 async fn earlier_ending(order: &MasterOrder, storage: &Storage) -> Option<(FinalStatus, String)> {
-    let folder = RunFolder { at: order.folder.clone(), storage: storage.clone() };
+    let folder = RunFolder { at: order.cluster.folder.clone(), storage: storage.clone() };
     let spool = tempfile::tempdir_in(std::env::current_dir().ok()?).ok()?;
     Some(match Report::fetch(&folder, spool.path()).await.ok()?.result {
         Ok(_) => (FinalStatus::Succeeded, String::new()),
@@ -174,19 +171,10 @@ impl Master {
     }
 
     async fn fleet(&self, pool: &Pool, view: watch::Sender<View>) -> Result<Fleet> {
-        let (order, credential) = (&self.order, Credential::generate()?);
-        let port = pool
-            .listen(&Listen { host: self.host.clone(), ports: order.ports.clone() }, &credential)
-            .await?;
-        let launch_config = LaunchConfig {
-            resources: order.request.resources,
-            binary: order.binary.clone(),
-            credential,
-            driver: format!("{}:{port}", self.host),
-            site: order.site.clone(),
-            ports: order.ports.clone(),
-            timeout: order.timeout,
-        };
+        let (MasterOrder { cluster, request, .. }, credential) =
+            (&self.order, Credential::generate()?);
+        let launch_config =
+            LaunchConfig::listen(cluster, request.resources, credential, pool, &self.host).await?;
         Ok(Fleet::new(
             launch_config,
             pool.clone(),
@@ -216,7 +204,23 @@ impl Master {
             anyhow::Ok(prepared)
         };
         let prepared = until_stopped(&self.stop, prepare).await?;
-        prepared.execute(&run_id(id, attempt), pool, self.listener(), spool, &self.stop).await
+        let run = run_id(id, attempt);
+        tokio::select! {
+            outcome = prepared.execute(&run, pool, self.listener(), spool, &self.stop) => outcome,
+            never = self.allocate_dynamically(pool), if request.conf.allocation.is_enabled => never,
+        }
+    }
+
+    /// Runs until it is dropped.
+    async fn allocate_dynamically<Never>(&self, pool: &Pool) -> Never {
+        let mut allocator =
+            Allocator::new(self.order.request.conf.allocation, self.order.request.resources);
+        loop {
+            sleep(Allocator::INTERVAL).await;
+            if let Some(scale) = allocator.adjust(pool, true) {
+                let _ = self.messages.send(Message::Scale(scale));
+            }
+        }
     }
 
     /// Leaves everything in HDFS that a client will want, and gives what to tell YARN.
@@ -290,7 +294,7 @@ impl Master {
     }
 
     async fn unregister(&self, status: FinalStatus, diagnostics: &str) -> Result<()> {
-        unregister(&self.scheduler, status, diagnostics, self.order.timeout).await
+        unregister(&self.scheduler, status, diagnostics, self.order.cluster.timeout).await
     }
 }
 
@@ -309,12 +313,24 @@ fn fleet_listener(journal: &Arc<Journal>, messages: &mpsc::UnboundedSender<Messa
     })
 }
 
-async fn register(scheduler: &mut Scheduler, start_timeout: Duration) -> Result<()> {
-    let limit = REGISTRATION_WAIT.min(start_timeout / 2);
+/// Gives this master's container and host, and its conversation with the scheduler.
+async fn register(
+    order: &ClusterOrder,
+    credentials: &Credentials,
+    log: &dyn Progress,
+) -> Result<(ContainerId, String, Scheduler)> {
+    let container = ContainerId::parse(&variable("CONTAINER_ID")?)
+        .context("CONTAINER_ID is not a container's id")?;
+    let (id, host) = (container.attempt.application, variable("NM_HOST")?);
+    log.note(&format!("the master of {id} runs on {host} as {}", order.site.user()));
+    let mut scheduler =
+        Scheduler::new(order.schedulers.clone(), credentials, &host, &order.tracking_url)?;
+    let limit = REGISTRATION_WAIT.min(order.timeout / 2);
     persist(limit, async || scheduler.register().await).await.context(
         "the master cannot register; yarn.resourcemanager.scheduler.address, as the client has it, \
          must be one that the nodes can reach",
-    )
+    )?;
+    Ok((container, host, scheduler))
 }
 
 async fn unregister(

@@ -3,12 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 use lacrime_base::Progress;
 use lacrime_engine::{Credential, Listen, Pool, serve_control, url_host};
-use lacrime_hadoop::{ContainerId, Credentials, FinalStatus, Scheduler};
+use lacrime_hadoop::{Credentials, FinalStatus, Scheduler};
 use lacrime_session::Tracker;
-use lacrime_spec::resources::Resources;
 use lacrime_storage::Storage;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::{Mutex, mpsc, watch};
@@ -19,7 +18,7 @@ use super::fleet::{Fleet, LaunchConfig, Message, View};
 use super::journal::Journal;
 use super::{KILL_WAIT, STOP_POLL, fleet_listener, register, unregister};
 use crate::folder::{RunFolder, Status};
-use crate::order::{self, SessionOrder, variable};
+use crate::order::{self, SessionOrder};
 use crate::session::protocol::{Call, Roster, SILENCE, Verdict};
 
 /// A live client attaches as soon as the master has published its address.
@@ -50,16 +49,14 @@ pub async fn run(log: Arc<dyn Progress>) -> Result<()> {
     let credentials = Credentials::of_this_container()?;
     let order: SessionOrder = order::receive(&credentials)?;
     let credential = order::receive_credential(&credentials)?;
-    let container = ContainerId::parse(&variable("CONTAINER_ID")?)
-        .context("CONTAINER_ID is not a container's id")?;
-    let (id, host) = (container.attempt.application, variable("NM_HOST")?);
-    log.note(&format!("the master of {id} runs on {host} as {}", order.site.user()));
-    let mut scheduler =
-        Scheduler::new(order.schedulers.clone(), &credentials, &host, &order.tracking_url)?;
-    register(&mut scheduler, order.timeout).await?;
+    let (container, host, scheduler) = register(&order.cluster, &credentials, log.as_ref()).await?;
+    let id = container.attempt.application;
     let scheduler = Arc::new(Mutex::new(scheduler));
 
-    let folder = RunFolder { at: order.folder.clone(), storage: Storage::new(order.site.clone()) };
+    let folder = RunFolder {
+        at: order.cluster.folder.clone(),
+        storage: Storage::new(order.cluster.site.clone()),
+    };
     let journal = Arc::new(Journal::new(log, Arc::new(|_| ()), Tracker::default()));
     let served = match container.attempt.number {
         1 => {
@@ -76,7 +73,7 @@ pub async fn run(log: Arc<dyn Progress>) -> Result<()> {
     journal.note(&format!("the session is over. {diagnostics}"));
     // If this fails, a later run removes the folder.
     let _ = folder.remove().await;
-    unregister(&scheduler, status, &diagnostics, order.timeout).await
+    unregister(&scheduler, status, &diagnostics, order.cluster.timeout).await
 }
 
 async fn serve(
@@ -91,16 +88,10 @@ async fn serve(
     let (messages, inbox) = mpsc::unbounded_channel();
     let (view_sender, view) = watch::channel(View::default());
     let pool = Pool::new(fleet_listener(journal, &messages));
-    let at = Listen { host: host.to_owned(), ports: order.ports.clone() };
-    let launch_config = LaunchConfig {
-        resources: order.resources,
-        binary: order.binary.clone(),
-        credential: credential.clone(),
-        driver: format!("{}:{}", url_host(host), pool.listen(&at, credential).await?),
-        site: order.site.clone(),
-        ports: order.ports.clone(),
-        timeout: order.timeout,
-    };
+    let at = Listen { host: host.to_owned(), ports: order.cluster.ports.clone() };
+    let launch_config =
+        LaunchConfig::listen(&order.cluster, order.resources, credential.clone(), &pool, host)
+            .await?;
     let fleet =
         Fleet::new(launch_config, pool.clone(), Arc::clone(journal), messages.clone(), view_sender);
     let _fleet = AbortOnDropHandle::new(tokio::spawn(fleet.run(Arc::clone(scheduler), inbox)));
@@ -186,17 +177,20 @@ impl Desk {
                 }
             }
             Call::Lose { id, reason } => self.pool.lose(&id, &reason),
-            Call::Acquire(resources) => self.resize(Ok(resources)).await?,
+            Call::Acquire(resources, input) => {
+                self.resize(Message::Acquire(resources, input)).await?
+            }
+            Call::Scale(scale) => drop(self.messages.send(Message::Scale(scale))),
             Call::Configure(site) => drop(self.messages.send(Message::Configure(site))),
-            Call::Release(reason) => self.resize(Err(reason)).await?,
+            Call::Release(reason) => self.resize(Message::Release(reason)).await?,
             Call::Finish(verdict) => drop(self.client.send_replace(Client::Gone(verdict))),
         }
         Ok(self.roster())
     }
 
-    async fn resize(&self, wanted: Result<Resources, String>) -> Result<()> {
+    async fn resize(&self, message: Message) -> Result<()> {
         let before = self.view.borrow().resizes;
-        let _ = self.messages.send(wanted.map_or_else(Message::Release, Message::Acquire));
+        let _ = self.messages.send(message);
         self.view.clone().wait_for(|view| view.resizes > before).await?;
         Ok(())
     }

@@ -8,11 +8,12 @@ use anyhow::{Context, Result, anyhow, bail};
 use async_trait::async_trait;
 use lacrime_base::Progress;
 use lacrime_base::error::until_stopped;
-use lacrime_engine::{ControlClient, Credential, Pool};
+use lacrime_engine::{Allocator, ControlClient, Credential, Pool};
 use lacrime_hadoop::ApplicationId;
 use lacrime_history::Ending;
 use lacrime_history::event::{Event, Listener};
 use lacrime_session::cluster::{Application, Busy, EventLog, Launch};
+use lacrime_storage::Location;
 use tokio::sync::{Mutex, watch};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
@@ -72,6 +73,7 @@ struct Link {
     actions: watch::Sender<usize>,
     /// Whether the executors have been given back. It is locked while that changes.
     is_released: Mutex<bool>,
+    allocator: Mutex<Allocator>,
     properties: Mutex<HashMap<String, String>>,
 }
 
@@ -101,6 +103,7 @@ impl YarnApplication {
             master,
             is_in_master,
             is_released: Mutex::new(is_in_master),
+            allocator: Mutex::new(Allocator::new(launch.allocation, launch.resources)),
             properties: Mutex::new(properties),
             launch,
             pool,
@@ -111,7 +114,10 @@ impl YarnApplication {
         });
         let mut background = JoinSet::new();
         background.spawn(Arc::clone(&link).follow_master());
-        background.spawn(Arc::clone(&link).release_when_idle());
+        match link.launch.allocation.is_enabled {
+            true => background.spawn(Arc::clone(&link).allocate_dynamically()),
+            false => background.spawn(Arc::clone(&link).release_when_idle()),
+        };
         Arc::new(YarnApplication {
             name: id.to_string(),
             log,
@@ -194,7 +200,7 @@ impl Link {
 
     async fn release_when_idle(self: Arc<Self>) {
         let mut actions = self.actions.subscribe();
-        let idle_timeout = self.launch.idle_timeout;
+        let idle_timeout = self.launch.allocation.idle_timeout();
         loop {
             if timeout(idle_timeout, actions.changed()).await.is_ok() {
                 continue;
@@ -207,7 +213,23 @@ impl Link {
         }
     }
 
-    async fn acquire(&self) -> Result<()> {
+    async fn allocate_dynamically(self: Arc<Self>) {
+        loop {
+            sleep(Allocator::INTERVAL).await;
+            let mut is_released = self.is_released.lock().await;
+            if *is_released && self.pool.alive().is_empty() {
+                continue;
+            }
+            let is_busy = *self.actions.borrow() > 0;
+            if let Some(scale) = self.allocator.lock().await.adjust(&self.pool, is_busy) {
+                *is_released |= scale.executors == 0 && self.pool.alive().is_empty();
+                // If the master is gone, the next action says so.
+                let _ = self.master.call::<Roster>(&Call::Scale(scale)).await;
+            }
+        }
+    }
+
+    async fn acquire(&self, inputs: &[Location]) -> Result<()> {
         let mut is_released = self.is_released.lock().await;
         let mut mirrored = self.mirrored.subscribe();
         let has_given_up = match &*mirrored.borrow() {
@@ -228,8 +250,10 @@ impl Link {
         }
         let mut resizes = 0;
         if *is_released || has_given_up {
-            resizes =
-                self.master.call::<Roster>(&Call::Acquire(self.launch.resources)).await?.resizes;
+            let Launch { resources, allocation, .. } = self.launch;
+            let input = self.cluster.storage.estimate_spread(inputs).await;
+            resizes = self.master.call::<Roster>(&Call::Acquire(resources, input)).await?.resizes;
+            *self.allocator.lock().await = Allocator::new(allocation, resources);
             *is_released = false;
         }
         drop(is_released);
@@ -267,10 +291,10 @@ impl Application for YarnApplication {
         self.log.listener()
     }
 
-    async fn busy(&self, stop: &CancellationToken) -> Result<Busy> {
+    async fn busy(&self, inputs: &[Location], stop: &CancellationToken) -> Result<Busy> {
         self.link.actions.send_modify(|count| *count += 1);
         let action = Action(self.link.actions.clone());
-        until_stopped(stop, self.link.acquire()).await?;
+        until_stopped(stop, self.link.acquire(inputs)).await?;
         Ok(Box::new(action))
     }
 

@@ -5,21 +5,22 @@
 //! master and to each executor, with a credential that it made for this application.
 
 mod application;
+mod copies;
 pub(crate) mod program;
 pub(crate) mod protocol;
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 use async_trait::async_trait;
-use lacrime_base::Progress;
 use lacrime_base::error::until_stopped;
+use lacrime_base::{Progress, invalid};
 use lacrime_engine::Credential;
-use lacrime_hadoop::ApplicationId;
+use lacrime_hadoop::{ApplicationId, Resource};
 use lacrime_history as history;
 use lacrime_session::cluster::{self, Application, EventLog, Launch};
+use lacrime_spec::conf;
 use lacrime_spec::profile::{Master, Profile};
 use lacrime_spec::resources::{Resources, Size};
 use lacrime_storage::{Entry, Location, Storage};
@@ -27,13 +28,12 @@ use tokio::sync::Mutex;
 use tokio_util::sync::CancellationToken;
 
 use self::application::{Attachment, YarnApplication};
+use self::copies::Copies;
 use self::program::{Handover, ProgramOrder};
-use crate::binary::Binary;
-use crate::capacity::Capacity;
 use crate::folder::RunFolder;
 use crate::inputs::{self, LocalFiles};
 use crate::order::SessionOrder;
-use crate::submit::{self, master_size, with_remedy};
+use crate::submission::{Admission, with_remedy};
 use crate::{Cluster, Follower, SubmitOptions};
 
 const ADDRESS_POLL: Duration = Duration::from_millis(10);
@@ -52,8 +52,17 @@ struct Reservation {
     folder: RunFolder,
     /// YARN takes an id only once.
     is_submitted: bool,
-    /// Local files that have been copied, with their size and time.
-    copied: BTreeSet<(Location, u64, u64)>,
+    /// The limit on a container's size, which YARN tells with the id.
+    largest: Resource,
+    copies: Copies,
+}
+
+/// The application that is to be submitted.
+struct Wanted<'a> {
+    name: &'a str,
+    resources: Resources,
+    inputs: &'a [Location],
+    program: Option<ProgramOrder>,
 }
 
 impl YarnCluster {
@@ -71,8 +80,8 @@ impl YarnCluster {
             cluster.settings.max_staged_input = Size(*max_staged_input);
             let id = id.parse().ok().context("the master has handed over no application id")?;
             let folder = RunFolder { at: folder.clone(), storage: storage.clone() };
-            reservation =
-                Some(Reservation { id, folder, is_submitted: true, copied: BTreeSet::new() });
+            let (largest, copies) = Default::default();
+            reservation = Some(Reservation { id, folder, is_submitted: true, largest, copies });
         }
         Ok(YarnCluster {
             cluster: Arc::new(cluster),
@@ -86,10 +95,16 @@ impl YarnCluster {
         if let Some(reservation) = slot.take() {
             return Ok(slot.insert(reservation));
         }
-        let (id, _) = self.cluster.manager.new_application().await.map_err(with_remedy)?;
+        let (id, largest) = self.cluster.manager.new_application().await.map_err(with_remedy)?;
         let folder = self.cluster.folder(id)?;
         self.cluster.create_folder(&folder).await?;
-        Ok(slot.insert(Reservation { id, folder, is_submitted: false, copied: BTreeSet::new() }))
+        Ok(slot.insert(Reservation {
+            id,
+            folder,
+            is_submitted: false,
+            largest,
+            copies: Copies::default(),
+        }))
     }
 
     /// Copies those of `files` that are new or have changed, and gives the place of `location`.
@@ -97,59 +112,35 @@ impl YarnCluster {
         let mut slot = self.reservation.lock().await;
         let reservation = self.reserve(&mut slot).await?;
         // The copy of a file that is gone would be listed, and read, with its former neighbours.
-        let is_gone =
-            |(file, ..): &(Location, u64, u64)| file.as_local().is_some_and(|path| !path.exists());
-        let gone: Vec<_> = reservation.copied.extract_if(.., is_gone).collect();
-        for (file, ..) in gone {
+        for file in reservation.copies.take_gone(location, &files) {
             self.cluster.storage.remove(&inputs::staged(&file, &reservation.folder)).await?;
         }
-        let key = |file: &Entry| (file.location.clone(), file.size, file.modified_millis);
-        let new: Vec<&Entry> =
-            files.iter().filter(|file| !reservation.copied.contains(&key(file))).collect();
+        let new: Vec<&Entry> = files.iter().filter(|file| !reservation.copies.has(file)).collect();
         let local = LocalFiles::of_session(&new, self.cluster.settings.max_staged_input)?;
         local.stage(&reservation.folder, self.progress.as_ref()).await?;
-        reservation.copied.extend(files.iter().map(key));
+        new.into_iter().for_each(|file| reservation.copies.add(file));
         Ok(inputs::staged(location, &reservation.folder))
     }
 
     /// Gives the executors that fit. Once YARN has been asked, the reservation is used up.
     async fn submit(
         &self,
-        name: &str,
-        resources: Resources,
-        program: Option<ProgramOrder>,
+        cluster: &Cluster,
+        wanted: Wanted<'_>,
         credential: &Credential,
         reservation: &mut Reservation,
     ) -> Result<Resources> {
-        let (cluster, progress) = (self.cluster.as_ref(), self.progress.as_ref());
-        progress.status("checking the cluster", None);
-        let ((_, capacity), schedulers, binary) = tokio::try_join!(
-            Capacity::survey(&cluster.manager),
-            cluster.manager.scheduler_addresses(),
-            Binary::open(cluster.settings.executor_binary.clone())
-        )
-        .map_err(with_remedy)?;
-        let fit = capacity.fit(resources, cluster.settings.driver_memory)?;
-        capacity.ailments().iter().chain(&fit.warning).for_each(|warning| progress.warn(warning));
-        let binaries = cluster.staging()?.join("bin");
-        let mut binary = binary.stage(&binaries, &reservation.folder, progress).await?;
-        binary.namenode = cluster.namenode_for_nodes(&binary.namenode).await?;
-        let order = SessionOrder {
-            program,
-            resources: Resources { executors: fit.executors, ..resources },
-            site: cluster.storage.site_for_containers()?,
-            schedulers,
-            binary,
-            folder: reservation.folder.at.clone(),
-            tracking_url: cluster.history_url(reservation.id).unwrap_or_default(),
-            timeout: cluster.settings.timeout,
-            ports: cluster.settings.ports.clone(),
-        };
-        let master = order.launch(master_size(cluster), credential)?;
+        let (Wanted { name, resources, inputs, program }, progress) =
+            (wanted, self.progress.as_ref());
+        let application = std::future::ready(Ok((reservation.id, reservation.largest)));
+        let admission = Admission::check(cluster, application, resources, progress).await?;
+        let resources = admission.resources;
+        let staged = admission.stage(cluster, &reservation.folder, inputs, progress).await?;
+        let order = SessionOrder { cluster: staged, program, resources };
+        let master = order.launch(cluster.master_size(), credential)?;
         reservation.is_submitted = true;
-        submit::start(cluster, reservation.id, name, master).await?;
-        progress.note(&format!("Submitted {} as {}", reservation.id, order.site.user()));
-        Ok(order.resources)
+        cluster.start(reservation.id, name, master, progress).await?;
+        Ok(resources)
     }
 
     async fn attach(
@@ -174,7 +165,12 @@ impl YarnCluster {
     }
 
     /// Waits for the master's `host:port`, and explains if the application ends first.
-    async fn master_address(&self, id: ApplicationId, folder: &RunFolder) -> Result<String> {
+    async fn master_address(
+        &self,
+        cluster: &Cluster,
+        id: ApplicationId,
+        folder: &RunFolder,
+    ) -> Result<String> {
         let published = async {
             loop {
                 match folder.read_status().await.and_then(|status| status.address) {
@@ -183,7 +179,7 @@ impl YarnCluster {
                 }
             }
         };
-        let mut follower = Follower::new(&self.cluster, id, self.progress.as_ref())?;
+        let mut follower = Follower::new(cluster, id, self.progress.as_ref())?;
         let ended = tokio::select! {
             address = published => return Ok(address),
             ended = follower.wait() => ended?,
@@ -200,29 +196,43 @@ impl cluster::Cluster for YarnCluster {
         launch: Launch,
         stop: &CancellationToken,
     ) -> Result<Arc<dyn Application>> {
-        let cluster = &self.cluster;
+        launch.allocation.check().map_err(|problem| invalid!("{problem}"))?;
+        let queue = launch.queue.as_ref().filter(|queue| **queue != self.cluster.settings.queue);
         let mut slot = self.reservation.lock().await;
         let reservation = until_stopped(stop, self.reserve(&mut slot)).await?;
         let id = reservation.id;
         if let Some(Handover { address, credential, history, .. }) = &self.handover {
+            if queue.is_some() {
+                self.progress.warn(&format!(
+                    "{} is passed over, as the program runs in an application that has started; give --queue",
+                    conf::QUEUE
+                ));
+            }
             return self.attach(id, address, credential, history, launch).await;
         }
+        let cluster = &match queue {
+            Some(queue) => Arc::new(self.cluster.in_queue(queue)?),
+            None => Arc::clone(&self.cluster),
+        };
         let credential = Credential::generate()?;
         let starting = async {
-            let resources =
-                self.submit(&launch.name, launch.resources, None, &credential, reservation).await?;
-            let address = self.master_address(id, &reservation.folder).await?;
+            let Launch { name, resources, inputs, .. } = &launch;
+            let wanted = Wanted { name, resources: *resources, inputs, program: None };
+            let resources = self.submit(cluster, wanted, &credential, reservation).await?;
+            let address = self.master_address(cluster, id, &reservation.folder).await?;
             let history = history::folder(&cluster.profile, Master::Yarn, &cluster.storage)?;
             self.attach(id, &address, &credential, &history, Launch { resources, ..launch.clone() })
                 .await
         };
         let started = until_stopped(stop, starting).await;
         match &started {
-            // What fails now is tried again by the next run.
-            Ok(_) => drop(tokio::spawn(sweep(Arc::clone(cluster), id))),
+            Ok(_) => {
+                let cluster = Arc::clone(cluster);
+                tokio::spawn(async move { cluster.sweep_soon(id).await });
+            }
             Err(_) => {
                 if let Some(spent) = slot.take_if(|reservation| reservation.is_submitted) {
-                    submit::withdraw(cluster, id, &spent.folder).await;
+                    cluster.withdraw(id, &spent.folder).await;
                 }
             }
         }
@@ -261,10 +271,4 @@ impl cluster::Cluster for YarnCluster {
             self.progress.warn(&format!("{error:#}"));
         }
     }
-}
-
-async fn sweep(cluster: Arc<Cluster>, except: ApplicationId) -> Result<()> {
-    // Later, so as not to slow the start.
-    tokio::time::sleep(Duration::from_secs(1)).await;
-    cluster.sweep(except).await
 }

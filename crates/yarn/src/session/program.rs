@@ -12,19 +12,20 @@ use anyhow::{Context, Result, anyhow};
 use lacrime_base::Progress;
 use lacrime_base::error::until_stopped;
 use lacrime_engine::Credential;
-use lacrime_hadoop::{State, Unavailable};
+use lacrime_hadoop::State;
 use lacrime_spec::profile::Profile;
 use lacrime_spec::resources::{Resources, Size};
 use lacrime_storage::{Location, Storage};
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
-use super::YarnCluster;
 use super::protocol::Verdict;
+use super::{Wanted, YarnCluster};
 use crate::folder::RunFolder;
 use crate::inputs::{self, LocalFiles};
 use crate::order::SessionOrder;
-use crate::{Follower, SubmitOptions, submit};
+use crate::submission::Followed;
+use crate::{Follower, SubmitOptions};
 
 /// Names the file from which the child learns that it runs in a master.
 const HANDOVER_VARIABLE: &str = "LACRIME_HANDOVER";
@@ -94,30 +95,26 @@ pub async fn submit_program(
         let order = yarn.stage(&program, &reservation.folder).await?;
         // The program sizes the application itself, when it first needs executors.
         let none = Resources { executors: 0, ..Resources::ON_YARN };
-        yarn.submit(&program.name, none, Some(order), &Credential::generate()?, reservation).await
+        let wanted =
+            Wanted { name: &program.name, resources: none, inputs: &[], program: Some(order) };
+        yarn.submit(cluster, wanted, &Credential::generate()?, reservation).await
     };
     if let Err(error) = until_stopped(stop, submitting).await {
-        submit::withdraw(cluster, id, &reservation.folder).await;
+        cluster.withdraw(id, &reservation.folder).await;
         return Err(error);
     }
 
     let mut follower = Follower::new(cluster, id, progress.as_ref())?;
-    if options.detach && follower.is_accepted().await? {
-        return Ok(id.to_string());
-    }
-    match until_stopped(stop, follower.wait()).await {
-        Ok(Some(application)) if application.state == State::Succeeded => {
+    match cluster.follow(id, &mut follower, options.detach, progress.as_ref(), stop).await? {
+        Followed::Detached => Ok(id.to_string()),
+        Followed::Ended(Some(application)) if application.state == State::Succeeded => {
             if let Err(error) = cluster.fetch_event_log(id).await {
                 progress.warn(&format!("{error:#}"));
             }
             Ok(id.to_string())
         }
-        Ok(ended) => follower.collect(ended).await.and(Err(anyhow!("{id} has failed"))),
-        // There is nobody to ask for the kill.
-        Err(error) if error.is::<Unavailable>() => Err(error),
-        Err(error) => {
-            submit::abort(cluster, id, &error, progress.as_ref()).await;
-            Err(error)
+        Followed::Ended(last) => {
+            follower.collect(last.map(|last| *last)).await.and(Err(anyhow!("{id} has failed")))
         }
     }
 }
@@ -168,11 +165,11 @@ impl ProgramOrder {
         let mut handover = tempfile::NamedTempFile::new_in(std::env::current_dir()?)?;
         handover.write_all(&serde_json::to_vec(&Handover {
             arguments: self.arguments.clone(),
-            site: session.site.clone(),
+            site: session.cluster.site.clone(),
             id: id.to_owned(),
             address: address.to_owned(),
             credential: credential.clone(),
-            folder: session.folder.clone(),
+            folder: session.cluster.folder.clone(),
             history: self.history.clone(),
             max_staged_input: self.max_staged_input,
         })?)?;

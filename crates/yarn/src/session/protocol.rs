@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::Duration;
 
+use lacrime_engine::Scale;
 use lacrime_hadoop::Site;
 use lacrime_history::event::ExecutorInfo;
 use lacrime_spec::resources::Resources;
+use lacrime_storage::BlockSpread;
 use serde::{Deserialize, Serialize};
 
 /// After this long with no answer to a ping, each end takes the other for dead. A process that is
@@ -22,8 +24,10 @@ pub enum Call {
     Watch { known: u64 },
     /// The client could not use this executor, which should be replaced.
     Lose { id: String, reason: String },
-    /// Asks for these executors, after a start, a release or too many failures.
-    Acquire(Resources),
+    /// Asks for these executors beside these blocks, after a start, a release or too many failures.
+    Acquire(Resources, BlockSpread),
+    /// Dynamic allocation wants another number of executors, or has dropped some.
+    Scale(Scale),
     /// Executors that start from now on get these Hadoop settings.
     Configure(Box<Site>),
     /// Gives all executors back, for this reason.
