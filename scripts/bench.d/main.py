@@ -7,8 +7,12 @@ import sys
 from pathlib import Path
 
 import chart
+import races
+import scale
 from harness import markdown
-from races import RACES, Setting
+from races import Setting
+
+RACES = races.RACES | scale.RACES
 
 
 def main() -> None:
