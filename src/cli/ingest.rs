@@ -26,7 +26,7 @@ pub struct Args {
     /// Files, folders, globs or http(s) URLs
     #[arg(required = true, value_name = "SOURCE")]
     sources: Vec<String>,
-    /// A folder, local or hdfs://; for one file, it may be the new file's name
+    /// A folder, local, hdfs:// or s3a://; for one file, it may be the new file's name
     destination: String,
     /// Convert tables; jobs then need only another --data
     #[arg(long, value_name = "FORMAT")]

@@ -49,6 +49,7 @@ enum Command {
         /// Make missing parents, and accept a folder that exists
         #[arg(short)]
         parents: bool,
+        /// The folders to make
         #[arg(required = true, value_name = "PATH")]
         paths: Vec<String>,
     },
@@ -64,14 +65,17 @@ enum Command {
     #[command(alias = "-cat")]
     #[command(after_help = "Example:\n  lacrime fs cat '/results/by_year/part-*'")]
     Cat {
+        /// Files, or quoted patterns
         #[arg(required = true, value_name = "PATH")]
         paths: Vec<String>,
     },
     /// Rename, or move into a folder; nothing is ever replaced
     #[command(alias = "-mv", after_help = "Example:\n  lacrime fs mv '/data/*.csv' /data/old")]
     Mv {
+        /// Files, folders, or quoted patterns
         #[arg(required = true, value_name = "SOURCE")]
         sources: Vec<String>,
+        /// The new name, or a folder to move them into
         destination: String,
     },
     /// Remove files, to the trash if the cluster has one
@@ -136,6 +140,7 @@ struct Removal {
     /// Hadoop's `-skipTrash` parses as `-s` with a value.
     #[arg(short = 's', hide = true, value_parser = ["kipTrash"])]
     skip_trash_as_in_hadoop: Option<String>,
+    /// Files, folders, or quoted patterns
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<String>,
 }
