@@ -10,6 +10,7 @@ use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConve
 use lacrime_operator::error::into_datafusion;
 use serde::{Deserialize, Serialize};
 
+use crate::parquet::scan::{self, ParquetScan};
 use crate::parquet::{Conversions, ConvertExec};
 use crate::source::TextScan;
 
@@ -18,6 +19,9 @@ enum Operator {
     TextScan(TextScan),
     Convert(Conversions),
 }
+
+/// The first byte of a Parquet scan. The other operators are JSON, which never starts with it.
+const PARQUET_SCAN: u8 = 0;
 
 #[derive(Debug)]
 pub struct Codec;
@@ -29,6 +33,11 @@ impl PhysicalExtensionCodec for Codec {
         buffer: &mut Vec<u8>,
         _converter: &dyn PhysicalProtoConverterExtension,
     ) -> Result<()> {
+        if let Some(parquet) = ParquetScan::from_operator(node.as_ref()) {
+            buffer.push(PARQUET_SCAN);
+            buffer.extend(scan::encode(parquet).map_err(into_datafusion)?);
+            return Ok(());
+        }
         let operator = if let Some(scan) = TextScan::from_operator(node.as_ref()) {
             Operator::TextScan(scan)
         } else if let Some(convert) = node.downcast_ref::<ConvertExec>() {
@@ -46,6 +55,9 @@ impl PhysicalExtensionCodec for Codec {
         _context: &TaskContext,
         _converter: &dyn PhysicalProtoConverterExtension,
     ) -> Result<Arc<dyn ExecutionPlan>> {
+        if let [PARQUET_SCAN, message @ ..] = buffer {
+            return scan::decode(message).map_err(into_datafusion);
+        }
         match serde_json::from_slice(buffer).map_err(into_datafusion)? {
             Operator::TextScan(scan) => scan.into_operator().map_err(into_datafusion),
             Operator::Convert(conversions) => {

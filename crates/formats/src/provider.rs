@@ -8,7 +8,7 @@ use async_trait::async_trait;
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::{DFSchema, ScalarValue, internal_datafusion_err};
+use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::ExecutionPlan;
@@ -36,20 +36,11 @@ pub struct Table {
     pub guessed_no_header: bool,
 }
 
-/// A condition on one column of a table.
-#[derive(Debug)]
-pub struct Test {
-    pub column: usize,
-    /// Reads a batch whose only column is the text.
-    pub condition: Arc<dyn PhysicalExpr>,
-}
-
 pub struct ScanRequest<'a> {
     /// Indices of the table's columns.
     pub used: &'a [usize],
     /// Indices of the table's files. There is at least one.
     pub files: &'a [usize],
-    pub tests: &'a [Test],
     /// Filters that are applied after the scan. They read a batch of all of the table's columns.
     pub conditions: &'a [Arc<dyn PhysicalExpr>],
     pub limit: Option<usize>,
@@ -67,11 +58,6 @@ pub trait Scannable: Debug + Send + Sync {
 
     /// The value of such a column in one file.
     fn constant(&self, file: usize, column: usize) -> Result<ScalarValue>;
-
-    /// Whether the scan itself applies conditions on this column.
-    fn tests(&self, _column: usize) -> bool {
-        false
-    }
 
     /// Whether the scan can use [`ScanRequest::conditions`] to skip parts of its files.
     fn has_bounds(&self) -> bool {
@@ -130,12 +116,6 @@ impl Provider {
     pub fn checking_splits_first(&self) -> Option<Arc<dyn TableProvider>> {
         let marked = Provider { table: Arc::clone(&self.table), checks_splits_first: true };
         (!self.checks_splits_first).then(|| Arc::new(marked) as _)
-    }
-
-    fn tested_column(&self, filter: &Expr) -> Option<usize> {
-        let [column] = Vec::from_iter(filter.column_refs())[..] else { return None };
-        let index = self.table.schema().index_of(&column.name).ok()?;
-        (self.table.tests(index) && !filter.is_volatile()).then_some(index)
     }
 
     /// The columns of a filter that has one outcome for all rows of a file.
@@ -198,15 +178,13 @@ impl TableProvider for Provider {
         &self,
         filters: &[&Expr],
     ) -> datafusion::error::Result<Vec<TableProviderFilterPushDown>> {
-        let support =
-            |filter: &&Expr| match (self.constant_columns(filter), self.tested_column(filter)) {
-                (Some(_), _) => TableProviderFilterPushDown::Inexact,
-                (_, Some(_)) => TableProviderFilterPushDown::Exact,
-                _ if self.table.has_bounds() && !filter.is_volatile() => {
-                    TableProviderFilterPushDown::Inexact
-                }
-                _ => TableProviderFilterPushDown::Unsupported,
-            };
+        let support = |filter: &&Expr| {
+            let skips_parts = self.table.has_bounds() && !filter.is_volatile();
+            match skips_parts || self.constant_columns(filter).is_some() {
+                true => TableProviderFilterPushDown::Inexact,
+                false => TableProviderFilterPushDown::Unsupported,
+            }
+        };
         Ok(filters.iter().map(support).collect())
     }
 
@@ -219,33 +197,16 @@ impl TableProvider for Provider {
     ) -> datafusion::error::Result<Arc<dyn ExecutionPlan>> {
         let schema = self.table.schema();
         let used = projection.cloned().unwrap_or_else(|| (0..schema.fields().len()).collect());
-        let (mut files, mut tests) = (Vec::from_iter(0..self.table.file_count()), Vec::new());
+        let mut files = Vec::from_iter(0..self.table.file_count());
         let mut conditions = Vec::new();
         for filter in filters {
             if let Some(columns) = self.constant_columns(filter) {
                 // The filter is applied again to the rows, and reports any error then.
                 files = self.passing(&files, filter, &columns, session).unwrap_or(files);
-                continue;
-            }
-            if self.table.has_bounds() {
+            } else if self.table.has_bounds() {
                 let columns = DFSchema::try_from(Arc::clone(&schema))?;
                 conditions.extend(session.create_physical_expr(filter.clone(), &columns).ok());
-                continue;
             }
-            // The optimizer may since have simplified the column away.
-            let any = || (0..schema.fields().len()).find(|index| self.table.tests(*index));
-            let column = match filter.any_column_refs() {
-                true => self.tested_column(filter),
-                false if any().is_none() => continue,
-                false => any(),
-            };
-            let column = column
-                .ok_or_else(|| internal_datafusion_err!("a scan was left to apply {filter}"))?;
-            let alone = DFSchema::try_from(Schema::new(vec![schema.field(column).clone()]))?;
-            tests.push(Test {
-                column,
-                condition: session.create_physical_expr(filter.clone(), &alone)?,
-            });
         }
         if files.is_empty() {
             return Ok(Arc::new(EmptyExec::new(Arc::new(schema.project(&used)?))));
@@ -253,7 +214,6 @@ impl TableProvider for Provider {
         let request = ScanRequest {
             used: &used,
             files: &files,
-            tests: &tests,
             conditions: &conditions,
             limit: limit.filter(|_| filters.is_empty()),
             whole_files: session.config().get_extension::<ReadWholeFiles>().is_some(),

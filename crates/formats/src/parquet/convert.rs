@@ -6,16 +6,12 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
 use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
-use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{ColumnStatistics, Statistics};
 use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
 use datafusion::physical_plan::execution_plan::CardinalityEffect;
-use datafusion::physical_plan::filter_pushdown::{
-    ChildFilterDescription, FilterDescription, FilterPushdownPhase,
-};
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricsSet};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
@@ -27,7 +23,6 @@ use lacrime_operator::error::into_datafusion;
 use serde::{Deserialize, Serialize};
 
 use super::repair::Repair;
-use super::row_count::with_recounting_readers;
 use crate::counters::Counters;
 use crate::plan::{ColumnPlan, Common};
 use crate::typed::converted;
@@ -37,7 +32,6 @@ pub struct Conversions {
     pub common: Arc<Common>,
     /// The file or files, for messages.
     pub place: String,
-    pub(super) recounts_rows: bool,
     /// Positions in the input. These come before the conversions.
     pub(super) repairs: Vec<(usize, Repair)>,
     /// Positions in the input. The other columns pass through.
@@ -168,11 +162,7 @@ impl ExecutionPlan for ConvertExec {
     ) -> Result<SendableRecordBatchStream> {
         let (conversions, schema) = (self.conversions.clone(), self.schema());
         let counters = Counters::new(&self.metrics, partition);
-        let mut input = Arc::clone(&self.input);
-        if conversions.recounts_rows {
-            input = with_recounting_readers(input, &context)?;
-        }
-        let batches = input.execute(partition, context)?;
+        let batches = self.input.execute(partition, context)?;
         let batches = batches.map(move |batch| {
             conversions.apply(batch?, &schema, &counters).map_err(into_datafusion)
         });
@@ -193,7 +183,7 @@ impl ExecutionPlan for ConvertExec {
         _: &StatisticsArgs,
     ) -> Result<Arc<Statistics>> {
         let mut statistics = Statistics::clone(&inputs[0]);
-        let changed = self.conversions.repairs.iter().filter(|(_, repair)| repair.changes_values());
+        let changed = self.conversions.repairs.iter();
         let converted = self.conversions.columns.iter().map(|(position, _)| position);
         for position in converted.chain(changed.map(|(position, _)| position)) {
             statistics.column_statistics[*position] = ColumnStatistics::new_unknown();
@@ -207,27 +197,5 @@ impl ExecutionPlan for ConvertExec {
 
     fn cardinality_effect(&self) -> CardinalityEffect {
         CardinalityEffect::Equal
-    }
-
-    /// Filters on the columns that pass through still prune row groups.
-    fn gather_filters_for_pushdown(
-        &self,
-        _phase: FilterPushdownPhase,
-        filters: Vec<Arc<dyn PhysicalExpr>>,
-        _config: &ConfigOptions,
-    ) -> Result<FilterDescription> {
-        let Conversions { repairs, columns, .. } = &self.conversions;
-        let is_converted = |index: &usize| {
-            columns.iter().any(|(position, _)| position == index)
-                || repairs.iter().any(|(position, _)| position == index)
-        };
-        let unchanged =
-            (0..self.schema().fields().len()).filter(|index| !is_converted(index)).collect();
-        let child = ChildFilterDescription::from_child_with_allowed_indices(
-            &filters,
-            unchanged,
-            &self.input,
-        )?;
-        Ok(FilterDescription::new().with_child(child))
     }
 }

@@ -1,14 +1,14 @@
-//! Parquet files. DataFusion decodes them; this module fits them to a table and mends what it misreads.
+//! Parquet files. `table` fits them to a table, `scan` chooses the rows to read, `decode` reads
+//! those, and `convert` mends what their writer stored in a form of its own.
 
 mod convert;
-mod dictionary;
+mod decode;
 mod footer;
-mod pruning;
+mod metadata;
 mod repair;
-mod row_count;
+pub mod scan;
 mod table;
 
 pub use self::convert::{Conversions, ConvertExec};
 pub use self::footer::Footer;
-pub use self::pruning::prune_row_groups;
 pub use self::table::{ParquetFile, ParquetTable};

@@ -1,4 +1,4 @@
-//! What must be put right after DataFusion has read a column, because of the file's writer.
+//! What must be put right after a column has been decoded, because of the file's writer.
 
 use std::sync::Arc;
 

@@ -1,39 +1,28 @@
-//! A table over Parquet files. DataFusion reads and prunes them; this matches their columns with
-//! the table's, and shares their row groups out among tasks.
+//! A table over Parquet files. It matches their columns with the table's, and shares their row
+//! groups out among tasks.
 
 use std::sync::Arc;
 
 use anyhow::Result;
-use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
-use datafusion::common::config::TableParquetOptions;
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::stats::Precision;
 use datafusion::common::{ColumnStatistics, ScalarValue, Statistics};
-use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::parquet::metadata::DFParquetMetadata;
-use datafusion::datasource::physical_plan::{
-    FileGroup, FileScanConfigBuilder, FileSource, ParquetSource,
-};
-use datafusion::datasource::source::DataSourceExec;
-use datafusion::datasource::table_schema::TableSchema;
-use datafusion::physical_expr::conjunction_opt;
-use datafusion::physical_expr::expressions::Column;
-use datafusion::physical_expr::projection::{ProjectionExpr, ProjectionExprs};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::union::UnionExec;
 use indexmap::IndexMap;
 use lacrime_base::invalid;
-use lacrime_operator::store::store_url;
 
 use super::convert::{Conversions, ConvertExec};
-use super::dictionary;
 use super::footer::Footer;
 use super::repair::Repair;
+use super::scan::{ParquetScan, ScanColumn, ScanFile, Splits};
 use crate::fault::quoted;
 use crate::lacks::{self, Lack};
 use crate::options::ScanOptions;
 use crate::plan::{ColumnPlan, Common};
 use crate::provider::{
-    ScanRequest, Scannable, Test, file_name_column, url_of, with_file_name_field,
+    ScanRequest, Scannable, file_name_column, url_of, with_file_name_field,
 };
 use crate::splits::{self, Piece, Split};
 use crate::typed::needs_conversion;
@@ -75,14 +64,6 @@ impl ParquetFile {
     }
 }
 
-struct Wanted<'a> {
-    /// Columns of the table. Those past `kept` are only tested.
-    read: Vec<usize>,
-    kept: usize,
-    tests: &'a [Test],
-    limit: Option<usize>,
-}
-
 #[derive(Debug, Clone)]
 pub struct ParquetTable {
     pub common: Arc<Common>,
@@ -98,105 +79,66 @@ impl ParquetTable {
     fn scan_alike(
         &self,
         files: &[&ParquetFile],
-        wanted: &Wanted,
+        used: &[usize],
+        limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let Wanted { read: used, kept, tests, limit } = wanted;
-        let (mut prunings, mut repairs) = (Vec::new(), Vec::new());
-        let (mut fields, mut constants, mut conversions) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut fields, mut columns) = (Vec::new(), Vec::new());
+        let (mut repairs, mut conversions) = (Vec::new(), Vec::new());
         for (position, &index) in used.iter().enumerate() {
             let wanted = self.schema.field(index);
-            if let Stored::Field(_, repair) = &files[0].stored[index]
-                && repair.is_needed()
+            let Stored::Field(field, repair) = &files[0].stored[index] else {
+                fields.push(wanted.clone());
+                columns.push(ScanColumn::default());
+                continue;
+            };
+            if repair.has_nested_intervals
+                || repair.interval.is_some() && field.data_type() != wanted.data_type()
             {
-                repairs.push((position, repair.clone()));
+                return Err(invalid!(
+                    "{} has intervals in {}, which are read only as a column of their own type; leave the column out",
+                    files[0].footer.location,
+                    quoted(field.name())
+                ));
             }
-            match &files[0].stored[index] {
-                Stored::Constant => constants.push(index),
-                Stored::Field(field, repair)
-                    if repair.has_nested_intervals
-                        || repair.interval.is_some() && field.data_type() != wanted.data_type() =>
-                {
-                    return Err(invalid!(
-                        "{} has intervals in {}, which are read only as a column of their own type; leave the column out",
-                        files[0].footer.location,
-                        quoted(field.name())
-                    ));
-                }
-                Stored::Field(field, Repair { interval: Some(interval), .. }) => {
-                    fields.push(field.clone().with_data_type(interval.stored_type()));
-                }
-                Stored::Field(field, _) if self.needs_conversion(field, index, files[0])? => {
-                    fields.push(field.clone());
-                    conversions.push((position, self.plans[index].clone()));
-                }
-                Stored::Field(field, _) if tests.iter().any(|test| test.column == index) => {
-                    let stored = Column::new(field.name(), fields.len());
-                    for test in tests.iter().filter(|test| test.column == index) {
-                        prunings.push(test.for_pruning(&stored)?);
-                    }
-                    fields.push(field.clone().with_data_type(dictionary::data_type()));
-                }
-                Stored::Field(field, _) => fields.push(wanted.clone().with_name(field.name())),
-            }
+            let mut is_converted = repair.changes_values();
+            repairs.extend(is_converted.then(|| (position, repair.clone())));
+            let read_as = if let Some(interval) = repair.interval {
+                interval.stored_type()
+            } else if self.needs_conversion(field, index, files[0])? {
+                conversions.push((position, self.plans[index].clone()));
+                is_converted = true;
+                field.data_type().clone()
+            } else {
+                wanted.data_type().clone()
+            };
+            let has_bounds = !repair.is_needed() && keeps_order(field.data_type(), &read_as);
+            fields.push(wanted.clone().with_data_type(read_as));
+            let stored_name = Some(field.name().clone());
+            columns.push(ScanColumn { stored_name, has_bounds, is_converted });
         }
-        let file_schema = Arc::new(Schema::new(fields));
-        let constant_fields: Vec<Field> =
-            constants.iter().map(|&index| self.schema.field(index).clone()).collect();
-        let table_schema = TableSchema::builder(Arc::clone(&file_schema))
-            .with_table_partition_cols(constant_fields)
-            .build();
-
-        // DataFusion puts the constants last; this restores the table's order and names.
-        let mut next = [0, file_schema.fields().len()];
-        let output = used.iter().map(|index| {
-            let next = &mut next[usize::from(constants.contains(index))];
-            let column = Column::new(table_schema.table_schema().field(*next).name(), *next);
-            *next += 1;
-            ProjectionExpr::new(Arc::new(column), self.schema.field(*index).name())
+        let stored = fields.iter().zip(&columns).filter_map(|(field, column)| {
+            Some(field.clone().with_name(column.stored_name.as_ref()?))
         });
-        let output = ProjectionExprs::new(output);
-        let mut options = TableParquetOptions::default();
-        options.global.schema_force_view_types = false;
-        options.global.coerce_int96 = Some("us".to_owned());
-        options.global.coerce_int96_tz = Some("UTC".to_owned());
-        let mut source = ParquetSource::new(table_schema).with_table_parquet_options(options);
-        if let Some(predicate) = conjunction_opt(prunings) {
-            source = source.with_predicate(predicate);
-        }
-        let source = source.try_pushdown_projection(&output)?.expect("Parquet takes projections");
-
-        let mut statistics = statistics(files, &file_schema);
-        statistics
-            .column_statistics
-            .extend(constants.iter().map(|_| ColumnStatistics::new_unknown()));
-        let config = FileScanConfigBuilder::new(store_url(&files[0].footer.location), source)
-            .with_file_groups(self.tasks(files, &file_schema, &constants, limit.is_some())?)
-            .with_statistics(statistics)
-            // Its message has 32 bits, and the limit is applied again above.
-            .with_limit(limit.filter(|&limit| u32::try_from(limit).is_ok()))
-            .with_preserve_order(true);
-        let mut scan: Arc<dyn ExecutionPlan> = DataSourceExec::from_data_source(config.build());
-        if !tests.is_empty() {
-            scan = dictionary::filter(scan, used, *kept, tests)?;
-        }
-        let recounts_rows = files.iter().any(|file| file.footer.lacks_row_count());
-        if conversions.is_empty() && repairs.is_empty() && !recounts_rows {
+        let stored = Arc::new(Schema::new(stored.collect::<Vec<_>>()));
+        let statistics = statistics(files, &stored, &columns);
+        let scan = ParquetScan {
+            tasks: self.tasks(files, &stored, used, limit.is_some())?,
+            schema: Arc::new(Schema::new(fields)),
+            root: files[0].footer.location.root(),
+            columns,
+            limit,
+        };
+        let scan = scan.into_operator(statistics)?;
+        if conversions.is_empty() && repairs.is_empty() {
             return Ok(scan);
         }
         let place = match files {
             [file] => file.footer.location.to_string(),
             _ => format!("the Parquet files of `{}`", self.common.dataset),
         };
-        Ok(Arc::new(ConvertExec::new(
-            scan,
-            Conversions {
-                common: Arc::clone(&self.common),
-                place,
-                recounts_rows,
-                repairs,
-                columns: conversions,
-            },
-        )))
+        let common = Arc::clone(&self.common);
+        let conversions = Conversions { common, place, repairs, columns: conversions };
+        Ok(Arc::new(ConvertExec::new(scan, conversions)))
     }
 
     fn needs_conversion(&self, field: &Field, index: usize, file: &ParquetFile) -> Result<bool> {
@@ -216,9 +158,9 @@ impl ParquetTable {
         &self,
         files: &[&ParquetFile],
         schema: &Schema,
-        constants: &[usize],
+        used: &[usize],
         has_limit: bool,
-    ) -> Result<Vec<FileGroup>> {
+    ) -> Result<Vec<Splits>> {
         /// Stands for the work on a row that does not depend on its size.
         const ROW_COST: u64 = 8;
         let (mut pieces, mut whole_files) = (Vec::new(), Vec::new());
@@ -229,34 +171,46 @@ impl ParquetTable {
                     .push(Piece { split, whole_weight: Some(group.bytes + group.rows * ROW_COST) });
             }
             let value = |&index: &usize| self.folder_value(stored, index);
-            let values: Vec<ScalarValue> = constants.iter().map(value).collect::<Result<_>>()?;
-            let mut whole = PartitionedFile::new_from_meta(footer.object.clone());
-            whole.arrow_schema = footer.decoded_for(schema);
-            whole_files.push(whole.with_partition_values(values));
+            let constants = used.iter().filter(|&&index| stored.stored[index] == Stored::Constant);
+            whole_files.push(Arc::new(ScanFile {
+                location: footer.location.clone(),
+                size: footer.object.size,
+                footer_id: footer.metadata.id,
+                constants: constants.map(value).collect::<Result<_>>()?,
+            }));
         }
-        let part = |Split { file, range }| {
-            whole_files[file].clone().with_range(range.start as i64, range.end as i64)
-        };
+        let part = |Split { file, range }| (Arc::clone(&whole_files[file]), range);
         let tasks = splits::share(pieces, &self.options, has_limit)?;
         Ok(tasks.into_iter().map(|splits| splits.into_iter().map(part).collect()).collect())
     }
 }
 
+/// Whether the bounds of stored values, once cast, are bounds of the cast values.
+fn keeps_order(stored: &DataType, read_as: &DataType) -> bool {
+    !stored.is_nested() && (stored == read_as || stored.is_numeric() && read_as.is_numeric())
+}
+
 /// The row count is exact. Bounds are not, as Parquet leaves NaN out of them and cuts text short.
-fn statistics(files: &[&ParquetFile], schema: &SchemaRef) -> Statistics {
+fn statistics(files: &[&ParquetFile], schema: &SchemaRef, columns: &[ScanColumn]) -> Statistics {
     let of_file = |file: &&ParquetFile| {
-        DFParquetMetadata::statistics_from_parquet_metadata(&file.footer.metadata, schema).ok()
+        DFParquetMetadata::statistics_from_parquet_metadata(&file.footer.metadata.parquet, schema).ok()
     };
     let each: Option<Vec<Statistics>> = files.iter().map(of_file).collect();
     let merged = each.and_then(|each| Statistics::try_merge_iter(&each, schema).ok());
     let groups = files.iter().flat_map(|file| file.footer.row_groups(schema));
     let (rows, bytes) =
         groups.fold((0, 0), |(rows, bytes), group| (rows + group.rows, bytes + group.bytes));
-    merged
-        .unwrap_or_else(|| Statistics::new_unknown(schema))
-        .to_inexact()
-        .with_num_rows(Precision::Exact(rows as usize))
-        .with_total_byte_size(Precision::Inexact(bytes as usize))
+    let merged = merged.unwrap_or_else(|| Statistics::new_unknown(schema)).to_inexact();
+    let mut of_stored = merged.column_statistics.into_iter();
+    let of_column = |column: &ScanColumn| {
+        let known = column.stored_name.as_ref().and_then(|_| of_stored.next());
+        known.unwrap_or_else(ColumnStatistics::new_unknown)
+    };
+    Statistics {
+        num_rows: Precision::Exact(rows as usize),
+        total_byte_size: Precision::Inexact(bytes as usize),
+        column_statistics: columns.iter().map(of_column).collect(),
+    }
 }
 
 impl Scannable for ParquetTable {
@@ -288,36 +242,16 @@ impl Scannable for ParquetTable {
         Arc::new(table)
     }
 
-    fn tests(&self, column: usize) -> bool {
-        let has_dictionary = |file: &ParquetFile| match &file.stored[column] {
-            Stored::Field(field, repair) => {
-                !repair.is_needed()
-                    && field.data_type() == self.schema.field(column).data_type()
-                    && file.footer.has_small_dictionary(field)
-                    && matches!(self.needs_conversion(field, column, file), Ok(false))
-            }
-            Stored::Constant => false,
-        };
-        !self.files.is_empty() && self.files.iter().all(has_dictionary)
-    }
-
     fn scan(&self, request: &ScanRequest) -> Result<Arc<dyn ExecutionPlan>> {
-        let ScanRequest { used, tests, limit, .. } = *request;
+        let ScanRequest { used, limit, .. } = *request;
         lacks::require(&self.lacks, &self.common.dataset, used)?;
-        let mut read = used.to_vec();
-        for test in tests {
-            if !read.contains(&test.column) {
-                read.push(test.column);
-            }
-        }
-        let wanted = Wanted { read, kept: used.len(), tests, limit };
-        // One DataFusion scan takes files that store the used columns alike.
+        // One scan takes files that store the used columns alike.
         let mut alike: IndexMap<Vec<&Stored>, Vec<&ParquetFile>> = IndexMap::new();
         for file in request.files.iter().map(|&file| &self.files[file]) {
-            let stored = wanted.read.iter().map(|&index| &file.stored[index]);
+            let stored = used.iter().map(|&index| &file.stored[index]);
             alike.entry(stored.collect()).or_default().push(file);
         }
-        let scans = alike.values().map(|files| self.scan_alike(files, &wanted));
+        let scans = alike.values().map(|files| self.scan_alike(files, used, limit));
         Ok(UnionExec::try_new(scans.collect::<Result<_>>()?)?)
     }
 }
