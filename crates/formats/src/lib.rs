@@ -56,6 +56,7 @@ use lacrime_parsing::fault;
 
 pub use self::dataset::{format_by_name, open};
 pub use self::options::ScanOptions;
+pub use self::parquet::ParquetWriter;
 pub use self::parquet::scan::push_into_scans;
 pub use self::provider::{FILE_NAME_COLUMN, Table, with_file_name};
 pub use self::spark_source::{SparkOptions, SparkSource, open_like_spark};

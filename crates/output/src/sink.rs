@@ -121,6 +121,7 @@ impl ExecutionPlan for WriteFilesExec {
     ) -> Result<SendableRecordBatchStream> {
         let metric = || MetricBuilder::new(&self.metrics);
         let write = WriteTask {
+            is_alone: self.input.output_partitioning().partition_count() == 1,
             destination: self.destination.clone(),
             task: Task::of(&context)?,
             context: Arc::clone(&context),

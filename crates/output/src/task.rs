@@ -81,6 +81,8 @@ pub struct WriteTask {
     pub rows: Count,
     pub bytes: Count,
     pub encoding: Time,
+    /// No other task of the stage runs beside it, so it may use all of the executor's cores.
+    pub is_alone: bool,
 }
 
 impl WriteTask {
@@ -166,7 +168,8 @@ impl Files<'_> {
             };
             let rows = batch.num_rows().min(max_rows - file.part.rows as usize);
             let timer = self.write.encoding.timer();
-            let encoded = file.encoder.encode(&batch.slice(0, rows))?;
+            let part = if rows == batch.num_rows() { batch.clone() } else { batch.slice(0, rows) };
+            let encoded = file.encoder.encode(&part)?;
             timer.done();
             send(file.upload.as_mut(), encoded, &self.write.bytes).await?;
             file.part.rows += rows as u64;
@@ -186,7 +189,10 @@ impl Files<'_> {
             name: format!("{}-{}-{:08x}", task.unique_name, self.written.len(), fastrand::u32(..)),
             rows: 0,
         };
-        let encoder = Encoder::new(self.options, self.names, &self.schema)?;
+        let mut encoder = Encoder::new(self.options, self.names, &self.schema)?;
+        if let (Encoder::Parquet(encoder), true) = (&mut encoder, self.write.is_alone) {
+            encoder.set_threads(tokio::runtime::Handle::current().metrics().num_workers());
+        }
         let path = destination.folder.join(&part.name).store_path()?;
         let upload = self.store.put_multipart(&path).await.map_err(store_error)?;
         self.open = Some(OpenFile { part, encoder, upload });

@@ -6,14 +6,9 @@ use anyhow::{Context, Result};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::compute::{CastOptions, cast_with_options};
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef, TimeUnit};
-use datafusion::parquet::arrow::ArrowWriter;
 use datafusion::parquet::basic::Compression;
 use datafusion::parquet::file::metadata::KeyValue;
-use datafusion::parquet::file::properties::WriterProperties;
-
-/// A row group is the unit of a split, and is held in memory until it is full.
-const ROW_GROUP_ROWS: usize = 256 << 10;
-const ROW_GROUP_BYTES: usize = 32 << 20;
+use lacrime_formats::ParquetWriter;
 
 #[derive(Debug, Clone, Copy)]
 pub struct ParquetCodec(Compression);
@@ -82,7 +77,7 @@ pub fn stored_type(data_type: &DataType) -> Option<DataType> {
 /// Gives a file's bytes piece by piece, so that it can be written anywhere.
 pub struct ParquetEncoder {
     schema: SchemaRef,
-    writer: ArrowWriter<Vec<u8>>,
+    writer: ParquetWriter,
 }
 
 impl ParquetEncoder {
@@ -110,30 +105,32 @@ impl ParquetEncoder {
         let fields: Vec<Field> =
             names.iter().zip(input.fields()).map(field).collect::<Result<_>>()?;
         let schema = Arc::new(Schema::new(fields));
-        let properties = WriterProperties::builder()
-            .set_compression(codec.0)
-            .set_max_row_group_row_count(Some(ROW_GROUP_ROWS))
-            .set_max_row_group_bytes(Some(ROW_GROUP_BYTES))
-            .set_key_value_metadata(label.map(|label| vec![label]))
-            .build();
-        let writer = ArrowWriter::try_new(Vec::new(), Arc::clone(&schema), Some(properties))?;
+        let writer = ParquetWriter::new(Arc::clone(&schema), codec.0, label)?;
         Ok(ParquetEncoder { schema, writer })
+    }
+
+    /// Lets it encode this many columns at once.
+    pub(crate) fn set_threads(&mut self, threads: usize) {
+        self.writer.threads = threads;
     }
 
     /// The next bytes of the file, which may be none yet.
     pub fn encode(&mut self, batch: &RecordBatch) -> Result<Vec<u8>> {
         let strictly = CastOptions { safe: false, ..Default::default() };
         let columns = batch.columns().iter().zip(self.schema.fields()).map(|(column, field)| {
+            // A cast gives a new array, whose dictionary codes would not be known.
+            if column.data_type() == field.data_type() {
+                return Ok(Arc::clone(column));
+            }
             cast_with_options(column, field.data_type(), &strictly)
                 .with_context(|| format!("cannot store the column `{}` in Parquet", field.name()))
         });
         let batch =
             RecordBatch::try_new(Arc::clone(&self.schema), columns.collect::<Result<_>>()?)?;
-        self.writer.write(&batch)?;
-        Ok(std::mem::take(self.writer.inner_mut()))
+        self.writer.write(&batch)
     }
 
     pub fn finish(self) -> Result<Vec<u8>> {
-        Ok(self.writer.into_inner()?)
+        self.writer.finish()
     }
 }
