@@ -190,7 +190,7 @@ fn decimals(operator: Arithmetic, left: Typed, right: Typed, time_zone: &str) ->
         ));
     }
     let exact = DataType::Decimal128((whole + scale) as u8, scale as i8);
-    // Where the scales differ, Arrow multiplies both operands anew for each row.
+    // Otherwise a constant would be brought to the result's scale anew for each row.
     let aligned = |side: Typed, whole: i32| {
         if !matches!(side.expr, Expr::Literal(..)) {
             return Some(side);
@@ -198,8 +198,7 @@ fn decimals(operator: Arithmetic, left: Typed, right: Typed, time_zone: &str) ->
         cast(side, &DataType::Decimal128((whole + scale) as u8, scale as i8), time_zone).ok()
     };
     Some(match operator {
-        Add | Subtract => operator.native(aligned(left, p1 - s1)?, aligned(right, p2 - s2)?, exact),
-        Multiply => operator.native(left, right, exact),
+        Add | Subtract => operator.kernel(aligned(left, p1 - s1)?, aligned(right, p2 - s2)?, exact),
         _ => operator.kernel(left, right, exact),
     })
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{
     Array, ArrayRef, AsArray, BinaryArray, BooleanArray, Int64Array, ListArray, MapArray,
-    PrimitiveArray, StringArray, StructArray, new_null_array,
+    PrimitiveArray, StringArray, StringBuilder, StructArray, new_null_array,
 };
 use datafusion::arrow::compute::cast as arrow_cast;
 use datafusion::arrow::datatypes::*;
@@ -51,6 +51,19 @@ fn print<I: ArrowPrimitiveType>(
     f: impl Fn(I::Native) -> Option<String>,
 ) -> ArrayRef {
     Arc::new(array.as_primitive::<I>().iter().map(|value| f(value?)).collect::<StringArray>())
+}
+
+/// The same, where `f` appends to a text, which spares an allocation for each value.
+fn push<I: ArrowPrimitiveType>(
+    array: &ArrayRef,
+    f: impl Fn(I::Native, &mut String) -> Option<()>,
+) -> ArrayRef {
+    let (mut texts, mut text) = (StringBuilder::with_capacity(array.len(), array.len() * 10), String::new());
+    for value in array.as_primitive::<I>() {
+        text.clear();
+        texts.append_option(value.and_then(|value| f(value, &mut text)).map(|()| &text));
+    }
+    Arc::new(texts.finish())
 }
 
 impl Converter {
@@ -159,11 +172,14 @@ impl Converter {
             Float64 => print::<Float64Type>(array, |value| Some(text::double_to_text(value))),
             Float32 => print::<Float32Type>(array, |value| Some(text::float_to_text(value))),
             Decimal128(_, scale) => {
-                print::<Decimal128Type>(array, |value| Some(text::decimal_to_text(value, *scale)))
+                push::<Decimal128Type>(array, |value, out| {
+ text::push_decimal(value, *scale, out);
+ Some(())
+ })
             }
-            Date32 => print::<Date32Type>(array, |days| time::date(days).map(time::date_to_text)),
-            Timestamp(..) => print::<TimestampMicrosecondType>(array, |micros| {
-                zone.local(micros).map(time::timestamp_to_text)
+            Date32 => push::<Date32Type>(array, |days, out| time::date(days).map(|day| time::push_date(day, out))),
+            Timestamp(..) => push::<TimestampMicrosecondType>(array, |micros, out| {
+                zone.local(micros).map(|local| time::push_timestamp(local, out))
             }),
             Binary => {
                 let values =

@@ -43,7 +43,11 @@ fn multiply(a: i128, b: i128) -> Option<i128> {
 
 #[inline]
 fn divide(a: i128, b: i128) -> Option<i128> {
-    let quotient = a.checked_div(b)?;
+    // The processor divides 64 bits itself, where 128 bits take a call.
+    let quotient = match (i64::try_from(a), i64::try_from(b)) {
+        (Ok(a), Ok(b @ 1..)) => i128::from(a / b),
+        _ => a.checked_div(b)?,
+    };
     let remainder = (a - quotient * b).unsigned_abs();
     let rounds_away = remainder >= b.unsigned_abs() - remainder;
     Some(if rounds_away { quotient + a.signum() * b.signum() } else { quotient })

@@ -10,11 +10,12 @@ use datafusion::common::{Result, ScalarValue, exec_datafusion_err, exec_err, int
 use datafusion::logical_expr::{
     ColumnarValue, Expr, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, lit,
 };
+use lacrime_operator::dictionary::once_per_entry;
 
 use super::convert::Converter;
 use super::interval::Fields;
 use super::time::Zone;
-use super::{Arithmetic, Typed, operators};
+use super::{Arithmetic, Typed, exact, operators};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 enum Kernel {
@@ -176,6 +177,18 @@ impl ScalarUDFImpl for Kernel {
     }
 
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        use Kernel::*;
+        let is_quick = match self {
+            Cast | TryCast | Decode => false,
+            Arithmetic | TryArithmetic => call.return_type().is_numeric(),
+            IntervalFields | Normalize | AsWritten | SingleRow => true,
+        };
+        if is_quick { self.run(call) } else { once_per_entry(self.name(), call, &|call| self.run(call)) }
+    }
+}
+
+impl Kernel {
+    fn run(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
         let constant =
             call.args.iter().all(|argument| matches!(argument, ColumnarValue::Scalar(_)));
         let array = |at: usize| call.args[at].to_array(if constant { 1 } else { call.number_rows });
@@ -199,7 +212,12 @@ impl ScalarUDFImpl for Kernel {
                     return internal_err!("unknown operator {symbol}");
                 };
                 let or_null = *self == Kernel::TryArithmetic;
-                operators::apply(operator, &array(0)?, &array(2)?, call.return_type(), or_null)?
+                let (to, rows) = (call.return_type(), if constant { 1 } else { call.number_rows });
+                let (left, right) = (call.args[0].to_array(1)?, call.args[2].to_array(1)?);
+                match exact::calculate(operator, [&left, &right], to, rows) {
+                    Some(exact) => exact,
+                    None => operators::apply(operator, &array(0)?, &array(2)?, to, or_null)?,
+                }
             }
             Kernel::Decode => super::convert(&array(0)?, &DataType::Utf8, Zone::UTC)?,
             Kernel::Normalize => normalize_floats(array(0)?),

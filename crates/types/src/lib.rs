@@ -18,6 +18,7 @@ mod coerce;
 mod compare;
 mod convert;
 mod decimal;
+mod exact;
 pub mod interval;
 mod kernels;
 mod names;

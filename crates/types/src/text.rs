@@ -98,6 +98,33 @@ pub fn parse_decimal(text: &str, precision: u8, scale: i8) -> Option<i128> {
     })
 }
 
+/// Appends a number, after as many zeros as make it `width` digits. `write!` takes thrice as long.
+#[inline]
+pub fn push_padded(mut number: u64, width: usize, out: &mut String) {
+    let (mut digits, mut start) = ([0; 20], 20);
+    while number > 0 || start == digits.len() {
+        start -= 1;
+        (digits[start], number) = ((number % 10) as u8, number / 10);
+    }
+    out.extend((digits.len() - start..width).map(|_| '0'));
+    out.extend(digits[start..].iter().map(|digit| char::from(b'0' + (digit & 15))));
+}
+
+/// Appends what [`decimal_to_text`] gives.
+pub fn push_decimal(unscaled: i128, scale: i8, out: &mut String) {
+    // With more places, a small number is written with an exponent.
+    let (Ok(size), 0..=6) = (u64::try_from(unscaled.unsigned_abs()), scale) else {
+        return out.push_str(&decimal_to_text(unscaled, scale));
+    };
+    let unit = 10_u64.pow(scale as u32);
+    out.extend((unscaled < 0).then_some('-'));
+    push_padded(size / unit, 1, out);
+    if scale > 0 {
+        out.push('.');
+        push_padded(size % unit, scale as usize, out);
+    }
+}
+
 /// Java's `BigDecimal.toString`.
 pub fn decimal_to_text(unscaled: i128, scale: i8) -> String {
     let sign = if unscaled < 0 { "-" } else { "" };

@@ -7,7 +7,7 @@ use chrono::{
 use chrono_tz::Tz;
 
 use super::interval;
-use super::text::trim_blanks;
+use super::text::{push_padded, trim_blanks};
 
 pub const MICROS_PER_SECOND: i64 = 1_000_000;
 pub const MICROS_PER_DAY: i64 = 86_400 * MICROS_PER_SECOND;
@@ -219,24 +219,43 @@ pub fn parse_time_of_day(text: &str) -> Option<i64> {
     (time - NaiveTime::MIN).num_microseconds().filter(|_| zone.is_none() && text.contains(':'))
 }
 
-pub fn date_to_text(date: NaiveDate) -> String {
-    let sign = match date.year() {
-        ..0 => "-",
-        0..10_000 => "",
-        _ => "+",
-    };
-    format!("{sign}{:04}-{:02}-{:02}", date.year().abs(), date.month(), date.day())
+pub fn push_date(date: NaiveDate, out: &mut String) {
+    match date.year() {
+        ..0 => out.push('-'),
+        0..10_000 => {}
+        _ => out.push('+'),
+    }
+    push_padded(date.year().unsigned_abs().into(), 4, out);
+    for part in [date.month(), date.day()] {
+        out.push('-');
+        push_padded(part.into(), 2, out);
+    }
 }
 
-/// `hh:mm:ss`, and the fraction without its trailing zeros.
-fn clock_to_text(time: NaiveTime) -> String {
-    let fraction = format!(".{:06}", time.nanosecond() / 1000);
-    let fraction = fraction.trim_end_matches('0').trim_end_matches('.');
-    format!("{:02}:{:02}:{:02}{fraction}", time.hour(), time.minute(), time.second())
+/// The fraction of a second loses its trailing zeros.
+pub fn push_timestamp(local: NaiveDateTime, out: &mut String) {
+    push_date(local.date(), out);
+    for (before, part) in [(' ', local.hour()), (':', local.minute()), (':', local.second())] {
+        out.push(before);
+        push_padded(part.into(), 2, out);
+    }
+    if let micros @ 1.. = local.nanosecond() / 1000 {
+        out.push('.');
+        push_padded(micros.into(), 6, out);
+        out.truncate(out.trim_end_matches('0').len());
+    }
+}
+
+pub fn date_to_text(date: NaiveDate) -> String {
+    let mut text = String::with_capacity(10);
+    push_date(date, &mut text);
+    text
 }
 
 pub fn timestamp_to_text(local: NaiveDateTime) -> String {
-    format!("{} {}", date_to_text(local.date()), clock_to_text(local.time()))
+    let mut text = String::with_capacity(26);
+    push_timestamp(local, &mut text);
+    text
 }
 
 /// `INTERVAL '1 02:03:04' DAY TO SECOND`.

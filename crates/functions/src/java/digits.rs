@@ -32,9 +32,18 @@ impl Digits {
         if scale >= self.scale {
             return self;
         }
-        let (kept, rest, half) = match 10_i128.checked_pow(self.scale.abs_diff(scale)) {
-            Some(unit) => (self.unscaled / unit, self.unscaled % unit, unit / 2),
-            None => (0, self.unscaled, i128::MAX),
+        let dropped = self.scale.abs_diff(scale);
+        let (kept, rest, half) = match (i64::try_from(self.unscaled), dropped) {
+            // The processor divides 64 bits itself, where 128 bits take a call.
+            (Ok(small), ..=18) => {
+                let unit = 10_i64.pow(dropped);
+                ((small / unit).into(), (small % unit).into(), (unit / 2).into())
+            }
+            (_, ..=38) => {
+                let unit = 10_i128.pow(dropped);
+                (self.unscaled / unit, self.unscaled % unit, unit / 2)
+            }
+            _ => (0, self.unscaled, i128::MAX),
         };
         let away = match mode {
             Mode::HalfUp => rest.abs() >= half,
@@ -47,8 +56,8 @@ impl Digits {
 
     /// The unscaled value at a scale that is no smaller.
     pub fn at_scale(self, scale: i32) -> Option<i128> {
-        if self.unscaled == 0 {
-            return Some(0);
+        if self.unscaled == 0 || scale == self.scale {
+            return Some(self.unscaled);
         }
         self.unscaled.checked_mul(10_i128.checked_pow(scale.abs_diff(self.scale))?)
     }

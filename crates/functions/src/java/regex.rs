@@ -1,7 +1,7 @@
 //! Java's regular expressions, translated for the `regex` crate, or for `fancy-regex` when they
 //! need backtracking.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::HashMap;
 use std::ops::Range;
 use std::rc::Rc;
@@ -31,6 +31,8 @@ pub fn compiled(pattern: &str) -> Result<Rc<JavaRegex>, String> {
 pub struct JavaRegex {
     /// Has `$` at the very end only, so it is wrong for text that ends in a line break.
     quick: Option<regex::Regex>,
+    /// Room for the groups of `quick`, kept so that a match allocates nothing.
+    spare: Cell<Option<Captures>>,
     exact_source: String,
     exact: OnceCell<Result<fancy_regex::Regex, String>>,
     has_dollar: bool,
@@ -41,6 +43,8 @@ pub struct JavaRegex {
 /// Where each group matched.
 pub type Groups = [Option<Range<usize>>];
 
+type Captures = (regex::CaptureLocations, Vec<Option<Range<usize>>>);
+
 impl JavaRegex {
     fn new(pattern: &str) -> Result<JavaRegex, String> {
         let quick = Translator::run(pattern, false)?;
@@ -49,6 +53,7 @@ impl JavaRegex {
         let quick = if quick.backtracks { None } else { regex::Regex::new(&quick.out).ok() };
         let mut regex = JavaRegex {
             quick,
+            spare: Cell::default(),
             exact_source,
             exact: OnceCell::new(),
             has_dollar,
@@ -98,7 +103,7 @@ impl JavaRegex {
         visit: &mut dyn FnMut(&Groups) -> bool,
     ) -> Result<(), String> {
         let quick = self.quick_for(text);
-        let mut from = 0;
+        let (mut from, mut spare) = (0, self.spare.take());
         while from <= text.len() {
             let (whole, groups): ([_; 1], Vec<_>);
             let found: &Groups = match quick {
@@ -107,10 +112,13 @@ impl JavaRegex {
                     &whole
                 }
                 Some(quick) => {
-                    let Some(captures) = quick.captures_at(text, from) else { break };
-                    groups =
-                        captures.iter().map(|group| group.map(|group| group.range())).collect();
-                    &groups
+                    let (places, groups) = spare.get_or_insert_with(|| (quick.capture_locations(), Vec::new()));
+                    if quick.captures_read_at(places, text, from).is_none() {
+                        break;
+                    }
+                    groups.clear();
+                    groups.extend((0..places.len()).map(|at| places.get(at).map(|(start, end)| start..end)));
+                    groups
                 }
                 None => {
                     let Some(captures) =
@@ -132,6 +140,7 @@ impl JavaRegex {
                     0
                 };
         }
+        self.spare.set(spare);
         Ok(())
     }
 }

@@ -7,7 +7,7 @@ use datafusion::arrow::array::{
     Array, ArrayRef, AsArray, BinaryArray, BooleanArray, ListArray, NullBufferBuilder,
     PrimitiveArray, StringArray, UInt32Array, make_array, new_null_array,
 };
-use datafusion::arrow::buffer::{NullBuffer, OffsetBuffer};
+use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 use datafusion::arrow::compute::{interleave, take};
 use datafusion::arrow::datatypes::{
     ArrowPrimitiveType, DataType, Decimal128Type, Field, Float64Type, Int32Type, Int64Type,
@@ -107,7 +107,11 @@ impl Args {
         &'a self,
         value: &mut dyn FnMut(Row<'a>) -> Option<T::Native>,
     ) -> Result<ArrayRef> {
-        let array: PrimitiveArray<T> = (0..self.rows).map(|index| value(self.row(index))).collect();
+        let mut values = vec![T::Native::default(); self.rows];
+        let valid = BooleanBuffer::collect_bool(self.rows, |index| {
+            value(self.row(index)).map(|value| values[index] = value).is_some()
+        });
+        let array = PrimitiveArray::<T>::new(values.into(), nulls_of(valid));
         if self.returns == T::DATA_TYPE
             || self.returns.primitive_width() != T::DATA_TYPE.primitive_width()
         {
@@ -149,7 +153,12 @@ impl Args {
 
     pub fn flags<'a>(&'a self, mut value: impl FnMut(Row<'a>) -> Option<bool>) -> Result<ArrayRef> {
         let value: &mut dyn FnMut(Row<'a>) -> Option<bool> = &mut value;
-        Ok(Arc::new((0..self.rows).map(|index| value(self.row(index))).collect::<BooleanArray>()))
+        let mut values = vec![false; self.rows];
+        let valid = BooleanBuffer::collect_bool(self.rows, |index| {
+            value(self.row(index)).map(|value| values[index] = value).is_some()
+        });
+        let values = BooleanBuffer::collect_bool(self.rows, |index| values[index]);
+        Ok(Arc::new(BooleanArray::new(values, nulls_of(valid))))
     }
 
     /// Lets each row append to one buffer, and drops what a row appended before it turned out null.
@@ -185,7 +194,7 @@ impl Args {
         &'a self,
         mut write: impl FnMut(Row<'a>, &mut String) -> Option<()>,
     ) -> Result<ArrayRef> {
-        let mut text = String::new();
+        let mut text = String::with_capacity(self.rows * 16);
         let (offsets, nulls) = self.spans(&mut text, &mut write)?;
         Ok(Arc::new(StringArray::try_new(offsets, text.into_bytes().into(), nulls)?))
     }
@@ -252,6 +261,10 @@ impl Args {
             (0..self.rows).map(|index| position(self.row(index)).map(|at| at as u32)).collect();
         Ok(take(source, &positions, None)?)
     }
+}
+
+fn nulls_of(valid: BooleanBuffer) -> Option<NullBuffer> {
+    Some(NullBuffer::new(valid)).filter(|nulls| nulls.null_count() > 0)
 }
 
 pub fn gather(sources: &[&ArrayRef], picks: &[Pick]) -> Result<ArrayRef> {

@@ -20,6 +20,7 @@ use datafusion::error::{DataFusionError, Result};
 use datafusion::logical_expr::{
     ColumnarValue, Expr, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
 };
+use lacrime_operator::dictionary::once_per_entry;
 
 pub use self::args::{Args, check_bytes, gather, list_array};
 use self::row::Column;
@@ -95,6 +96,15 @@ impl ScalarUDFImpl for Kernel {
     }
 
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        match self.signature.volatility {
+            Volatility::Immutable => once_per_entry(&self.name, call, &|call| self.invoke(call)),
+            _ => self.invoke(call),
+        }
+    }
+}
+
+impl Kernel {
+    fn invoke(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
         let returns = call.return_type().clone();
         if call.number_rows == 0 {
             return Ok(ColumnarValue::Array(new_null_array(&returns, 0)));

@@ -1,11 +1,13 @@
 //! Looking into JSON text.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use datafusion::arrow::array::StringArray;
 use lacrime_types::text::double_to_text;
 use serde_json::Value;
 
+use super::json_find::member;
 use crate::builder::Want::{Int, Text, Texts};
 use crate::kernel::Memo;
 use crate::registry::Registry;
@@ -21,13 +23,12 @@ pub fn register(registry: &mut Registry) {
                         .to_owned(),
                 );
             }
-            follow(&parse(row.text(0)?)?, steps).as_ref().map(bare)
+            look_up(row.text(0)?, steps)
         })
     });
     registry.kernel("json_field", |args| {
-        args.strings(|row| {
-            parse(row.text(0)?)?.get(row.text(1)?).filter(|value| !value.is_null()).map(bare)
-        })
+        let mut keys = Memo::new(|key| Ok([Step::Key(key.to_owned())]));
+        args.strings(|row| look_up(row.text(0)?, keys.get(row, 1)?))
     });
     registry.function("json_array_length", (1, &[Text]), Int, |args| {
         args.ints(|row| Some(parse(row.text(0)?)?.as_array()?.len() as i32))
@@ -136,6 +137,23 @@ fn steps(path: &str) -> Option<Vec<Step>> {
         rest = after;
     }
     Some(steps)
+}
+
+/// Members are found in the text for as long as that is possible, and only what is left is parsed.
+fn look_up<'a>(mut text: &'a str, mut steps: &[Step]) -> Option<Cow<'a, str>> {
+    while let [Step::Key(key), rest @ ..] = steps
+        && let Ok(found) = member(text, key)
+    {
+        (text, steps) = (found.filter(|found| *found != "null")?, rest);
+        let is_whole_number = text.bytes().all(|byte| byte.is_ascii_digit());
+        match text.strip_prefix('"').and_then(|text| text.strip_suffix('"')) {
+            _ if !steps.is_empty() => {}
+            Some(plain) if !plain.contains('\\') => return Some(plain.into()),
+            None if is_whole_number => return Some(text.into()),
+            _ => {}
+        }
+    }
+    follow(&parse(text)?, steps).map(|value| bare(&value).into())
 }
 
 fn follow(value: &Value, steps: &[Step]) -> Option<Value> {

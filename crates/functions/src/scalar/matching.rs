@@ -1,23 +1,16 @@
-//! LIKE, and the functions that take a regular expression.
+//! The functions that take a regular expression.
 
 use std::rc::Rc;
-use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, StringArray};
-use datafusion::arrow::compute::like;
-use datafusion::arrow::datatypes::DataType;
-use datafusion::error::{DataFusionError, Result};
-use lacrime_types::Typed;
+use datafusion::arrow::array::ArrayRef;
+use datafusion::error::Result;
 
 use crate::builder::Want::{Bool, Int, Regex, Text, Texts};
-use crate::builder::{Builder, Built};
 use crate::java::regex::{Groups, JavaRegex, compiled};
 use crate::kernel::{Args, Memo, Row};
-use crate::registry::{Registry, apply};
+use crate::registry::Registry;
 
 pub fn register(registry: &mut Registry) {
-    registry.compose("like ilike", 2..=3, plan_like);
-    registry.kernel("like", run_like);
     registry.function("rlike regexp regexp_like", (2, &[Text, Regex]), Bool, |args| {
         let mut regex = Memo::new(compiled);
         args.flags(|row| {
@@ -86,63 +79,6 @@ pub fn register(registry: &mut Registry) {
             ))
         })
     });
-}
-
-fn plan_like(call: &Builder) -> Built {
-    let escape = if call.count() > 2 { call.constant_text(2)? } else { r"\".to_owned() };
-    if escape.chars().count() != 1 {
-        return Err(call.refuse("the escape must be one character"));
-    }
-    let side = |position| {
-        if call.name == "ilike" {
-            call.scalar("lower", vec![call.arg(position, Text)?])
-        } else {
-            call.arg(position, Text)
-        }
-    };
-    let pattern = side(1)?;
-    if let Some(Some(Some(text))) = pattern.literal().as_ref().map(|pattern| pattern.try_as_str()) {
-        with_backslashes(text, &escape)?;
-    }
-    apply("like", vec![side(0)?, pattern, Typed::constant(escape)], DataType::Boolean)
-}
-
-/// The pattern as Arrow reads it. An escape may precede only a wildcard or itself.
-fn with_backslashes(pattern: &str, escape: &str) -> Result<String, String> {
-    let mut out = String::with_capacity(pattern.len());
-    let mut letters = pattern.chars();
-    while let Some(letter) = letters.next() {
-        let escaped = escape.starts_with(letter);
-        let next = if escaped {
-            letters.next().filter(|next| matches!(next, '%' | '_') || *next == letter)
-        } else {
-            Some(letter)
-        };
-        let next = next.ok_or_else(|| {
-            format!(
-                "in the LIKE pattern `{pattern}`, \
-                 `{escape}` must be followed by `%`, `_` or `{escape}`"
-            )
-        })?;
-        if next == '\\' || (escaped && matches!(next, '%' | '_')) {
-            out.push('\\');
-        }
-        out.push(next);
-    }
-    Ok(out)
-}
-
-fn run_like(args: &Args) -> Result<ArrayRef> {
-    let (texts, first) = (args.array(0)?, args.row(0));
-    let escape = first.text(2).unwrap_or_default();
-    if let Some(pattern) = first.text(1).filter(|_| args.is_constant(1)) {
-        let pattern = with_backslashes(pattern, escape).map_err(DataFusionError::Execution)?;
-        return Ok(Arc::new(like(&texts, &StringArray::new_scalar(pattern))?));
-    }
-    let patterns = args.strings(|row| {
-        row.valid(0).and_then(|_| row.check(with_backslashes(row.text(1)?, escape)))
-    })?;
-    Ok(Arc::new(like(&texts, &patterns)?))
 }
 
 /// Visits one group of each match. A group that took no part is empty.
@@ -262,6 +198,12 @@ impl Splitter {
     ) -> Result<(), String> {
         let (before, mut start) = (parts.len(), 0);
         match self {
+            Splitter::At(letter) if letter.is_ascii() => {
+                let cuts = text.bytes().enumerate().filter(|(_, byte)| *byte == *letter as u8);
+                for (at, _) in cuts.take(limit - 1) {
+                    parts.push(&text[std::mem::replace(&mut start, at + 1)..at]);
+                }
+            }
             Splitter::At(letter) => {
                 parts.extend(text.splitn(limit, *letter));
                 return Ok(());

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array as _, ArrayRef, AsArray, StringArray};
+use datafusion::arrow::array::{Array as _, ArrayRef, AsArray, Int32Array, StringArray};
 use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::error::Result;
 use lacrime_types::{Typed, array_of};
 
+use super::string_search::split;
 use crate::builder::Want::{Array, Bytes, Int, Long, Text};
 use crate::builder::{Builder, Built, element_type};
 use crate::kernel::{Args, Row};
@@ -35,7 +36,14 @@ fn measuring(registry: &mut Registry) {
             _ => apply("length", vec![call.arg(0, Text)?], DataType::Int32),
         }
     });
-    registry.kernel("length", |args| args.ints(|row| Some(row.text(0)?.chars().count() as i32)));
+    registry.kernel("length", |args| {
+        let texts = args.held(0).as_string::<i32>();
+        if !bytes_of(texts).is_ascii() {
+            return args.ints(|row| Some(count_letters(row.text(0)?) as i32));
+        }
+        let lengths = texts.value_offsets().windows(2).map(|ends| ends[1] - ends[0]);
+        Ok(Arc::new(Int32Array::new(lengths.collect(), texts.nulls().cloned())))
+    });
     for (name, unit) in [("octet_length", 1), ("bit_length", 8)] {
         registry.compose(name, 1..=1, move |call| apply(name, vec![bytes(call)?], DataType::Int32));
         registry.kernel(name, move |args| {
@@ -52,6 +60,16 @@ fn measuring(registry: &mut Registry) {
     });
 }
 
+/// The bytes of all rows together.
+fn bytes_of(texts: &StringArray) -> &[u8] {
+    &texts.values()[texts.offsets()[0] as usize..texts.offsets()[texts.len()] as usize]
+}
+
+#[inline]
+pub fn count_letters(text: &str) -> usize {
+    if text.is_ascii() { text.len() } else { text.chars().count() }
+}
+
 /// The byte at which a character starts, or the end of the text.
 pub fn byte_of(text: &str, characters: usize) -> usize {
     if characters >= text.len() || text.as_bytes()[..characters].is_ascii() {
@@ -65,7 +83,7 @@ fn substring(text: &str, position: i64, length: i64) -> &str {
     let start = match position {
         1.. => position - 1,
         0 => 0,
-        _ => text.chars().count() as i64 + position,
+        _ => count_letters(text) as i64 + position,
     };
     let rest = &text[byte_of(text, start.max(0) as usize)..];
     &rest[..byte_of(rest, (length + start.min(0)).max(0) as usize)]
@@ -108,9 +126,12 @@ fn cutting(registry: &mut Registry) {
         ("btrim", true, true),
     ] {
         registry.function(name, (1, &[Text, Text]), Text, move |args| {
-            let subject = usize::from(args.count() == 2 && name != "btrim");
+            if args.count() == 1 {
+                return args.strings(|row| Some(without_spaces(row.text(0)?, start, end)));
+            }
+            let subject = usize::from(name != "btrim");
             args.strings(|row| {
-                let (mut text, unwanted) = (row.text(subject)?, row.text_or(1 - subject, " ")?);
+                let (mut text, unwanted) = (row.text(subject)?, row.text(1 - subject)?);
                 let is_unwanted = |letter: char| unwanted.chars().any(|other| other == letter);
                 if start {
                     text = text.trim_start_matches(is_unwanted);
@@ -119,6 +140,12 @@ fn cutting(registry: &mut Registry) {
             })
         });
     }
+}
+
+fn without_spaces(text: &str, start: bool, end: bool) -> &str {
+    let is_space = |byte: &u8| *byte == b' ';
+    let text = if start { &text[text.bytes().take_while(is_space).count()..] } else { text };
+    if end { &text[..text.len() - text.bytes().rev().take_while(is_space).count()] } else { text }
 }
 
 fn joining(registry: &mut Registry) {
@@ -196,7 +223,7 @@ fn joining(registry: &mut Registry) {
                 let (text, width, padding) =
                     (row.text(0)?, row.int(1)?.max(0) as usize, row.text_or(2, " ")?);
                 let text = &text[..byte_of(text, width)];
-                let missing = if padding.is_empty() { 0 } else { width - text.chars().count() };
+                let missing = if padding.is_empty() { 0 } else { width - count_letters(text) };
                 row.room_for_bytes(missing)?;
                 out.push_str(if before { "" } else { text });
                 out.extend(padding.chars().cycle().take(missing));
@@ -271,7 +298,16 @@ fn rewriting(registry: &mut Registry) {
     });
     registry.function("initcap", (1, &[Text]), Text, |args| {
         args.texts(|row, out| {
-            for word in row.text(0)?.split_inclusive(' ') {
+            let text = row.text(0)?;
+            if text.is_ascii() {
+                let before = std::iter::once(b' ').chain(text.bytes());
+                out.extend(text.chars().zip(before).map(|(letter, before)| match before {
+                    b' ' => letter.to_ascii_uppercase(),
+                    _ => letter.to_ascii_lowercase(),
+                }));
+                return Some(());
+            }
+            for word in text.split_inclusive(' ') {
                 let first = word.chars().next()?;
                 push_title_case(first, out);
                 out.extend(word.to_lowercase().chars().skip(first.to_lowercase().len()));
@@ -289,8 +325,10 @@ fn rewriting(registry: &mut Registry) {
     registry.function("replace", (2, &[Text, Text, Text]), Text, |args| {
         args.texts(|row, out| {
             let (text, old, new) = (row.text(0)?, row.text(1)?, row.text_or(2, "")?);
-            let most_parts = if old.is_empty() { 1 } else { usize::MAX };
-            join(row, text.splitn(most_parts, old), new, out)
+            if old.is_empty() {
+                return join(row, [text].into_iter(), new, out);
+            }
+            join(row, split(text, old), new, out)
         })
     });
     registry.function("translate", (3, &[Text, Text, Text]), Text, |args| {
@@ -365,8 +403,7 @@ fn change_case(
     unicode: fn(&str) -> String,
 ) -> Result<ArrayRef> {
     let texts = args.held(0).as_string::<i32>();
-    let (first, last) = (texts.offsets()[0], texts.offsets()[texts.len()]);
-    let bytes = &texts.values()[first as usize..last as usize];
+    let (first, bytes) = (texts.offsets()[0], bytes_of(texts));
     if !bytes.is_ascii() {
         return args.strings(|row| row.text(0).map(unicode));
     }

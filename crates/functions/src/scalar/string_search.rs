@@ -1,13 +1,15 @@
 //! Finding plain text in text, and how alike two texts are.
 
-use super::string::byte_of;
+use datafusion::arrow::array::AsArray;
+
+use super::like::holds_in_order;
+use super::string::{byte_of, count_letters};
 use crate::builder::Want::{Bool, Double, Int, Text};
 use crate::registry::Registry;
 
 pub fn register(registry: &mut Registry) {
     type Test = fn(&str, &str) -> bool;
-    let tests: [(&str, Test); 3] = [
-        ("contains", |text, part| text.contains(part)),
+    let tests: [(&str, Test); 2] = [
         ("startswith", |text, part| text.starts_with(part)),
         ("endswith", |text, part| text.ends_with(part)),
     ];
@@ -16,6 +18,12 @@ pub fn register(registry: &mut Registry) {
             args.flags(|row| Some(test(row.text(0)?, row.text(1)?)))
         });
     }
+    registry.function("contains", (2, &[Text, Text]), Bool, |args| match args.row(0).text(1) {
+        Some(part) if args.is_constant(1) && !part.is_empty() => {
+            Ok(holds_in_order(args.array(0)?.as_string(), &[part]))
+        }
+        _ => args.flags(|row| Some(find(row.text(0)?, row.text(1)?).is_some())),
+    });
     registry.function("instr", (2, &[Text, Text, Int, Int]), Int, |args| {
         args.ints(|row| match (row.text(0)?, row.text(1)?, row.int_or(2, 1)?, row.int_or(3, 1)?) {
             (text, part, 1, 1) => Some(locate(part, text, 1)),
@@ -56,8 +64,8 @@ pub fn register(registry: &mut Registry) {
                     );
                 }
                 _ if separator.is_empty() => (skipped == 0).then_some(text),
-                1.. => text.split(separator).nth(skipped),
-                _ => text.split(separator).collect::<Vec<_>>().into_iter().nth_back(skipped),
+                1.. => split(text, separator).nth(skipped),
+                _ => split(text, separator).collect::<Vec<_>>().into_iter().nth_back(skipped),
             };
             Some(part.unwrap_or_default())
         })
@@ -87,6 +95,25 @@ pub fn register(registry: &mut Registry) {
     });
 }
 
+/// As `str::find`, which takes longer to prepare a search than this takes for a short text.
+#[inline]
+fn find(text: &str, part: &str) -> Option<usize> {
+    match part.as_bytes() {
+        [byte] => memchr::memchr(*byte, text.as_bytes()),
+        part => memchr::memmem::find(text.as_bytes(), part),
+    }
+}
+
+/// As `str::split`, for a separator that is not empty.
+pub fn split<'a>(text: &'a str, separator: &str) -> impl Iterator<Item = &'a str> {
+    let mut rest = Some(text);
+    std::iter::from_fn(move || {
+        let (text, end) = (rest?, find(rest?, separator));
+        rest = end.map(|end| &text[end + separator.len()..]);
+        Some(&text[..end.unwrap_or(text.len())])
+    })
+}
+
 fn locate(part: &str, text: &str, from: i32) -> i32 {
     if from < 1 {
         return 0;
@@ -95,7 +122,7 @@ fn locate(part: &str, text: &str, from: i32) -> i32 {
         return 1;
     }
     let rest = &text[byte_of(text, from as usize - 1)..];
-    rest.find(part).map_or(0, |at| from + rest[..at].chars().count() as i32)
+    find(rest, part).map_or(0, |at| from + count_letters(&rest[..at]) as i32)
 }
 
 /// Occurrences may overlap. A negative `from` counts from the end, and searches backwards.
@@ -150,7 +177,7 @@ fn substring_index<'a>(text: &'a str, separator: &str, count: i32) -> &'a str {
     }
     let windows = text.as_bytes().windows(separator.len()).enumerate();
     let mut places =
-        windows.filter(|(_, window)| *window == separator.as_bytes()).map(|(at, _)| at);
+        windows.filter(|(_, window)| window.iter().eq(separator.as_bytes())).map(|(at, _)| at);
     let skipped = count.unsigned_abs() as usize - 1;
     if count > 0 {
         places.nth(skipped).map_or(text, |at| &text[..at])

@@ -258,26 +258,26 @@ fn epochs(registry: &mut Registry) {
             apply(name, vec![call.arg(0, want)?], types::timestamp(call.time_zone))
         });
         registry.kernel(name, move |args| {
+            let too_large = || format!("`{name}`: the number is too large for a timestamp");
+            if *args.held(0).data_type() == DataType::Int64 {
+                let unit = 10_i64.pow(digits as u32);
+                return args.longs(|row| row.long(0)?.checked_mul(unit).or_else(|| row.fail(too_large())));
+            }
             args.longs(|row| {
                 let count = match args.held(0).data_type() {
-                    DataType::Float64 => {
-                        return row
-                            .double(0)
-                            .filter(|seconds| seconds.is_finite())
-                            .map(|seconds| (seconds * 1e6) as i64);
-                    }
                     DataType::Decimal128(_, scale) => {
                         Digits { unscaled: row.decimal(0)?, scale: (*scale).into() }
                     }
-                    _ => Digits { unscaled: row.long(0)?.into(), scale: 0 },
+                    _ => {
+                        let seconds = row.double(0).filter(|seconds| seconds.is_finite());
+                        return seconds.map(|seconds| (seconds * 1e6) as i64);
+                    }
                 };
                 let micros = count
                     .round(digits, Mode::Floor)
                     .at_scale(digits)
                     .and_then(|micros| micros.try_into().ok());
-                micros.or_else(|| {
-                    row.fail(format!("`{name}`: the number is too large for a timestamp"))
-                })
+                micros.or_else(|| row.fail(too_large()))
             })
         });
     }

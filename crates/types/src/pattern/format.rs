@@ -6,6 +6,7 @@ use chrono::{Datelike, NaiveDateTime, Timelike};
 
 use super::legacy::first_week;
 use super::{DAYS, Item, MONTHS, Pattern, Rules, offset_form, zone_names};
+use crate::text::push_padded;
 use crate::time::Zone;
 
 impl Pattern {
@@ -74,7 +75,8 @@ fn write_legacy_field(
         b'M' | b'L' | b'E' | b'z' => return write_field(letter, count.min(4), moment, out),
         _ => return write_field(letter, count, moment, out),
     };
-    write!(out, "{number:0count$}")
+    push_padded(number.into(), count, out);
+    Ok(())
 }
 
 fn year_of_era(year: i32) -> u32 {
@@ -138,7 +140,8 @@ fn write_field(letter: u8, count: usize, moment: &Moment, out: &mut String) -> s
         (b'm', _) => time.minute(),
         _ => time.second(),
     };
-    write!(out, "{number:0count$}")
+    push_padded(number.into(), count, out);
+    Ok(())
 }
 
 fn write_offset(letter: u8, count: usize, offset: i32, out: &mut String) -> std::fmt::Result {
