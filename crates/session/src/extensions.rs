@@ -53,11 +53,11 @@ impl Extensions for BuiltIn {
     }
 
     fn after_planning(&self, plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
-        lacrime_physical::add_group_limits(lacrime_formats::prune_row_groups(plan)?)
+        lacrime_physical::add_group_limits(plan)
     }
 
     fn before_running(&self, plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
-        lacrime_physical::replace_operators(plan)
+        lacrime_physical::replace_operators(lacrime_formats::push_into_scans(plan)?)
     }
 
     fn codecs(&self, task: Option<&TaskContext>) -> Result<ExtensionCodecs> {

@@ -70,8 +70,6 @@ fn text_is_tested_by_its_dictionary_as_it_is_row_by_row() {
         |n| format!("{n},{},{}\n", word(n).unwrap_or(""), ["2020-03-01", "2021-12-31"][n % 2]);
     sandbox.write("t.csv", format!("n,kind,day\n{}", (0..8000).map(line).collect::<String>()));
     let declared = Some("columns: { n: int, kind: string, day: date }");
-    let plan = sandbox.run(&["explain", "SELECT n FROM t WHERE kind = 'é'", "--table=t=v.parquet"]);
-    assert!(plan.succeeds().stdout.contains("by_dictionary"));
     for sql in [
         "SELECT count(*) FROM t WHERE kind = 'STREET'",
         "SELECT count(*), sum(n) FROM t WHERE kind = 'alley' AND n > 2500",
@@ -83,6 +81,14 @@ fn text_is_tested_by_its_dictionary_as_it_is_row_by_row() {
         "SELECT sum(n) FROM t WHERE kind = 'none'",
         "SELECT kind, day, count(*) FROM t WHERE nvl(kind, '') <> 'é' GROUP BY 1, 2 ORDER BY 1, 2",
         "SELECT count(*) FROM (SELECT n FROM t WHERE kind = 'alley' LIMIT 300)",
+        "SELECT n, day FROM t WHERE kind <> '12' ORDER BY kind DESC, n LIMIT 3",
+        "SELECT n FROM t ORDER BY kind, n DESC LIMIT 3",
+        "SELECT upper(trim(kind)), length(kind), count(*) FROM t GROUP BY 1, 2 ORDER BY 1, 2",
+        "SELECT count(*) FROM t WHERE n % 7 = 0 AND exists(array(n, 1), x -> x > length(kind))",
+        // The function fails on an entry of the dictionary that no row is left with.
+        "SELECT max(split_part('a b', ' ', length(kind) - 1)) FROM t WHERE kind IN ('12', 'alley')",
+        // The filter makes a column constant, so the window's sort leaves it out.
+        "SELECT max(r) FROM (SELECT rank() OVER (ORDER BY kind, n) AS r FROM t WHERE kind = '12')",
     ] {
         let by_row = rows(&sandbox, sql, "t.csv", declared);
         for file in ["t.parquet", "v.parquet"] {
@@ -97,9 +103,37 @@ fn text_conditions_prune_row_groups() {
     let kinds: Vec<_> = (0..10_000).map(|n| ["a", "b"][usize::from(n / 1000 == 4)]).collect();
     sandbox.write("t.parquet", parquet(vec![("kind", texts(&kinds))]));
     let sql = "SELECT count(*) FROM t WHERE kind = 'b'";
-    assert_eq!(rows(&sandbox, sql, "t.parquet", None), json!([[1000]]));
+    assert_eq!(with_rows_read(&sandbox, sql), (json!([[1000]]), 1000));
+}
+
+/// The answer, and how many rows of the file were tested or read for it.
+fn with_rows_read(sandbox: &Sandbox, sql: &str) -> (Value, u64) {
+    let answer = sandbox.rows(sql, &["--table=t=t.parquet"]);
     let read = |end: &Value| end["Task Metrics"]["Input Metrics"]["Records Read"].as_u64();
-    assert_eq!(take_events(&sandbox)("TaskEnd").iter().filter_map(read).sum::<u64>(), 1000);
+    (answer, take_events(sandbox)("TaskEnd").iter().filter_map(read).sum())
+}
+
+#[test]
+fn page_indexes_bloom_filters_and_the_best_keys_rule_rows_out() {
+    let sandbox = Sandbox::new();
+    let rising = Arc::new(Int32Array::from_iter_values(0..100_000)) as ArrayRef;
+    let mixed = Arc::new(Int32Array::from_iter_values((0..100_000).map(|n| n * 7919 % 100_000)));
+    let batch = RecordBatch::try_from_iter([("n", rising), ("mixed", mixed)]).unwrap();
+    let properties = WriterProperties::builder()
+        .set_max_row_group_row_count(Some(50_000))
+        .set_write_batch_size(1000)
+        .set_data_page_row_count_limit(1000)
+        .set_dictionary_enabled(false)
+        .set_bloom_filter_enabled(true);
+    let mut file = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties.build())).unwrap();
+    file.write(&batch).unwrap();
+    sandbox.write("t.parquet", file.into_inner().unwrap());
+    let by_page = with_rows_read(&sandbox, "SELECT count(*) FROM t WHERE n BETWEEN 60500 AND 61499");
+    assert_eq!(by_page, (json!([[1000]]), 2000));
+    let (answer, read) = with_rows_read(&sandbox, "SELECT n FROM t WHERE mixed = 47514");
+    assert_eq!((answer, read), (json!([[6]]), 50_000));
+    let latest = with_rows_read(&sandbox, "SELECT n, mixed FROM t ORDER BY n DESC LIMIT 1");
+    assert_eq!(latest, (json!([[99_999, 92_081]]), 1000));
 }
 
 #[test]
