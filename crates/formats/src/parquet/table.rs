@@ -20,6 +20,7 @@ use super::scan::{ParquetScan, ScanColumn, ScanFile, Splits};
 use crate::fault::quoted;
 use crate::lacks::{self, Lack};
 use crate::options::ScanOptions;
+use crate::panics::contained;
 use crate::plan::{ColumnPlan, Common};
 use crate::provider::{
     ScanRequest, Scannable, file_name_column, url_of, with_file_name_field,
@@ -193,7 +194,8 @@ fn keeps_order(stored: &DataType, read_as: &DataType) -> bool {
 /// The row count is exact. Bounds are not, as Parquet leaves NaN out of them and cuts text short.
 fn statistics(files: &[&ParquetFile], schema: &SchemaRef, columns: &[ScanColumn]) -> Statistics {
     let of_file = |file: &&ParquetFile| {
-        DFParquetMetadata::statistics_from_parquet_metadata(&file.footer.metadata.parquet, schema).ok()
+        let footer = &file.footer.metadata.parquet;
+ contained(|| Ok(DFParquetMetadata::statistics_from_parquet_metadata(footer, schema)?)).ok()
     };
     let each: Option<Vec<Statistics>> = files.iter().map(of_file).collect();
     let merged = each.and_then(|each| Statistics::try_merge_iter(&each, schema).ok());

@@ -22,6 +22,7 @@ use indexmap::IndexMap;
 
 use super::file::OpenFile;
 use super::{Expr, bloom, column, columns_of};
+use crate::panics::contained;
 
 /// A smaller row group has too few pages for their index to be worth fetching.
 const MIN_INDEXED_ROWS: i64 = 40_000;
@@ -84,11 +85,14 @@ fn converter(file: &OpenFile, column: usize) -> Option<StatisticsConverter<'_>> 
 pub fn of_groups(file: &OpenFile, column: usize, groups: &[usize]) -> Option<ColumnBounds> {
     let converter = converter(file, column)?;
     let groups = || groups.iter().map(|&group| file.group(group));
-    Some(ColumnBounds {
-        least: file.adapted(converter.row_group_mins(groups()).ok()?, column).ok()?,
-        greatest: file.adapted(converter.row_group_maxes(groups()).ok()?, column).ok()?,
-        nulls: Arc::new(converter.row_group_null_counts(groups()).ok()?),
-    })
+    let read = || {
+        Ok(ColumnBounds {
+            least: file.adapted(converter.row_group_mins(groups())?, column)?,
+            greatest: file.adapted(converter.row_group_maxes(groups())?, column)?,
+            nulls: Arc::new(converter.row_group_null_counts(groups())?),
+        })
+    };
+    contained(read).ok()
 }
 
 /// A predicate for each set of columns that some of the conditions read.
@@ -158,10 +162,10 @@ async fn page_index(file: &OpenFile, groups: &[usize]) -> Result<Option<ParquetM
         return Ok(None);
     };
     let mut decoder = decoder.with_page_index_policy(PageIndexPolicy::Optional);
-    if let Ok(DecodeResult::NeedsData(ranges)) = decoder.try_decode()
+    if let Ok(DecodeResult::NeedsData(ranges)) = contained(|| Ok(decoder.try_decode()?))
         && ranges.iter().all(|range| range.start < range.end && range.end <= file.object.size)
         && decoder.push_ranges(ranges.clone(), file.fetch(&ranges).await?).is_ok()
-        && let Ok(DecodeResult::Data(indexed)) = decoder.try_decode()
+        && let Ok(DecodeResult::Data(indexed)) = contained(|| Ok(decoder.try_decode()?))
     {
         return Ok(Some(indexed));
     }
@@ -184,11 +188,14 @@ fn pages_ruled_out(
     }
     let pages = || edges.windows(2).map(|edges| edges[0] as usize..edges[1] as usize);
     let (converter, group) = (converter(file, column)?, [group]);
-    let bounds = ColumnBounds {
-        least: file.adapted(converter.data_page_mins(values, places, &group).ok()?, column).ok()?,
-        greatest: (file.adapted(converter.data_page_maxes(values, places, &group).ok()?, column)).ok()?,
-        nulls: Arc::new(converter.data_page_null_counts(values, places, &group).ok()?),
+    let read = || {
+        Ok(ColumnBounds {
+            least: file.adapted(converter.data_page_mins(values, places, &group)?, column)?,
+            greatest: file.adapted(converter.data_page_maxes(values, places, &group)?, column)?,
+            nulls: Arc::new(converter.data_page_null_counts(values, places, &group)?),
+        })
     };
+    let bounds = contained(read).ok()?;
     if [&bounds.least, &bounds.greatest, &bounds.nulls].iter().any(|all| all.len() != locations.len()) {
         return None;
     }

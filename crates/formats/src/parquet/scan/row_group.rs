@@ -8,6 +8,7 @@ use datafusion::arrow::array::ArrayRef;
 use lacrime_operator::dictionary::note_codes;
 
 use super::file::{OpenFile, Source, StoredColumn};
+use crate::panics::contained;
 use crate::parquet::decode::{Dictionary, FlatReader, LibraryReader, Rows, byte_range};
 
 /// To work on a dictionary's entries pays if each stands for at least this many rows.
@@ -60,7 +61,7 @@ impl RowGroup {
         let mut fetched = file.fetch(&ranges).await?.into_iter();
         for (column, stored) in missing {
             let leaves = stored.leaves.iter().copied().zip(&mut fetched).collect();
-            let reader = self.reader(stored, leaves);
+            let reader = contained(|| self.reader(stored, leaves));
             self.readers[column] = reader.map_err(|cause| file.unreadable(column, cause))?;
         }
         Ok(())
@@ -81,7 +82,7 @@ impl RowGroup {
     /// `expected` guesses how many rows of this column will be read from here on.
     pub fn read(&mut self, column: usize, rows: &Rows, expected: usize) -> Result<ArrayRef> {
         let file = &self.file;
-        let mut read = || match &mut self.readers[column] {
+        let read = || match &mut self.readers[column] {
             Reader::Unfetched => bail!("it was not fetched"),
             Reader::Constant(repeated) => {
                 if let (true, Source::Constant(value)) =
@@ -103,13 +104,13 @@ impl RowGroup {
                 file.adapted(array, column)
             }
         };
-        read().map_err(|cause| file.unreadable(column, cause))
+        contained(read).map_err(|cause| file.unreadable(column, cause))
     }
 
     /// The dictionary, if all of these rows are stored as codes into it.
     pub fn dictionary(&mut self, column: usize, rows: &Rows) -> Result<Option<Arc<Dictionary>>> {
         let Reader::Flat(reader) = &mut self.readers[column] else { return Ok(None) };
-        reader.dictionary(rows).map_err(|cause| self.file.unreadable(column, cause))
+        contained(|| reader.dictionary(rows)).map_err(|cause| self.file.unreadable(column, cause))
     }
 
     /// For rows that [`RowGroup::dictionary`] has just given a dictionary for.
