@@ -58,7 +58,8 @@ fn push<I: ArrowPrimitiveType>(
     array: &ArrayRef,
     f: impl Fn(I::Native, &mut String) -> Option<()>,
 ) -> ArrayRef {
-    let (mut texts, mut text) = (StringBuilder::with_capacity(array.len(), array.len() * 10), String::new());
+    let (mut texts, mut text) =
+        (StringBuilder::with_capacity(array.len(), array.len() * 10), String::new());
     for value in array.as_primitive::<I>() {
         text.clear();
         texts.append_option(value.and_then(|value| f(value, &mut text)).map(|()| &text));
@@ -171,13 +172,13 @@ impl Converter {
             Boolean | Int8 | Int16 | Int32 | Int64 => arrow_cast(array, &Utf8)?,
             Float64 => print::<Float64Type>(array, |value| Some(text::double_to_text(value))),
             Float32 => print::<Float32Type>(array, |value| Some(text::float_to_text(value))),
-            Decimal128(_, scale) => {
-                push::<Decimal128Type>(array, |value, out| {
- text::push_decimal(value, *scale, out);
- Some(())
- })
-            }
-            Date32 => push::<Date32Type>(array, |days, out| time::date(days).map(|day| time::push_date(day, out))),
+            Decimal128(_, scale) => push::<Decimal128Type>(array, |value, out| {
+                text::push_decimal(value, *scale, out);
+                Some(())
+            }),
+            Date32 => push::<Date32Type>(array, |days, out| {
+                time::date(days).map(|day| time::push_date(day, out))
+            }),
             Timestamp(..) => push::<TimestampMicrosecondType>(array, |micros, out| {
                 zone.local(micros).map(|local| time::push_timestamp(local, out))
             }),

@@ -35,7 +35,9 @@ pub fn calculate(
             match (f, if operator == Arithmetic::Add { g } else { -g }) {
                 (1, 1) => zip(&left, &right, i128::wrapping_add),
                 (1, -1) => zip(&left, &right, i128::wrapping_sub),
-                (f, g) => zip(&left, &right, |a, b| a.wrapping_mul(f).wrapping_add(b.wrapping_mul(g))),
+                (f, g) => {
+                    zip(&left, &right, |a, b| a.wrapping_mul(f).wrapping_add(b.wrapping_mul(g)))
+                }
             }
         }
         _ => return None,
@@ -58,7 +60,11 @@ impl<'a> Side<'a> {
 
     /// No value, not even one under a null, is further from zero.
     fn most(&self) -> i128 {
-        self.0.values().iter().fold(0, |bits, value| bits | (value ^ value >> 127)).saturating_add(1)
+        self.0
+            .values()
+            .iter()
+            .fold(0, |bits, value| bits | (value ^ value >> 127))
+            .saturating_add(1)
     }
 }
 

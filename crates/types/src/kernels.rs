@@ -183,7 +183,11 @@ impl ScalarUDFImpl for Kernel {
             Arithmetic | TryArithmetic => call.return_type().is_numeric(),
             IntervalFields | Normalize | AsWritten | SingleRow => true,
         };
-        if is_quick { self.run(call) } else { once_per_entry(self.name(), call, &|call| self.run(call)) }
+        if is_quick {
+            self.run(call)
+        } else {
+            once_per_entry(self.name(), call, &|call| self.run(call))
+        }
     }
 }
 

@@ -117,7 +117,8 @@ fn with_rows_read(sandbox: &Sandbox, sql: &str) -> (Value, u64) {
 fn page_indexes_bloom_filters_and_the_best_keys_rule_rows_out() {
     let sandbox = Sandbox::new();
     let rising = Arc::new(Int32Array::from_iter_values(0..100_000)) as ArrayRef;
-    let mixed = Arc::new(Int32Array::from_iter_values((0..100_000).map(|n| n * 7919 % 100_000)));
+    let mixed = Arc::new(Int32Array::from_iter_values((0..100_000).map(|n| n * 7919 % 100_000)))
+        as ArrayRef;
     let batch = RecordBatch::try_from_iter([("n", rising), ("mixed", mixed)]).unwrap();
     let properties = WriterProperties::builder()
         .set_max_row_group_row_count(Some(50_000))
@@ -125,10 +126,12 @@ fn page_indexes_bloom_filters_and_the_best_keys_rule_rows_out() {
         .set_data_page_row_count_limit(1000)
         .set_dictionary_enabled(false)
         .set_bloom_filter_enabled(true);
-    let mut file = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties.build())).unwrap();
+    let mut file =
+        ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties.build())).unwrap();
     file.write(&batch).unwrap();
     sandbox.write("t.parquet", file.into_inner().unwrap());
-    let by_page = with_rows_read(&sandbox, "SELECT count(*) FROM t WHERE n BETWEEN 60500 AND 61499");
+    let by_page =
+        with_rows_read(&sandbox, "SELECT count(*) FROM t WHERE n BETWEEN 60500 AND 61499");
     assert_eq!(by_page, (json!([[1000]]), 2000));
     let (answer, read) = with_rows_read(&sandbox, "SELECT n FROM t WHERE mixed = 47514");
     assert_eq!((answer, read), (json!([[6]]), 50_000));

@@ -22,9 +22,7 @@ use crate::lacks::{self, Lack};
 use crate::options::ScanOptions;
 use crate::panics::contained;
 use crate::plan::{ColumnPlan, Common};
-use crate::provider::{
-    ScanRequest, Scannable, file_name_column, url_of, with_file_name_field,
-};
+use crate::provider::{ScanRequest, Scannable, file_name_column, url_of, with_file_name_field};
 use crate::splits::{self, Piece, Split};
 use crate::typed::needs_conversion;
 use crate::values::constant;
@@ -195,7 +193,7 @@ fn keeps_order(stored: &DataType, read_as: &DataType) -> bool {
 fn statistics(files: &[&ParquetFile], schema: &SchemaRef, columns: &[ScanColumn]) -> Statistics {
     let of_file = |file: &&ParquetFile| {
         let footer = &file.footer.metadata.parquet;
- contained(|| Ok(DFParquetMetadata::statistics_from_parquet_metadata(footer, schema)?)).ok()
+        contained(|| Ok(DFParquetMetadata::statistics_from_parquet_metadata(footer, schema)?)).ok()
     };
     let each: Option<Vec<Statistics>> = files.iter().map(of_file).collect();
     let merged = each.and_then(|each| Statistics::try_merge_iter(&each, schema).ok());

@@ -112,12 +112,15 @@ impl JavaRegex {
                     &whole
                 }
                 Some(quick) => {
-                    let (places, groups) = spare.get_or_insert_with(|| (quick.capture_locations(), Vec::new()));
+                    let (places, groups) =
+                        spare.get_or_insert_with(|| (quick.capture_locations(), Vec::new()));
                     if quick.captures_read_at(places, text, from).is_none() {
                         break;
                     }
                     groups.clear();
-                    groups.extend((0..places.len()).map(|at| places.get(at).map(|(start, end)| start..end)));
+                    groups.extend(
+                        (0..places.len()).map(|at| places.get(at).map(|(start, end)| start..end)),
+                    );
                     groups
                 }
                 None => {

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, StringArray};
+use datafusion::arrow::array::{
+    Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, StringArray,
+};
 use datafusion::arrow::compute::like;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::error::{DataFusionError, Result};
@@ -100,7 +102,9 @@ pub fn holds_in_order(texts: &StringArray, parts: &[&str]) -> ArrayRef {
         row += ends[row + 1..].iter().take_while(|&&end| end as usize <= at).count();
         let rest = bytes.get(at + parts[0].len()..ends[row + 1] as usize);
         let after = |rest: &[u8], part: &Finder| Some(part.find(rest)? + part.needle().len());
-        let holds = |rest| finders[1..].iter().try_fold(rest, |rest: &[u8], part| rest.get(after(rest, part)?..));
+        let holds = |rest| {
+            finders[1..].iter().try_fold(rest, |rest: &[u8], part| rest.get(after(rest, part)?..))
+        };
         if rest.and_then(holds).is_some() {
             found.set_bit(row, true);
         }

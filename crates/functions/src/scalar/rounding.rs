@@ -99,7 +99,8 @@ fn round_double(value: f64, scale: i32, mode: Mode) -> Option<f64> {
         // With so few digits, only one decimal is nearest to a double, and here that is the tie.
         let tie = nearest - 0.5_f64.copysign(nearest - scaled);
         if scaled.abs() < 1e12 && tie / unit == value {
-            let rounded = Digits { unscaled: ((tie * 10.0) as i64).into(), scale: 1 }.round(0, mode);
+            let rounded =
+                Digits { unscaled: ((tie * 10.0) as i64).into(), scale: 1 }.round(0, mode);
             return Some(rounded.unscaled as i64 as f64 / unit);
         }
     }

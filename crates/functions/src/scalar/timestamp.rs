@@ -261,7 +261,8 @@ fn epochs(registry: &mut Registry) {
             let too_large = || format!("`{name}`: the number is too large for a timestamp");
             if *args.held(0).data_type() == DataType::Int64 {
                 let unit = 10_i64.pow(digits as u32);
-                return args.longs(|row| row.long(0)?.checked_mul(unit).or_else(|| row.fail(too_large())));
+                return args
+                    .longs(|row| row.long(0)?.checked_mul(unit).or_else(|| row.fail(too_large())));
             }
             args.longs(|row| {
                 let count = match args.held(0).data_type() {

@@ -90,7 +90,8 @@ impl FlatReader {
     /// The dictionary, if all of these rows are stored as codes into it.
     pub fn dictionary(&mut self, rows: &Rows) -> Result<Option<Arc<Dictionary>>> {
         self.pages.load(rows)?;
-        let is_coded = self.pages.parts(rows).all(|(page, _)| matches!(page.values, Values::Coded(_)));
+        let is_coded =
+            self.pages.parts(rows).all(|(page, _)| matches!(page.values, Values::Coded(_)));
         Ok(self.pages.dictionary.clone().filter(|_| is_coded))
     }
 
@@ -175,7 +176,8 @@ impl Pages {
         let mut rest = Some(rows.clone());
         self.held.iter().filter_map(move |page| {
             let part;
-            (part, rest) = rest.take_if(|rows| rows.span().start < page.rows.end)?.split_at(page.rows.end);
+            (part, rest) =
+                rest.take_if(|rows| rows.span().start < page.rows.end)?.split_at(page.rows.end);
             Some((page, part))
         })
     }

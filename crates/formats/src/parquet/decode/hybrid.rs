@@ -88,7 +88,8 @@ impl Codes {
                     out.as_chunks_mut::<16>().0[..count.div_ceil(16)].fill([code; 16]);
                 }
                 Run::Packed(start) => {
-                    let (bytes, skipped) = (&self.bytes[start as usize..], next - at.start as usize);
+                    let (bytes, skipped) =
+                        (&self.bytes[start as usize..], next - at.start as usize);
                     // Only each eighth code starts at a byte.
                     let odd = (skipped.next_multiple_of(8) - skipped).min(count);
                     for (slot, index) in out[..odd].iter_mut().zip(skipped..) {
@@ -147,7 +148,9 @@ impl Validity {
                 let valid = match run {
                     Run::Repeated(0) => 0,
                     Run::Repeated(_) => return,
-                    Run::Packed(start) => bits_at(levels, start as usize * 8 + row - at.start, STEP),
+                    Run::Packed(start) => {
+                        bits_at(levels, start as usize * 8 + row - at.start, STEP)
+                    }
                 };
                 clear(row, !valid & ((1 << (at.end - row).min(STEP)) - 1));
                 row += STEP;

@@ -148,7 +148,13 @@ impl DataPage {
     }
 
     #[inline]
-    fn each_pick(&self, rows: &[u32], null: u32, mut pick: impl FnMut(u32) -> u32, out: &mut [u32]) {
+    fn each_pick(
+        &self,
+        rows: &[u32],
+        null: u32,
+        mut pick: impl FnMut(u32) -> u32,
+        out: &mut [u32],
+    ) {
         for (slot, &row) in out.iter_mut().zip(rows) {
             let row = row as usize - self.rows.start;
             *slot = match &self.validity {
@@ -164,7 +170,9 @@ impl DataPage {
         let start = self.rows.start;
         to.append_buffer(&NullBuffer::new(match (&self.validity, rows) {
             (None, _) => return to.append_n_non_nulls(rows.len()),
-            (Some(validity), Rows::All(rows)) => validity.bits(rows.start - start..rows.end - start),
+            (Some(validity), Rows::All(rows)) => {
+                validity.bits(rows.start - start..rows.end - start)
+            }
             _ => BooleanBuffer::collect_bool(picks.len(), |row| picks[row] != null),
         }));
     }

@@ -91,7 +91,8 @@ impl Plain {
         if end <= bytes.len() && matches!(kind.layout, Layout::Prefixed) {
             (end, starts) = (0, vec![0; count + 2]);
             for start in &mut starts[..count] {
-                let length = bytes.get(end..).and_then(<[u8]>::first_chunk).ok_or_else(cut_short)?;
+                let length =
+                    bytes.get(end..).and_then(<[u8]>::first_chunk).ok_or_else(cut_short)?;
                 *start = end as u32 + 4;
                 end += 4 + u32::from_le_bytes(*length) as usize;
             }
@@ -154,12 +155,18 @@ impl<'a> ArrayBuilder<'a> {
                 self.decimals.extend(each.iter().map(|&at| big_endian(bytes, at, width)));
             }
             (Layout::Prefixed, Picks::Range(range)) => self.push_texts(plain, range)?,
-            (Layout::Prefixed, Picks::Each(each)) => self.push_texts(plain, each.iter().copied())?,
+            (Layout::Prefixed, Picks::Each(each)) => {
+                self.push_texts(plain, each.iter().copied())?
+            }
         }
         Ok(())
     }
 
-    fn push_texts(&mut self, plain: &Plain, picks: impl Iterator<Item = u32> + Clone) -> Result<()> {
+    fn push_texts(
+        &mut self,
+        plain: &Plain,
+        picks: impl Iterator<Item = u32> + Clone,
+    ) -> Result<()> {
         let (source, starts) = (&plain.bytes[..], &plain.starts[..]);
         let place = |at: u32| {
             let pair = &starts[at as usize..at as usize + 2];

@@ -88,8 +88,13 @@ impl Chunk {
         Ok(())
     }
 
-    pub fn finish(mut self, dictionary: Vec<u8>, entries: usize) -> Result<(Bytes, ColumnCloseResult)> {
-        let mut sink = TrackedWrite::new(Vec::with_capacity(self.bytes() + dictionary.len() + 4096));
+    pub fn finish(
+        mut self,
+        dictionary: Vec<u8>,
+        entries: usize,
+    ) -> Result<(Bytes, ColumnCloseResult)> {
+        let mut sink =
+            TrackedWrite::new(Vec::with_capacity(self.bytes() + dictionary.len() + 4096));
         let mut writer = SerializedPageWriter::new(&mut sink);
         let (mut first_page, mut uncompressed) = (0, 0);
         let coded = self.pages.iter().filter(|(_, facts)| facts.is_coded).count();
@@ -120,7 +125,11 @@ impl Chunk {
             (PageType::DATA_PAGE, Encoding::PLAIN, facts.len() - coded),
         ];
         let kinds: Vec<_> = (kinds.into_iter().filter(|(.., count)| *count > 0))
-            .map(|(page_type, encoding, count)| PageEncodingStats { page_type, encoding, count: count as i32 })
+            .map(|(page_type, encoding, count)| PageEncodingStats {
+                page_type,
+                encoding,
+                count: count as i32,
+            })
             .collect();
         let sum = |of: fn(&PageFacts) -> usize| facts.iter().map(of).sum::<usize>() as i64;
         let (rows, nulls) = (sum(|page| page.rows), sum(|page| page.nulls));
@@ -135,7 +144,9 @@ impl Chunk {
             .set_total_uncompressed_size(uncompressed as i64)
             .set_dictionary_page_offset((coded > 0).then_some(0))
             .set_data_page_offset(first_page as i64)
-            .set_unencoded_byte_array_data_bytes((physical == Physical::BYTE_ARRAY).then_some(text_bytes))
+            .set_unencoded_byte_array_data_bytes(
+                (physical == Physical::BYTE_ARRAY).then_some(text_bytes),
+            )
             .set_statistics(statistics(physical, &facts, nulls as u64));
         let mut index = ColumnIndexBuilder::new(physical);
         for page in &facts {
@@ -156,7 +167,11 @@ impl Chunk {
 }
 
 fn statistics(physical: Physical, pages: &[PageFacts], nulls: u64) -> Statistics {
-    fn merged<T: PartialOrd>(pages: &[PageFacts], nulls: u64, read: fn(&[u8]) -> T) -> ValueStatistics<T> {
+    fn merged<T: PartialOrd>(
+        pages: &[PageFacts],
+        nulls: u64,
+        read: fn(&[u8]) -> T,
+    ) -> ValueStatistics<T> {
         let has_bounds = pages.iter().all(|page| !page.has_nan);
         let bounds = || pages.iter().filter_map(|page| page.bounds.as_ref()).filter(|_| has_bounds);
         let order = |one: &T, other: &T| one.partial_cmp(other).unwrap_or(Ordering::Equal);

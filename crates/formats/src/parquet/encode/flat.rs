@@ -28,7 +28,11 @@ pub trait FlatWriter: Send {
 }
 
 /// `None` for a column that this encoder does not write.
-pub fn writer(held: &DataType, stored: ColumnDescPtr, codec: Compression) -> Option<Box<dyn FlatWriter>> {
+pub fn writer(
+    held: &DataType,
+    stored: ColumnDescPtr,
+    codec: Compression,
+) -> Option<Box<dyn FlatWriter>> {
     use DataType::*;
     let new = match (held, stored.physical_type()) {
         _ if stored.max_def_level() != 1 || !Chunk::knows(codec) => return None,
@@ -120,7 +124,14 @@ impl<V: Values> Writer<V> {
     fn boxed(chunk: Chunk) -> Box<dyn FlatWriter> {
         let (dictionary, translation) = (Dictionary::default(), Vec::new());
         let kind = PhantomData;
-        Box::new(Writer::<V> { chunk, dictionary, is_plain: false, scanned: None, translation, kind })
+        Box::new(Writer::<V> {
+            chunk,
+            dictionary,
+            is_plain: false,
+            scanned: None,
+            translation,
+            kind,
+        })
     }
 
     fn push_codes(&mut self, Part { array, coded }: &Part, codes: &mut Vec<u32>) {

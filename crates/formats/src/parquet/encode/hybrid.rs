@@ -38,7 +38,9 @@ pub fn push_codes(codes: &[u32], entries: usize, out: &mut Vec<u8>) {
     let (mut written, mut at) = (0, 0);
     // A packed run holds a multiple of eight codes, unless it is the last.
     while let Some(next) = codes.get(at..at + MIN_REPEATS) {
-        if next[0] != next[MIN_REPEATS - 1] || next.iter().fold(0, |odd, code| odd | code ^ next[0]) != 0 {
+        if next[0] != next[MIN_REPEATS - 1]
+            || next.iter().fold(0, |odd, code| odd | code ^ next[0]) != 0
+        {
             at += 8;
             continue;
         }

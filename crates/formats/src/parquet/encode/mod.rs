@@ -55,7 +55,9 @@ impl Column {
             Encoder::Flat(writer) => writer.write_page(&held)?,
             Encoder::Library(writers) => {
                 for part in held {
-                    for (writer, leaf) in writers.iter_mut().zip(compute_leaves(&self.field, &part.array)?) {
+                    for (writer, leaf) in
+                        writers.iter_mut().zip(compute_leaves(&self.field, &part.array)?)
+                    {
                         writer.write(&leaf)?;
                     }
                 }
@@ -89,11 +91,16 @@ pub struct ParquetWriter {
 
 impl ParquetWriter {
     /// `label` goes in the footer's key-value metadata.
-    pub fn new(schema: SchemaRef, compression: Compression, label: Option<KeyValue>) -> Result<Self> {
+    pub fn new(
+        schema: SchemaRef,
+        compression: Compression,
+        label: Option<KeyValue>,
+    ) -> Result<Self> {
         let properties = WriterProperties::builder()
             .set_compression(compression)
             .set_key_value_metadata(label.map(|label| vec![label]));
-        let writer = ArrowWriter::try_new(Vec::new(), Arc::clone(&schema), Some(properties.build()))?;
+        let writer =
+            ArrowWriter::try_new(Vec::new(), Arc::clone(&schema), Some(properties.build()))?;
         let (file, library) = writer.into_serialized_writer()?;
         Ok(ParquetWriter {
             schema,
@@ -118,7 +125,8 @@ impl ParquetWriter {
             }
             let room = (PAGE_ROWS - self.held_rows).min(ROW_GROUP_ROWS - self.group_rows);
             let rows = room.min(batch.num_rows() - done);
-            for ((column, array), coded) in self.columns.iter_mut().zip(batch.columns()).zip(&coded) {
+            for ((column, array), coded) in self.columns.iter_mut().zip(batch.columns()).zip(&coded)
+            {
                 let array = array.slice(done, rows);
                 self.held_bytes += array.to_data().get_slice_memory_size()?;
                 let coded = coded.as_ref().map(|Coded { codes, entries }| Coded {
@@ -156,7 +164,8 @@ impl ParquetWriter {
         let (stored, mut writers) = (self.file.schema_descr(), (0..).zip(writers).peekable());
         for (root, field) in self.schema.fields().iter().enumerate() {
             let is_ours = |(leaf, _): &(usize, _)| stored.get_column_root_idx(*leaf) == root;
-            let (leaves, own): (Vec<_>, _) = std::iter::from_fn(|| writers.next_if(is_ours)).unzip();
+            let (leaves, own): (Vec<_>, _) =
+                std::iter::from_fn(|| writers.next_if(is_ours)).unzip();
             let flat = leaves.first().and_then(|&leaf| {
                 flat::writer(field.data_type(), stored.column(leaf), self.compression)
             });
@@ -168,7 +177,8 @@ impl ParquetWriter {
 
     fn encode_held(&mut self) -> Result<()> {
         let is_large = self.held_bytes >= 1 << 20;
-        let helpers = if is_large { self.threads.min(self.columns.len()).saturating_sub(1) } else { 0 };
+        let helpers =
+            if is_large { self.threads.min(self.columns.len()).saturating_sub(1) } else { 0 };
         (self.held_rows, self.held_bytes) = (0, 0);
         let columns = Mutex::new(self.columns.iter_mut());
         let next = || columns.lock().unwrap_or_else(PoisonError::into_inner).next();

@@ -37,7 +37,8 @@ pub async fn possible_groups(
 /// The file's column, and the bytes that each wanted value would have in it.
 fn as_stored(file: &OpenFile, wanted: &LiteralGuarantee) -> Option<(usize, Vec<Vec<u8>>)> {
     use ScalarValue::*;
-    let column = wanted.column.index();
+    // Within a scan, a column's name is its position.
+    let column = wanted.column.name.parse().ok()?;
     let (leaf, field) = file.bounded(column)?;
     if field.data_type() != file.data_type(column) {
         return None;

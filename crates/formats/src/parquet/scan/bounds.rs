@@ -41,7 +41,10 @@ pub struct ColumnBounds {
 
 impl Bounds {
     fn of(&self, named: &Column) -> Option<&ColumnBounds> {
-        self.columns.iter().find(|(at, _)| column(*at).name() == named.name).map(|(_, bounds)| bounds)
+        self.columns
+            .iter()
+            .find(|(at, _)| column(*at).name() == named.name)
+            .map(|(_, bounds)| bounds)
     }
 
     fn possible(&self, predicate: &PruningPredicate) -> Vec<bool> {
@@ -122,7 +125,8 @@ pub async fn possible_rows(
     for (columns, predicate) in &predicates {
         let columns = columns.iter().filter_map(|&at| Some((at, of_groups(file, at, &groups)?)));
         let rows = groups.iter().map(|&group| file.group(group).num_rows() as u64).collect();
-        let mut possible = Bounds { columns: columns.collect(), rows }.possible(predicate).into_iter();
+        let mut possible =
+            Bounds { columns: columns.collect(), rows }.possible(predicate).into_iter();
         groups.retain(|_| possible.next().unwrap_or(true));
     }
     for (_, predicate) in &predicates {
@@ -156,7 +160,8 @@ pub async fn possible_rows(
 /// A footer of just these row groups, with the index of their pages.
 async fn page_index(file: &OpenFile, groups: &[usize]) -> Result<Option<ParquetMetaData>> {
     let about = file.metadata.parquet.file_metadata().clone();
-    let footer = ParquetMetaData::new(about, groups.iter().map(|&at| file.group(at).clone()).collect());
+    let footer =
+        ParquetMetaData::new(about, groups.iter().map(|&at| file.group(at).clone()).collect());
     let Ok(decoder) = ParquetMetaDataPushDecoder::try_new_with_metadata(file.object.size, footer)
     else {
         return Ok(None);
@@ -196,7 +201,10 @@ fn pages_ruled_out(
         })
     };
     let bounds = contained(read).ok()?;
-    if [&bounds.least, &bounds.greatest, &bounds.nulls].iter().any(|all| all.len() != locations.len()) {
+    if [&bounds.least, &bounds.greatest, &bounds.nulls]
+        .iter()
+        .any(|all| all.len() != locations.len())
+    {
         return None;
     }
     let rows = pages().map(|rows| rows.len() as u64).collect();

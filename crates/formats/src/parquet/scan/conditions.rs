@@ -232,7 +232,9 @@ impl Test {
         };
         self.offered = self.offered * 0.75 + rows.len() as f64;
         self.passed = self.passed * 0.75 + passed as f64;
-        if matches!(self.check, Check::Keys(..)) && passed as f64 > rows.len() as f64 * USELESS_SHARE {
+        if matches!(self.check, Check::Keys(..))
+            && passed as f64 > rows.len() as f64 * USELESS_SHARE
+        {
             self.idle_rounds = IDLE_ROUNDS;
         }
         Ok(Ok(passed))
@@ -249,8 +251,10 @@ impl Test {
         let Some(dictionary) = group.dictionary(column, rows)? else { return Ok(None) };
         if matches!(self.verdicts, Verdicts::Untried) && dictionary.len() * 2 <= expected {
             let entries = dictionary.array().and_then(|all| group.file.adapted(all, column).ok());
-            let passing = entries.and_then(|all| self.check.passing(vec![all], dictionary.len()).ok());
-            self.verdicts = passing.map_or(Verdicts::Failed, |all| Verdicts::Known(all.iter().collect()));
+            let passing =
+                entries.and_then(|all| self.check.passing(vec![all], dictionary.len()).ok());
+            self.verdicts =
+                passing.map_or(Verdicts::Failed, |all| Verdicts::Known(all.iter().collect()));
         }
         let Verdicts::Known(verdicts) = &self.verdicts else { return Ok(None) };
         let codes = group.codes(column, rows)?;

@@ -57,7 +57,11 @@ pub fn encode(scan: ParquetScan) -> Result<Vec<u8>> {
                 location: serde_json::to_string(&file.location)?,
                 size: file.size,
                 footer_id: file.footer_id,
-                constants: file.constants.iter().map(TryInto::try_into).collect::<Result<_, _>>()?,
+                constants: file
+                    .constants
+                    .iter()
+                    .map(TryInto::try_into)
+                    .collect::<Result<_, _>>()?,
                 start: range.start,
                 end: range.end,
             });

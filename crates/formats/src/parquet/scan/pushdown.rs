@@ -51,7 +51,8 @@ fn push_filter(filter: &FilterExec) -> Result<Option<Plan>> {
     };
     let (mut sunk, mut left) = (Vec::new(), Vec::new());
     for (position, condition) in conditions.into_iter().cloned().enumerate() {
-        if position < movable && reaches(&condition) { &mut sunk } else { &mut left }.push(condition);
+        if position < movable && reaches(&condition) { &mut sunk } else { &mut left }
+            .push(condition);
     }
     if sunk.is_empty() {
         return Ok(None);
@@ -84,7 +85,8 @@ fn push_top(sort: &SortExec) -> Result<Option<Plan>> {
     let is_column = |expr: &Expr| expr.is::<Column>();
     let is_normalized = matches!(first.expr.children()[..], [float] if is_column(float));
     let is_cheap = is_column(&first.expr) || key_type.is_floating() && is_normalized;
-    if !is_plain || !is_cheap || is_volatile(&first.expr) || !reaches_scans(input, &columns, false) {
+    if !is_plain || !is_cheap || is_volatile(&first.expr) || !reaches_scans(input, &columns, false)
+    {
         return Ok(None);
     }
     let set_top = |demand: &mut Demand, mut keys: Vec<Expr>| {
@@ -123,7 +125,8 @@ fn hand_down(
 ) -> Result<Plan> {
     let scan = ParquetSource::of(plan.as_ref());
     let below = |at| if scan.is_some() { at } else { input_column(plan, at).unwrap_or(at) };
-    let exprs: Vec<Expr> = exprs.iter().map(|expr| with_columns(expr, below)).collect::<Result<_>>()?;
+    let exprs: Vec<Expr> =
+        exprs.iter().map(|expr| with_columns(expr, below)).collect::<Result<_>>()?;
     if let Some((config, source)) = scan {
         let (mut config, mut source) = (config.clone(), source.clone());
         record(&mut source.demand, exprs);

@@ -47,7 +47,8 @@ impl RowGroup {
                 }
                 (Reader::Unfetched, Source::Stored(stored)) => {
                     for &leaf in &stored.leaves {
-                        let range = byte_range(file.group(self.index).column(leaf), file.object.size);
+                        let range =
+                            byte_range(file.group(self.index).column(leaf), file.object.size);
                         ranges.push(range.map_err(|cause| file.unreadable(column, cause))?);
                     }
                     missing.push((column, stored));
@@ -115,7 +116,9 @@ impl RowGroup {
 
     /// For rows that [`RowGroup::dictionary`] has just given a dictionary for.
     pub fn codes(&mut self, column: usize, rows: &Rows) -> Result<&[u32]> {
-        let Reader::Flat(reader) = &mut self.readers[column] else { bail!("a column has no codes") };
+        let Reader::Flat(reader) = &mut self.readers[column] else {
+            bail!("a column has no codes")
+        };
         reader.codes(rows).map_err(|cause| self.file.unreadable(column, cause))
     }
 

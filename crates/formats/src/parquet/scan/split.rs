@@ -45,7 +45,17 @@ impl Passing {
     ) -> Passing {
         let unread = rows.into_iter().filter(|(_, rows)| !rows.is_empty()).collect();
         let (file, window) = (Arc::clone(file), 0..0);
-        Passing { file, tests, columns, unread, group: None, window, passed: 0, given: 0, tested_rows: 0 }
+        Passing {
+            file,
+            tests,
+            columns,
+            unread,
+            group: None,
+            window,
+            passed: 0,
+            given: 0,
+            tested_rows: 0,
+        }
     }
 
     /// An array for each column, and their length.
@@ -112,8 +122,10 @@ impl SplitReader {
         mut keys: Vec<(usize, Arc<dyn KeySet>)>,
     ) -> Result<SplitReader> {
         let file = Arc::new(OpenFile::open(Arc::clone(&scan), file, object).await?);
-        let is_ours = |&group: &usize| offset_of(file.group(group)).is_some_and(|at| range.contains(&at));
-        let groups: Vec<usize> = (0..file.metadata.parquet.num_row_groups()).filter(is_ours).collect();
+        let is_ours =
+            |&group: &usize| offset_of(file.group(group)).is_some_and(|at| range.contains(&at));
+        let groups: Vec<usize> =
+            (0..file.metadata.parquet.num_row_groups()).filter(is_ours).collect();
         keys.retain(|(column, _)| !scan.columns[*column].is_converted);
 
         let mut conditions = scan.demand.conditions.clone();

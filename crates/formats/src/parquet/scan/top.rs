@@ -9,7 +9,9 @@ use std::sync::{Arc, PoisonError};
 use anyhow::Result;
 use datafusion::arrow::array::{Array, ArrayRef, Scalar};
 use datafusion::arrow::compute::kernels::cmp;
-use datafusion::arrow::compute::{SortOptions, concat, filter, is_null, or_kleene, sort_limit, sort_to_indices};
+use datafusion::arrow::compute::{
+    SortOptions, concat, filter, is_null, or_kleene, sort_limit, sort_to_indices,
+};
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::Operator;
 use datafusion::physical_expr::expressions::{BinaryExpr, Column, IsNullExpr, lit};
@@ -33,7 +35,10 @@ pub struct Best(Option<ArrayRef>);
 impl Best {
     /// The worst of them, once there are enough.
     fn bound(&self, top: &Top) -> Option<ArrayRef> {
-        self.0.as_ref().filter(|best| best.len() == top.rows).map(|best| best.slice(top.rows - 1, 1))
+        self.0
+            .as_ref()
+            .filter(|best| best.len() == top.rows)
+            .map(|best| best.slice(top.rows - 1, 1))
     }
 
     fn add(&mut self, top: &Top, mut keys: ArrayRef) -> Result<()> {

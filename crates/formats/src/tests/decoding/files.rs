@@ -26,7 +26,10 @@ fn numbers(random: &mut Rng, rows: usize) -> Vec<Option<i64>> {
 
 /// `id` counts the rows.
 pub fn batch(random: &mut Rng, rows: usize) -> RecordBatch {
-    fn column<T, A: FromIterator<Option<T>>>(numbers: Vec<Option<i64>>, value: impl Fn(i64) -> T) -> A {
+    fn column<T, A: FromIterator<Option<T>>>(
+        numbers: Vec<Option<i64>>,
+        value: impl Fn(i64) -> T,
+    ) -> A {
         numbers.into_iter().map(|number| number.map(&value)).collect()
     }
     let mut next = || numbers(random, rows);
@@ -34,7 +37,10 @@ pub fn batch(random: &mut Rng, rows: usize) -> RecordBatch {
         let all: Decimal128Array = column(numbers, |n| i128::from(n % 1_000_000) * factor);
         Arc::new(all.with_precision_and_scale(precision, 2).unwrap()) as ArrayRef
     };
-    let text = |n: i64| ["", "é", "a", "x"][(n & 3) as usize].repeat((n % 90).unsigned_abs() as usize) + &"b7"[..(n & 4) as usize / 2];
+    let text = |n: i64| {
+        ["", "é", "a", "x"][(n & 3) as usize].repeat((n % 90).unsigned_abs() as usize)
+            + &"b7"[..(n & 4) as usize / 2]
+    };
     let double = |n: i64| if n == 2 { f64::NAN } else { n as f64 / 4.0 };
     let lists = next().into_iter().map(|n| n.map(|n| (0..n as i32 & 3).map(Some)));
     let instants: TimestampMicrosecondArray = column(next(), |n| n * 1_000_003);
@@ -60,12 +66,21 @@ pub fn batch(random: &mut Rng, rows: usize) -> RecordBatch {
 
 pub fn codec(random: &mut Rng) -> Compression {
     use Compression::*;
-    *random.choice(&[UNCOMPRESSED, SNAPPY, LZ4_RAW, ZSTD(Default::default()), GZIP(Default::default())]).unwrap()
+    *random
+        .choice(&[
+            UNCOMPRESSED,
+            SNAPPY,
+            LZ4_RAW,
+            ZSTD(Default::default()),
+            GZIP(Default::default()),
+        ])
+        .unwrap()
 }
 
 pub fn by_the_library(random: &mut Rng, batch: &RecordBatch, codec: Compression) -> Vec<u8> {
     let page_rows = batch.num_rows().div_ceil(random.usize(1..40));
-    let version = [WriterVersion::PARQUET_1_0, WriterVersion::PARQUET_2_0][usize::from(random.u8(..4) == 0)];
+    let version =
+        [WriterVersion::PARQUET_1_0, WriterVersion::PARQUET_2_0][usize::from(random.u8(..4) == 0)];
     let properties = WriterProperties::builder()
         .set_writer_version(version)
         .set_compression(codec)
@@ -75,7 +90,8 @@ pub fn by_the_library(random: &mut Rng, batch: &RecordBatch, codec: Compression)
         .set_data_page_row_count_limit(page_rows)
         .set_max_row_group_row_count(Some(batch.num_rows().div_ceil(random.usize(1..4))))
         .set_bloom_filter_enabled(random.bool());
-    let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties.build())).unwrap();
+    let mut writer =
+        ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties.build())).unwrap();
     writer.write(batch).unwrap();
     writer.into_inner().unwrap()
 }

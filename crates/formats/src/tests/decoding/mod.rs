@@ -57,10 +57,17 @@ fn query(random: &mut Rng) -> String {
         ),
         _ => String::new(),
     };
-    format!("SELECT {columns} FROM t WHERE {} {order}", [&["true"], &conditions[..]].concat().join(" AND "))
+    format!(
+        "SELECT {columns} FROM t WHERE {} {order}",
+        [&["true"], &conditions[..]].concat().join(" AND ")
+    )
 }
 
-async fn answer(table: &Arc<dyn TableProvider>, sql: &str, batch_rows: usize) -> Result<RecordBatch> {
+async fn answer(
+    table: &Arc<dyn TableProvider>,
+    sql: &str,
+    batch_rows: usize,
+) -> Result<RecordBatch> {
     let config = SessionConfig::new().with_target_partitions(1).with_batch_size(batch_rows);
     let session = SessionContext::new_with_config(config);
     session.register_table("t", Arc::clone(table))?;
@@ -86,13 +93,15 @@ async fn scans_give_the_rows_that_the_librarys_reader_gives() {
         let (batch, codec) = (files::batch(random, rows), files::codec(random));
         let write = if seed % 3 == 0 { files::by_us } else { files::by_the_library };
         let file = Bytes::from(write(random, &batch, codec));
-        let reader = ParquetRecordBatchReaderBuilder::try_new(file.clone()).unwrap().build().unwrap();
+        let reader =
+            ParquetRecordBatchReaderBuilder::try_new(file.clone()).unwrap().build().unwrap();
         let read: Vec<_> = reader.map(Result::unwrap).collect();
         assert!(concat_batches(&batch.schema(), &read).unwrap() == batch, "seed {seed}");
 
         let judge = Arc::new(MemTable::try_new(batch.schema(), vec![read]).unwrap()) as _;
         let ours = table(&bench, &file).await.unwrap();
-        for sql in ["SELECT * FROM t".to_owned()].into_iter().chain((0..10).map(|_| query(random))) {
+        for sql in ["SELECT * FROM t".to_owned()].into_iter().chain((0..10).map(|_| query(random)))
+        {
             let batch_rows = if rows > 3000 { 8192 } else { 37 << (seed % 8) };
             let given = answer(&ours, &sql, batch_rows).await.unwrap();
             let wanted = answer(&judge, &sql, 8192).await.unwrap();
@@ -124,11 +133,19 @@ async fn a_damaged_file_gives_rows_or_an_error_that_names_it() {
             for _ in 0..4 {
                 file[random.usize(..sound.len())] = random.u8(..);
             }
-            let sql = format!("SELECT * FROM t WHERE {}", pick(random, &["true", "id % 50 = 3", "n = 1"]));
-            if let Err(error) = async { answer(&table(&bench, &file).await?, &sql, 100).await }.await {
+            let sql = format!(
+                "SELECT * FROM t WHERE {}",
+                pick(random, &["true", "id % 50 = 3", "n = 1"])
+            );
+            if let Err(error) =
+                async { answer(&table(&bench, &file).await?, &sql, 100).await }.await
+            {
                 // Damage to a column's name or type makes the query itself wrong.
                 let text = format!("{error:#}");
-                assert!(["t.parquet", "No field", "planning"].iter().any(|part| text.contains(part)), "{text}");
+                assert!(
+                    ["t.parquet", "No field", "planning"].iter().any(|part| text.contains(part)),
+                    "{text}"
+                );
                 errors += 1;
             }
         }
