@@ -10,7 +10,7 @@ use datafusion::physical_expr::expressions::{BinaryExpr, Column};
 use datafusion::physical_expr::{PhysicalExpr, conjunction_opt};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::filter::FilterExec;
-use datafusion::physical_plan::joins::utils::{ColumnIndex, JoinFilter, JoinOn};
+use datafusion::physical_plan::joins::utils::{ColumnIndex, JoinFilter, JoinOn, JoinOnRef};
 use datafusion::physical_plan::joins::{
     CrossJoinExec, HashJoinExec, NestedLoopJoinExec, PartitionMode, SortMergeJoinExec,
 };
@@ -37,35 +37,61 @@ pub struct Join {
     null_equality: NullEquality,
 }
 
+/// What the operator of any strategy says about its join.
+pub struct JoinShape<'a> {
+    pub kind: JoinType,
+    pub keys: JoinOnRef<'a>,
+    pub filter: Option<&'a JoinFilter>,
+    pub null_equality: NullEquality,
+    pub projection: Option<&'a [usize]>,
+}
+
+impl JoinShape<'_> {
+    pub fn of(plan: &Plan) -> Option<JoinShape<'_>> {
+        let cross = JoinShape {
+            kind: JoinType::Inner,
+            keys: &[],
+            filter: None,
+            null_equality: NullEquality::NullEqualsNothing,
+            projection: None,
+        };
+        if let Some(join) = plan.downcast_ref::<HashJoinExec>() {
+            Some(JoinShape {
+                kind: *join.join_type(),
+                keys: join.on(),
+                filter: join.filter(),
+                null_equality: join.null_equality(),
+                projection: join.projection.as_deref(),
+            })
+        } else if let Some(join) = plan.downcast_ref::<SortMergeJoinExec>() {
+            Some(JoinShape {
+                kind: join.join_type(),
+                keys: join.on(),
+                filter: join.filter().as_ref(),
+                null_equality: join.null_equality(),
+                projection: None,
+            })
+        } else if let Some(join) = plan.downcast_ref::<NestedLoopJoinExec>() {
+            let (filter, projection) = (join.filter(), join.projection().as_deref());
+            Some(JoinShape { kind: *join.join_type(), filter, projection, ..cross })
+        } else {
+            plan.is::<CrossJoinExec>().then_some(cross)
+        }
+    }
+}
+
 impl Join {
     /// Takes a join as DataFusion's planner makes it, before any projection is pushed into it.
     pub fn of(plan: &Plan) -> Option<Join> {
-        let [left, right] = plan.children()[..] else { return None };
-        let cross = Join {
-            left: Arc::clone(left),
-            right: Arc::clone(right),
-            join_type: JoinType::Inner,
-            keys: Vec::new(),
-            filter: None,
-            null_equality: NullEquality::NullEqualsNothing,
-        };
-        if let Some(join) = plan.downcast_ref::<HashJoinExec>() {
-            return Some(Join {
-                join_type: *join.join_type(),
-                keys: join.on().to_vec(),
-                filter: join.filter().cloned(),
-                null_equality: join.null_equality(),
-                ..cross
-            });
-        }
-        if let Some(join) = plan.downcast_ref::<NestedLoopJoinExec>() {
-            return Some(Join {
-                join_type: *join.join_type(),
-                filter: join.filter().cloned(),
-                ..cross
-            });
-        }
-        plan.is::<CrossJoinExec>().then_some(cross)
+        let (shape, inputs) = (JoinShape::of(plan)?, plan.children());
+        Some(Join {
+            left: Arc::clone(inputs[0]),
+            right: Arc::clone(inputs[1]),
+            join_type: shape.kind,
+            keys: shape.keys.to_vec(),
+            filter: shape.filter.cloned(),
+            null_equality: shape.null_equality,
+        })
     }
 
     pub fn side(&self, side: JoinSide) -> &Plan {

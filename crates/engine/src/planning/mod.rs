@@ -6,6 +6,7 @@ mod estimate;
 mod join;
 mod key_filters;
 mod marker;
+mod order;
 mod route;
 mod stage;
 mod stages;

@@ -16,12 +16,16 @@ use datafusion::physical_plan::{
 use lacrime_operator::hint::Hint;
 use lacrime_spec::job::{JoinStrategy, word};
 
-use super::estimate;
+use super::estimate::{self, Estimator};
 use super::join::{Join, Method};
 use super::marker::{Mark, MarkerExec};
+use super::order;
 use super::stages::is_read_whole;
 
 type Plan = Arc<dyn ExecutionPlan>;
+
+const FAR_LARGER: f64 = 4.0;
+const MIB: f64 = (1 << 20) as f64;
 
 #[derive(Debug, Clone, Copy)]
 pub struct JoinPolicy {
@@ -71,7 +75,7 @@ impl JoinStrategies {
         self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning);
     }
 
-    fn rewrite(&self, plan: Plan, partitions: usize) -> Result<Plan> {
+    fn rewrite(&self, plan: Plan, partitions: usize, estimator: &mut Estimator) -> Result<Plan> {
         if plan.children().is_empty() && plan.output_partitioning().partition_count() == 0 {
             // A stage needs a task, and an aggregate over no rows must still give its row.
             return Ok(Arc::new(EmptyExec::new(plan.schema())));
@@ -89,7 +93,7 @@ impl JoinStrategies {
             self.ignore_for_other_operator(&plan, &hints);
             return Ok(plan);
         };
-        let size = |side| estimate::bytes(join.side(side));
+        let mut size = |side| estimator.bytes(join.side(side));
         let mut by_size = [JoinSide::Right, JoinSide::Left].map(|side| (side, size(side)));
         by_size.sort_by(|a, b| a.1.total_cmp(&b.1));
 
@@ -135,11 +139,16 @@ impl JoinStrategies {
     fn by_size(&self, join: &Join, by_size: [(JoinSide, f64); 2], partitions: usize) -> Method {
         let fits =
             |bytes: f64, limit: Option<u64>| limit.is_some_and(|limit| bytes <= limit as f64);
-        let [(smaller, smaller_bytes), _] = by_size;
+        let [(smaller, smaller_bytes), (_, larger_bytes)] = by_size;
         let broadcast = by_size.into_iter().find(|&(side, bytes)| {
             join.can_broadcast(side) && fits(bytes, self.policy.broadcast_bytes)
         });
+        let is_far_smaller = smaller_bytes * FAR_LARGER < larger_bytes && larger_bytes > MIB;
         match broadcast {
+            // Built first, the small side filters the other by its keys before that is computed.
+            Some((side, _)) if side != smaller && is_far_smaller && join.has_keys() => {
+                Method::ShuffledHash(smaller)
+            }
             Some((side, _)) => Method::Broadcast(side),
             None if !join.has_keys() && join.is_inner() && join.is_unconditional() => {
                 Method::Cartesian(smaller)
@@ -218,8 +227,12 @@ fn take_hints(plan: &Plan) -> Result<(Plan, Vec<Hint>)> {
 impl PhysicalOptimizerRule for JoinStrategies {
     fn optimize(&self, plan: Plan, config: &ConfigOptions) -> Result<Plan> {
         let partitions = config.execution.target_partitions;
+        let estimator = &mut Estimator::default();
+        // A hint speaks of the joins as they were written.
+        let has_hint = plan.exists(|node| Ok(node.is::<MarkerExec>()))?;
+        let plan = if has_hint { plan } else { order::by_cost(&plan, estimator)? };
         let plan = plan
-            .transform_up(|node| self.rewrite(node, partitions).map(Transformed::yes))
+            .transform_up(|node| self.rewrite(node, partitions, estimator).map(Transformed::yes))
             .data()?;
         let (plan, unused) = take_hints(&plan)?;
         for hint in unused {

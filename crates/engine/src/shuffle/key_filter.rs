@@ -1,16 +1,14 @@
-//! Drops rows early that a later join would drop, by a Bloom filter of the other side's keys.
+//! Drops rows early that a later join would drop, by a set of the other side's keys.
 //!
 //! It may keep any row, so it changes the time and never the answer.
 
 use std::fmt;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, BooleanArray, RecordBatch};
-use datafusion::arrow::buffer::BooleanBuffer;
+use datafusion::arrow::array::{BooleanArray, RecordBatch};
 use datafusion::arrow::compute::filter_record_batch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
-use datafusion::common::hash_utils::{RandomState, with_hashes};
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::PhysicalExpr;
@@ -18,12 +16,14 @@ use datafusion::physical_plan::metrics::{BaselineMetrics, ExecutionPlanMetricsSe
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
 use futures::{StreamExt, TryStreamExt, stream};
+use lacrime_operator::scan_keys::{self, KeySet};
 use lacrime_operator::task::Task;
 
+use super::key_set::{Collector, ColumnKeys, Members};
 use super::{Source, TaskInputs};
 
 /// Each executor reads the whole of the other side, and each task is told where all of it lies.
-const MAX_KEYS: u64 = 1 << 20;
+const MAX_KEYS: u64 = 1 << 21;
 const MAX_KEY_BYTES: u64 = 64 << 20;
 const MAX_TASKS: usize = 1024;
 /// When most rows of a batch pass, the filter is not paying off and skips this many batches.
@@ -45,7 +45,7 @@ pub struct Keys {
 #[derive(Debug)]
 pub struct KeyFilterExec {
     input: Arc<dyn ExecutionPlan>,
-    /// It has the type of the keys.
+    /// It has the type of the keys, unless both are integers.
     pub column: usize,
     pub keys: Keys,
     metrics: ExecutionPlanMetricsSet,
@@ -57,43 +57,17 @@ impl KeyFilterExec {
     }
 }
 
-/// A key sets three bits of one word, so a test touches one cache line.
-struct Bloom(Vec<u64>);
-
-impl Bloom {
-    async fn of(keys: Keys, inputs: Arc<TaskInputs>, source: Source) -> Result<Bloom> {
-        let rows = source.volume().rows;
-        let mut bloom = Bloom(vec![0; (rows as usize / 4).max(1024).next_power_of_two()]);
-        let mut batches = inputs.fetcher.read(source, keys.schema);
-        while let Some(batch) = batches.try_next().await? {
-            hashed(batch.column(keys.column), |hashes| {
-                for hash in hashes {
-                    let (word, bits) = bloom.place(*hash);
-                    bloom.0[word] |= bits;
-                }
-            })?;
-        }
-        Ok(bloom)
+async fn read(keys: Keys, inputs: Arc<TaskInputs>, source: Source) -> Result<Members> {
+    let rows = source.volume().rows as usize;
+    if rows == 0 {
+        return Ok(Members::Nothing);
     }
-
-    fn place(&self, hash: u64) -> (usize, u64) {
-        let bit = |shift: u32| 1 << (hash >> shift & 63);
-        ((hash >> 32) as usize & (self.0.len() - 1), bit(0) | bit(6) | bit(12))
+    let mut collector = Collector::new(keys.schema.field(keys.column).data_type(), rows);
+    let mut batches = inputs.fetcher.read(source, keys.schema);
+    while let Some(batch) = batches.try_next().await? {
+        collector.add(batch.column(keys.column))?;
     }
-
-    fn filter(&self, batch: &RecordBatch, column: usize) -> Result<RecordBatch> {
-        let may_match = hashed(batch.column(column), |hashes| {
-            BooleanBuffer::collect_bool(hashes.len(), |row| {
-                let (word, bits) = self.place(hashes[row]);
-                self.0[word] & bits == bits
-            })
-        })?;
-        Ok(filter_record_batch(batch, &BooleanArray::new(may_match, None))?)
-    }
-}
-
-fn hashed<T>(values: &ArrayRef, read: impl FnOnce(&[u64]) -> T) -> Result<T> {
-    with_hashes([values], &RandomState::with_seed(1), |hashes| Ok(read(hashes)))
+    Ok(collector.finish())
 }
 
 impl DisplayAs for KeyFilterExec {
@@ -141,24 +115,33 @@ impl ExecutionPlan for KeyFilterExec {
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
         let (task, inputs) = (Task::of(&context)?, TaskInputs::of(&context)?);
-        let (keys, column) = (self.keys.clone(), self.column);
+        let (input, keys, column) = (Arc::clone(&self.input), self.keys.clone(), self.column);
         let metrics = BaselineMetrics::new(&self.metrics, partition);
         let rows = self.input.execute(partition, context)?;
         let filtered = async move {
             let name = format!("keys {} of stage {}", keys.column, keys.stage);
             let source = inputs.keys.iter().find(|source| source.stage == keys.stage).cloned();
-            let bloom = match source {
-                Some(source) => Some(
-                    task.stage_cache.get_or_build(&name, Bloom::of(keys, inputs, source)).await?,
-                ),
+            let members = match source {
+                Some(source) => {
+                    Some(task.stage_cache.get_or_build(&name, read(keys, inputs, source)).await?)
+                }
                 None => None,
             };
+            let wanted_batches = match members.as_deref() {
+                Some(Members::Nothing) => 0,
+                _ => usize::MAX,
+            };
+            let kind = input.schema().field(column).data_type().clone();
+            let keys = members.map(|members| Arc::new(ColumnKeys { members, kind }));
+            // A scan that takes the keys drops the rows itself.
+            let keys = keys.filter(|keys| !scan_keys::offer(&input, column, Arc::clone(keys) as _));
             let mut idle = 0;
-            Result::<_>::Ok(rows.map(move |batch| {
+            Result::<_>::Ok(rows.take(wanted_batches).map(move |batch| {
                 let (mut batch, _timer) = (batch?, metrics.elapsed_compute().timer());
-                if let Some(bloom) = bloom.as_ref().filter(|_| idle == 0) {
+                if let Some(keys) = keys.as_ref().filter(|_| idle == 0) {
                     let offered = batch.num_rows();
-                    batch = bloom.filter(&batch, column)?;
+                    let may_match = keys.may_contain(batch.column(column))?;
+                    batch = filter_record_batch(&batch, &BooleanArray::new(may_match, None))?;
                     idle = if batch.num_rows() * 4 > offered * 3 { IDLE_BATCHES } else { 0 };
                 } else {
                     idle = idle.saturating_sub(1);

@@ -8,6 +8,7 @@ mod codec;
 mod fetch;
 mod input;
 mod key_filter;
+mod key_set;
 mod source;
 mod store;
 mod write;
