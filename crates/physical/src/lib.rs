@@ -8,6 +8,7 @@ mod aggregate;
 mod batches;
 mod group_limit;
 mod groups;
+mod join;
 mod prefix;
 #[cfg(test)]
 mod random_columns;
@@ -28,7 +29,12 @@ type Plan = Arc<dyn ExecutionPlan>;
 
 /// Replaces operators in a task's plan one for one, so the plan keeps its shape.
 pub fn replace_operators(plan: Plan) -> Result<Plan> {
+    let mut number = 0;
     plan.transform_up(|node| {
+        number += 1;
+        if let Some(join) = join::stand_in(&node, number)? {
+            return Ok(Transformed::yes(join));
+        }
         let replacement = sort::stand_in(&node)?.or(aggregate::stand_in(&node)?);
         Ok(match replacement.or_else(|| window::stand_in(&node)) {
             Some(replacement) => Transformed::yes(replacement),

@@ -32,7 +32,7 @@ pub use recursion::{codec, planners};
 use resolve::Resolver;
 pub use resolve::frame;
 pub use routine::{Parameter, Returns, SqlFunction};
-pub use rules::optimizer_rules;
+pub use rules::{is_optimizing, optimizer_rules};
 
 /// Gives a table of files with one more, last column, which holds the name of each row's file.
 pub type WithFileName = fn(&dyn TableProvider) -> Option<Arc<dyn TableProvider>>;

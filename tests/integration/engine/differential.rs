@@ -23,7 +23,7 @@ const TABLES: [(&str, usize); 4] = [("none", 0), ("tiny", 3), ("some", 60), ("ma
 const JOINS: [&str; 6] =
     ["JOIN", "LEFT JOIN", "RIGHT JOIN", "FULL JOIN", "LEFT SEMI JOIN", "LEFT ANTI JOIN"];
 
-type Rows = Vec<Vec<Option<i64>>>;
+pub type Rows = Vec<Vec<Option<i64>>>;
 
 /// Every relation has the columns `id`, `k` and `v`. In a table `id` is unique, and the others hold nulls.
 struct Generator(Rng);
@@ -165,7 +165,7 @@ impl Generator {
 }
 
 /// Keeps only the rules that turn subqueries, DISTINCT and the like into what can be run.
-fn plain_context() -> SessionContext {
+pub fn plain_context() -> SessionContext {
     const NEEDED: [&str; 5] = [
         "simplify_expressions",
         "replace_distinct_aggregate",
@@ -184,7 +184,7 @@ fn plain_context() -> SessionContext {
     state.build().into()
 }
 
-async fn plain_rows(context: &SessionContext, query: &str) -> Rows {
+pub async fn plain_rows(context: &SessionContext, query: &str) -> Rows {
     let planned = context.sql(query).await.unwrap_or_else(|error| panic!("{query}: {error}"));
     let mut rows = Vec::new();
     for batch in planned.collect().await.unwrap_or_else(|error| panic!("{query}: {error}")) {

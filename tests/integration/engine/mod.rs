@@ -4,6 +4,7 @@ mod depth;
 mod differential;
 mod explain;
 mod hints;
+mod joins;
 mod key_filters;
 mod memory;
 mod views;

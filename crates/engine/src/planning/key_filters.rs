@@ -91,7 +91,8 @@ pub fn route(plan: &Plan, filters: Vec<Pending>) -> (Vec<Pending>, Vec<Vec<Pendi
 }
 
 pub fn apply(plan: Plan, filters: Vec<Pending>) -> Plan {
-    let add = |rows, filter: Pending| Arc::new(KeyFilterExec::new(rows, filter.column, filter.keys)) as _;
+    let add =
+        |rows, filter: Pending| Arc::new(KeyFilterExec::new(rows, filter.column, filter.keys)) as _;
     filters.into_iter().fold(plan, add)
 }
 
@@ -104,7 +105,8 @@ fn is_costly(plan: &Plan) -> bool {
 
 /// Whether the plan only reads one table, filters its rows and picks its columns.
 fn is_scan(plan: &Plan) -> bool {
-    let computes = |project: &ProjectionExec| project.expr().iter().any(|one| !one.expr.is::<Column>());
+    let computes =
+        |project: &ProjectionExec| project.expr().iter().any(|one| !one.expr.is::<Column>());
     match plan.children()[..] {
         [] => true,
         [input] => !is_costly(plan) && !plan.downcast_ref().is_some_and(computes) && is_scan(input),
@@ -121,7 +123,11 @@ fn can_skip_rows(scan: &Plan) -> bool {
 /// The stage whose rows hold every value of a column.
 fn origin(plan: &Plan, column: usize) -> Option<Keys> {
     if let Some(leaf) = plan.downcast_ref::<ShuffleInputExec>() {
-        return leaf.view.is_none().then(|| Keys { stage: leaf.stage, schema: plan.schema(), column });
+        return leaf.view.is_none().then(|| Keys {
+            stage: leaf.stage,
+            schema: plan.schema(),
+            column,
+        });
     }
     match passed_from(plan, column)[..] {
         [(input, column)] => origin(plan.children()[input], column),

@@ -38,9 +38,8 @@ impl Collector {
 
     pub fn add(&mut self, keys: &ArrayRef) -> Result<()> {
         match self {
-            Collector::Integers(all) => {
-                all.extend(cast(keys, &DataType::Int64)?.as_primitive::<Int64Type>().iter().flatten())
-            }
+            Collector::Integers(all) => all
+                .extend(cast(keys, &DataType::Int64)?.as_primitive::<Int64Type>().iter().flatten()),
             Collector::Others(bloom) => {
                 hashed(keys, |hashes| hashes.iter().for_each(|hash| bloom.add(*hash)))?
             }
@@ -107,7 +106,8 @@ impl KeySet for ColumnKeys {
 }
 
 fn test_integers(values: &ArrayRef, test: impl Fn(i64) -> bool) -> Result<BooleanBuffer> {
-    let narrow = |values: &[i32]| BooleanBuffer::collect_bool(values.len(), |at| test(values[at].into()));
+    let narrow =
+        |values: &[i32]| BooleanBuffer::collect_bool(values.len(), |at| test(values[at].into()));
     Ok(match values.data_type() {
         DataType::Int32 => narrow(values.as_primitive::<Int32Type>().values()),
         DataType::Date32 => narrow(values.as_primitive::<Date32Type>().values()),

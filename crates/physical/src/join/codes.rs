@@ -77,7 +77,9 @@ impl Coding {
                 codes.iter_mut().for_each(|code| *code >>= 1);
             }
         }
-        for nulls in keys.iter().filter_map(|key| key.nulls()).filter(|nulls| nulls.null_count() > 0) {
+        for nulls in
+            keys.iter().filter_map(|key| key.nulls()).filter(|nulls| nulls.null_count() > 0)
+        {
             (!nulls.inner()).set_indices().for_each(|row| codes[row] = NO_CODE);
         }
         Ok(codes)

@@ -70,14 +70,20 @@ impl Pairs {
     }
 
     /// Keeps the pairs whose keys are truly equal, and which pass the rest of the join's condition.
-    pub fn test(&mut self, table: &Table, probed: &Probed, filter: Option<&JoinFilter>) -> Result<()> {
+    pub fn test(
+        &mut self,
+        table: &Table,
+        probed: &Probed,
+        filter: Option<&JoinFilter>,
+    ) -> Result<()> {
         for (built_key, probed_key) in table.keys.iter().flatten().zip(&probed.keys) {
             let fetcher = self.fetcher(&probed.rows);
             let equal = eq(&fetcher.built(built_key)?, &fetcher.probed(probed_key)?)?;
             self.retain(equal.values());
         }
         if let Some(filter) = filter.filter(|_| !self.built.is_empty()) {
-            let operands = self.fetch(table, &probed.rows, filter.column_indices(), filter.schema())?;
+            let operands =
+                self.fetch(table, &probed.rows, filter.column_indices(), filter.schema())?;
             let passes = filter.expression().evaluate(&operands)?.into_array(self.built.len())?;
             let passes = as_boolean_array(&passes)?;
             match passes.nulls() {
@@ -138,7 +144,10 @@ struct Fetcher {
 impl Fetcher {
     fn built(&self, column: &ArrayRef) -> Result<ArrayRef> {
         if self.built.null_count() == self.built.len() {
-            return Ok(datafusion::arrow::array::new_null_array(column.data_type(), self.built.len()));
+            return Ok(datafusion::arrow::array::new_null_array(
+                column.data_type(),
+                self.built.len(),
+            ));
         }
         Ok(take(column, &self.built, None)?)
     }

@@ -119,7 +119,8 @@ impl Prober {
 
     fn mark_built_rows(&mut self, probed: &mut Probed) -> Result<()> {
         if self.needs_test() {
-            let (found, mut pairs) = (probed.next_pairs(&self.table, self.batch_rows), Pairs::default());
+            let (found, mut pairs) =
+                (probed.next_pairs(&self.table, self.batch_rows), Pairs::default());
             for (built, position) in found.built.into_iter().zip(found.probed) {
                 if !self.matched[built as usize] {
                     pairs.push(built, position);
@@ -153,10 +154,11 @@ impl Prober {
             return Ok(None);
         }
         let (positions, Spec { columns, schema, .. }) = (UInt32Array::from(positions), &*self.spec);
-        let columns = columns.iter().zip(schema.fields()).map(|(column, field)| match column.side {
-            JoinSide::Left => take(self.table.rows.column(column.index), &positions, None),
-            _ => Ok(new_null_array(field.data_type(), positions.len())),
-        });
+        let columns =
+            columns.iter().zip(schema.fields()).map(|(column, field)| match column.side {
+                JoinSide::Left => take(self.table.rows.column(column.index), &positions, None),
+                _ => Ok(new_null_array(field.data_type(), positions.len())),
+            });
         batch(schema, columns.collect::<Result<_, _>>()?, positions.len()).map(Some)
     }
 }

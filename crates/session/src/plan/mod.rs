@@ -2,6 +2,8 @@
 
 mod catalog;
 mod form;
+mod repeats;
+mod shared;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -24,6 +26,7 @@ use lacrime_sql::{self as sql, Scope};
 
 pub use self::catalog::{COLUMNS_TABLE, ColumnEntry, column_entries, table as columns_table};
 pub use self::form::{NamedForm, Steps};
+pub use self::shared::SHARED_SOURCE;
 use crate::planning::{Step, StoredView};
 use crate::settings::empty_scope;
 
@@ -42,6 +45,14 @@ pub struct Setting<'a> {
 pub struct Plans {
     pub results: Vec<Arc<Step>>,
     pub warnings: Vec<String>,
+}
+
+/// A stored view that has not yet been given the views that it reads.
+struct View {
+    step: Step,
+    table: Arc<StoredTable>,
+    /// The table's columns that `step` gives.
+    columns: Vec<usize>,
 }
 
 pub fn plan(steps: &Steps, setting: &Setting) -> Result<Plans> {
@@ -65,10 +76,11 @@ pub fn plan(steps: &Steps, setting: &Setting) -> Result<Plans> {
     for view in &steps.views {
         let mut rows = plan_form(view, &scope, setting)?;
         if mentions.get(&view.name.to_lowercase()).is_some_and(|count| *count > 1) {
-            let step = optimize(view, rows, setting)?;
+            let step = optimize(view, rows, setting, &mut views)?;
             let table = Arc::new(StoredTable::new(&view.name, step.rows.plan.schema().as_arrow()));
             rows = scan(&view.name, Arc::clone(&table) as _, Some(&step.rows.names))?;
-            views.push((step, table));
+            let columns = (0..step.rows.names.len()).collect();
+            views.push(View { step, table, columns });
         }
         scope.tables.insert(view.name.to_string(), rows);
         scope.declared.push(view.name.to_string());
@@ -76,8 +88,9 @@ pub fn plan(steps: &Steps, setting: &Setting) -> Result<Plans> {
     let results = steps
         .results
         .iter()
-        .map(|result| optimize(result, plan_form(result, &scope, setting)?, setting));
-    let results = connect(views, results.collect::<Result<_>>()?, setting.planner)?;
+        .map(|result| optimize(result, plan_form(result, &scope, setting)?, setting, &mut views));
+    let results = results.collect::<Result<_>>()?;
+    let results = connect(views, results, setting.planner)?;
     Ok(Plans { results, warnings: scope.warnings.into_inner().unwrap_or_default() })
 }
 
@@ -103,28 +116,39 @@ fn plan_form(step: &NamedForm, scope: &Scope, setting: &Setting) -> Result<Relat
     }
 }
 
-fn optimize(step: &NamedForm, rows: Relation, setting: &Setting) -> Result<Step> {
-    let plan = setting.planner.optimize(rows.plan).map_err(|error| step.blame(error))?;
-    let rows = Relation { plan, names: rows.names };
-    Ok(Step { name: step.name.to_string(), source: step.source(), rows, reads: Vec::new() })
+/// Adds the parts that the step repeats to `views`.
+fn optimize(
+    form: &NamedForm,
+    rows: Relation,
+    setting: &Setting,
+    views: &mut Vec<View>,
+) -> Result<Step> {
+    let step = Step { name: form.name.to_string(), source: form.source(), rows, reads: Vec::new() };
+    let (shared, step) =
+        shared::optimize(step, setting.planner).map_err(|error| form.blame(error))?;
+    views.extend(shared);
+    Ok(step)
+}
+
+/// Optimizes a step that is not part of a job file.
+pub fn optimize_alone(step: Step, planner: &Planner) -> Result<Arc<Step>> {
+    let (views, step) = shared::optimize(step, planner)?;
+    Ok(connect(views, vec![step], planner)?.swap_remove(0))
 }
 
 /// Gives each step the stored views that it reads, and cuts each view down to the columns that are
 /// read. A view's readers come after it, so going backwards settles each before it is cut.
-fn connect(
-    views: Vec<(Step, Arc<StoredTable>)>,
-    results: Vec<Step>,
-    planner: &Planner,
-) -> Result<Vec<Arc<Step>>> {
-    let (mut views, tables): (Vec<_>, Vec<_>) = views.into_iter().unzip();
+fn connect(mut views: Vec<View>, results: Vec<Step>, planner: &Planner) -> Result<Vec<Arc<Step>>> {
+    let tables: Vec<_> = views.iter().map(|view| Arc::clone(&view.table)).collect();
     let mut used = vec![BTreeSet::new(); views.len()];
     let result_reads = results.iter().map(|result| note_reads(result, &tables, &mut used));
     let result_reads = result_reads.collect::<Result<Vec<_>>>()?;
     let mut view_reads = vec![BTreeSet::new(); views.len()];
-    for (position, view) in views.iter_mut().enumerate().rev() {
-        let all = view.rows.plan.schema().columns();
-        if used[position].len() < all.len() {
-            let kept = used[position].iter().map(|column| Expr::Column(all[*column].clone()));
+    for (position, View { step: view, columns, .. }) in views.iter_mut().enumerate().rev() {
+        if used[position].len() < columns.len() {
+            let given = columns.iter().zip(view.rows.plan.schema().columns());
+            let kept = given.filter(|(column, _)| used[position].contains(column));
+            let kept = kept.map(|(_, column)| Expr::Column(column));
             let narrowed = LogicalPlanBuilder::from(view.rows.plan.clone())
                 .project(kept)
                 .and_then(LogicalPlanBuilder::build);
@@ -133,13 +157,13 @@ fn connect(
         view_reads[position] = note_reads(view, &tables, &mut used)?;
     }
 
-    let linked = |step: Step, reads: BTreeSet<usize>, stored: &[Arc<StoredView>]| {
-        let reads = reads.into_iter().map(|view| Arc::clone(&stored[view])).collect();
-        Arc::new(Step { reads, ..step })
+    let linked = |mut step: Step, reads: BTreeSet<usize>, stored: &[Arc<StoredView>]| {
+        step.reads.extend(reads.into_iter().map(|view| Arc::clone(&stored[view])));
+        Arc::new(step)
     };
     let mut stored = Vec::new();
-    for (((view, reads), table), used) in views.into_iter().zip(view_reads).zip(tables).zip(used) {
-        let step = linked(view, reads, &stored);
+    for ((View { step, table, .. }, reads), used) in views.into_iter().zip(view_reads).zip(used) {
+        let step = linked(step, reads, &stored);
         stored.push(Arc::new(StoredView { step, table, columns: used.into_iter().collect() }));
     }
     let results = results.into_iter().zip(result_reads);
@@ -154,20 +178,25 @@ fn note_reads(
 ) -> Result<BTreeSet<usize>> {
     let mut reads = BTreeSet::new();
     step.rows.plan.apply_with_subqueries(|node| {
-        // Not by name, since a view can be called as the table of `range(n)` is.
-        if let LogicalPlan::TableScan(scan) = node
-            && let Ok(source) = source_as_provider(&scan.source)
-            && let Some(view) = tables
-                .iter()
-                .position(|table| std::ptr::addr_eq(Arc::as_ptr(table), Arc::as_ptr(&source)))
-        {
-            reads.insert(view);
-            let all = || (0..scan.source.schema().fields().len()).collect();
-            used[view].extend(scan.projection.clone().unwrap_or_else(all));
+        for (view, table) in tables.iter().enumerate() {
+            if let Some(columns) = scan_of(node, table) {
+                reads.insert(view);
+                used[view].extend(columns);
+            }
         }
         Ok(TreeNodeRecursion::Continue)
     })?;
     Ok(reads)
+}
+
+/// The columns that `node` reads, if it is a scan of `table`.
+fn scan_of(node: &LogicalPlan, table: &Arc<StoredTable>) -> Option<Vec<usize>> {
+    let LogicalPlan::TableScan(scan) = node else { return None };
+    // Not by name, since a view can be called as the table of `range(n)` is.
+    let source = source_as_provider(&scan.source).ok()?;
+    let all = || (0..scan.source.schema().fields().len()).collect();
+    std::ptr::addr_eq(Arc::as_ptr(table), Arc::as_ptr(&source))
+        .then(|| scan.projection.clone().unwrap_or_else(all))
 }
 
 pub fn scalar(param: &Param) -> ScalarValue {

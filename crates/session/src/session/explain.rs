@@ -10,20 +10,26 @@ use lacrime_types::type_name;
 
 use super::Session;
 use crate::background::on_deep_stack;
+use crate::plan::SHARED_SOURCE;
 
 impl Session {
     /// Runs nothing, and does not start the application.
     pub async fn explain(&self, rows: &Relation, mode: ExplainMode) -> Result<String> {
         let pinned = self.pin(rows).await?;
         let (step, planning) = self.step(&pinned, "explain", "").await?;
-        let query =
-            planning.explain(&[step]).await?.pop().context("there is no plan to explain")?;
+        let mut shared = planning.explain(&[step]).await?;
+        let query = shared.pop().context("there is no plan to explain")?;
+        shared.retain(|view| view.info.source == SHARED_SOURCE);
         query.warnings.iter().for_each(|warning| self.warn(warning));
         let (info, count, rows) = (query.info, query.estimated_rows, pinned.rows);
         on_deep_stack(async move {
             let mut physical = "== Physical Plan ==\n".to_owned();
             let mut details = (mode == ExplainMode::Formatted).then(Vec::new);
             write_tree(&info.plan, ["", ""], &mut physical, &mut details);
+            for view in &shared {
+                let _ = writeln!(physical, "\n== {} ==", view.info.name);
+                write_tree(&view.info.plan, ["", ""], &mut physical, &mut details);
+            }
             let logical = info.plan_text.split("\n\n== Physical").next().unwrap_or_default();
             let logical = logical.split_once('\n').map_or("", |(_, plan)| plan);
             let optimized = format!("== Optimized Logical Plan ==\n{logical}\n");

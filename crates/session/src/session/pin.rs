@@ -160,9 +160,10 @@ impl Session {
     ) -> Result<(Arc<Step>, Planning)> {
         let (hint, bytes) = (self.options.hint, pinned.input_bytes());
         let planning = Planning::new(&self.conf(), self.resources(), hint, bytes, self.storage())?;
-        let rows = planning.optimize(pinned.rows.clone()).await?;
-        let (name, source) = (name.to_owned(), source.to_owned());
-        Ok((Arc::new(Step { name, source, rows, reads: pinned.reads.clone() }), planning))
+        let (name, source, planner) =
+            (name.to_owned(), source.to_owned(), planning.planner.clone());
+        let step = Step { name, source, rows: pinned.rows.clone(), reads: pinned.reads.clone() };
+        Ok((on_deep_stack(async move { plan::optimize_alone(step, &planner) }).await?, planning))
     }
 }
 

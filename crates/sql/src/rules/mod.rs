@@ -18,10 +18,14 @@ use self::aggregates::RewriteAggregates;
 
 type Rule = Arc<dyn OptimizerRule + Send + Sync>;
 
-/// With `LACRIME_OPTIMIZER=off`, only the rule stays that a plan cannot run without. Comparing the
-/// two answers shows whether a rule has changed one.
+/// False with `LACRIME_OPTIMIZER=off`. Comparing the two answers shows whether a rule has changed one.
+pub fn is_optimizing() -> bool {
+    std::env::var_os("LACRIME_OPTIMIZER").is_none_or(|setting| setting != "off")
+}
+
+/// With the optimizer off, only the rule stays that a plan cannot run without.
 pub fn optimizer_rules(mut defaults: Vec<Rule>) -> Vec<Rule> {
-    if std::env::var_os("LACRIME_OPTIMIZER").is_some_and(|setting| setting == "off") {
+    if !is_optimizing() {
         defaults.retain(|rule| rule.name() == "simplify_expressions");
         return defaults;
     }

@@ -94,7 +94,11 @@ fn narrow(values: &mut Values, operator: Operator, bound: f64) -> Option<f64> {
     let kept = range.share_within(least, most);
     if kept == 0.0 {
         // The bound may be the very end of the range, which many rows can have.
-        return Some(if least <= range.most && most >= range.least { KEPT_BY_EQUALITY } else { 0.0 });
+        return Some(if least <= range.most && most >= range.least {
+            KEPT_BY_EQUALITY
+        } else {
+            0.0
+        });
     }
     (range.least, range.most) = (range.least.max(least), range.most.min(most));
     values.distinct = (values.distinct * kept).max(1.0);

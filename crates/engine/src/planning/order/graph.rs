@@ -128,10 +128,13 @@ impl Graph {
         room: usize,
         estimator: &mut Estimator,
     ) -> Result<(Order, Vec<usize>)> {
-        let (first, is_swapped) = (self.tables.len(), join.kind == JoinType::Right);
+        let is_swapped =
+            matches!(join.kind, JoinType::Right | JoinType::RightSemi | JoinType::RightAnti);
+        let (first, kind) =
+            (self.tables.len(), if is_swapped { join.kind.swap() } else { join.kind });
         let [kept, other] = [is_swapped, !is_swapped].map(|at| plan.children()[usize::from(at)]);
         let (kept_order, mut left) = self.add(kept, room - 1, estimator)?;
-        let (other_order, mut right) = match join.kind {
+        let (other_order, mut right) = match kind {
             JoinType::Inner => self.add(other, room - (self.tables.len() - first), estimator)?,
             _ => self.add_table(other, estimator),
         };
@@ -151,15 +154,16 @@ impl Graph {
             });
             conditions.extend(self.tests(filter.expression(), &read.collect::<Vec<_>>(), first)?);
         }
-        match (join.kind, self.tables.last_mut()) {
-            (JoinType::Inner, _) | (_, None) => self.conditions.extend(conditions),
-            (JoinType::Right, Some(table)) => table.own_join = Some((JoinType::Left, conditions)),
-            (kind, Some(table)) => table.own_join = Some((kind, conditions)),
+        match self.tables.last_mut().filter(|_| kind != JoinType::Inner) {
+            Some(table) => table.own_join = Some((kind, conditions)),
+            None => self.conditions.extend(conditions),
         }
-        if !matches!(join.kind, JoinType::LeftSemi | JoinType::LeftAnti) {
-            left.extend(right);
-        }
-        Ok((Order::Join(Box::new([kept_order, other_order])), left))
+        let columns = match join.kind {
+            JoinType::LeftSemi | JoinType::LeftAnti => left,
+            JoinType::RightSemi | JoinType::RightAnti => right,
+            _ => [left, right].concat(),
+        };
+        Ok((Order::Join(Box::new([kept_order, other_order])), columns))
     }
 
     /// A test that names no column waits for all the tables from `first` on.
@@ -234,10 +238,9 @@ fn picks(plan: &Plan) -> Option<Vec<usize>> {
 
 /// Whether it is a join that may be moved, or only filters and picks the columns of one.
 fn is_in_run(plan: &Plan) -> bool {
-    use JoinType::{Inner, Left, LeftAnti, LeftSemi, Right};
     let fits = match JoinShape::of(plan) {
         Some(join) => {
-            matches!(join.kind, Inner | Left | Right | LeftSemi | LeftAnti)
+            !matches!(join.kind, JoinType::Full | JoinType::LeftMark | JoinType::RightMark)
                 && join.null_equality == NullEquality::NullEqualsNothing
                 && join.projection.is_none()
         }

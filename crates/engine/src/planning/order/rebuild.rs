@@ -69,7 +69,8 @@ fn build(graph: &Graph, order: &Order, wanted: &Numbers) -> Result<Rows> {
         }
     };
     let step = graph.step(tables_of(&sides[0]), tables_of(&sides[1]));
-    let step = step.ok_or_else(|| internal_datafusion_err!("joins were put in an invalid order"))?;
+    let step =
+        step.ok_or_else(|| internal_datafusion_err!("joins were put in an invalid order"))?;
     let (during, after) = (all_of(step.during), all_of(step.after));
     let operands = step.keys.iter().flatten().map(|operand| &operand.expr);
     let needed = wanted | &numbers_in(operands.chain(&during).chain(&after));

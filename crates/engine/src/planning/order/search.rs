@@ -68,7 +68,8 @@ impl Graph {
                 step.during.push(condition);
                 continue;
             };
-            let fits = |[a, b]: &[&Operand; 2]| is_within(a.tables, left) && is_within(b.tables, right);
+            let fits =
+                |[a, b]: &[&Operand; 2]| is_within(a.tables, left) && is_within(b.tables, right);
             match [[&pair[0], &pair[1]], [&pair[1], &pair[0]]].into_iter().find(fits) {
                 Some(key) => {
                     step.keys.push(key);
