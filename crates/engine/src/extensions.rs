@@ -14,7 +14,7 @@ use lacrime_operator::Implementations;
 pub type LogicalRule = Arc<dyn OptimizerRule + Send + Sync>;
 
 /// The driver and every executor of a run must be given the same extensions.
-pub trait Extensions: Send + Sync {
+pub trait Extensions: std::fmt::Debug + Send + Sync {
     /// Functions that executors look up by name when they decode a plan.
     fn functions(&self) -> Implementations {
         Implementations::default()
@@ -23,6 +23,12 @@ pub trait Extensions: Send + Sync {
     /// Functions whose values depend on the task that calls them, such as `rand`.
     fn task_functions(&self, _partition: usize) -> Vec<Arc<ScalarUDF>> {
         Vec::new()
+    }
+
+    /// Whether a function never fails when its result is a number, so that it may be called for
+    /// rows that the query would have dropped before.
+    fn is_safe_on_numbers(&self, _function: &str) -> bool {
+        false
     }
 
     /// Rewrites a plan once, before any optimizer rule has seen it.

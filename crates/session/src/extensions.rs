@@ -14,6 +14,7 @@ use lacrime_operator::task::Task;
 /// Spark's functions, the file formats, the spatial functions and joins, and Python.
 pub static EXTENSIONS: &dyn Extensions = &BuiltIn;
 
+#[derive(Debug)]
 struct BuiltIn;
 
 impl Extensions for BuiltIn {
@@ -26,6 +27,10 @@ impl Extensions for BuiltIn {
 
     fn task_functions(&self, partition: usize) -> Vec<Arc<ScalarUDF>> {
         lacrime_functions::for_task(partition)
+    }
+
+    fn is_safe_on_numbers(&self, function: &str) -> bool {
+        matches!(function, "spark_arithmetic" | "spark_normalize")
     }
 
     fn before_optimizing(&self, plan: LogicalPlan) -> Result<LogicalPlan> {

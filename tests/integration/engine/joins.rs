@@ -95,12 +95,20 @@ fn run_of_joins(rng: &mut Rng) -> String {
     let [a, b] = [(); 2].map(|()| format!("t{}", rng.choice(&visible).unwrap()));
     let test = pick(rng, &tests).replace("$a", &a).replace("$b", &b);
     let sums = visible.iter().map(|at| format!(", sum(t{at}.id * {a}.v), count(t{at}.name)"));
+    // The values of one table can be aggregated before it is joined.
+    let (results, groups) = match rng.bool() {
+        true => (sums.collect(), String::new()),
+        false => {
+            let one = format!("t{}", if visible.contains(&big) { big } else { 0 });
+            let results = format!(", sum({one}.id), max({one}.v) FILTER (WHERE {one}.id > 9)");
+            (results, format!("GROUP BY {b}.v % 3 ORDER BY {b}.v % 3 NULLS FIRST"))
+        }
+    };
     format!(
         "WITH grouped AS (SELECT min(id) AS id, k, min(day) AS day, max(name) AS name, \
          max(far) AS far, min(v) AS v FROM mid GROUP BY k), \
          united AS (SELECT * FROM few UNION ALL SELECT * FROM one) \
-         SELECT count(*){} FROM {from} WHERE {test}",
-        sums.collect::<String>()
+         SELECT count(*){results} FROM {from} WHERE {test} {groups}"
     )
 }
 
@@ -122,7 +130,7 @@ async fn compare(seed: u64, flags: &[&str]) {
     let mut with_rows = 0;
     for (query, result) in queries.iter().zip(results) {
         let expected = plain_rows(&context, query).await;
-        with_rows += usize::from(expected[0][0] > Some(0));
+        with_rows += usize::from(expected.first().is_some_and(|row| row[0] > Some(0)));
         let rows: Rows = serde_json::from_value(result["rows"].clone()).unwrap();
         assert_eq!(rows, expected, "{flags:?}: {query}");
     }
@@ -170,6 +178,19 @@ fn the_join_that_removes_rows_goes_first_unless_there_is_a_hint() {
     };
     assert!(joins_ids_first(""));
     assert!(!joins_ids_first("/*+ BROADCAST(mid) */"));
+}
+
+#[test]
+fn a_table_is_aggregated_before_it_is_joined_unless_that_could_fail() {
+    let sandbox = with_tables();
+    let is_early = |value: &str| {
+        let joined = "FROM big JOIN mid ON big.k = mid.id GROUP BY mid.name";
+        let plan = plan(&sandbox, &format!("SELECT mid.name, avg({value}) {joined}"));
+        plan.find("mode=Partial").unwrap() > plan.find("HashJoin").unwrap()
+    };
+    assert!(is_early("big.v * 2"));
+    assert!(!is_early("big.v * mid.v"));
+    assert!(!is_early("if(big.k IS NULL, raise_error('no key'), big.v)"));
 }
 
 #[test]

@@ -131,7 +131,7 @@ impl Planner {
         stored: &StoredViews,
         ids: &mut Ids,
     ) -> Result<Query> {
-        let joins = Arc::new(JoinStrategies::new(policy));
+        let joins = Arc::new(JoinStrategies::new(policy, self.extensions));
         let mut rules = PhysicalOptimizer::new().rules;
         // The logical plan has its filters as low as is safe. These rules would move them further.
         rules.retain(|rule| !rule.name().starts_with("FilterPushdown"));

@@ -19,8 +19,9 @@ use lacrime_spec::job::{JoinStrategy, word};
 use super::estimate::{self, Estimator};
 use super::join::{Join, Method};
 use super::marker::{Mark, MarkerExec};
-use super::order;
+use super::order::JoinOrder;
 use super::stages::is_read_whole;
+use crate::Extensions;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -40,6 +41,7 @@ pub struct JoinPolicy {
 #[derive(Debug)]
 pub struct JoinStrategies {
     policy: JoinPolicy,
+    extensions: &'static dyn Extensions,
     warnings: Mutex<Vec<String>>,
     has_followed_hint: AtomicBool,
 }
@@ -53,9 +55,10 @@ struct Wish {
 }
 
 impl JoinStrategies {
-    pub fn new(policy: JoinPolicy) -> JoinStrategies {
+    pub fn new(policy: JoinPolicy, extensions: &'static dyn Extensions) -> JoinStrategies {
         JoinStrategies {
             policy,
+            extensions,
             warnings: Mutex::default(),
             has_followed_hint: AtomicBool::new(false),
         }
@@ -230,7 +233,11 @@ impl PhysicalOptimizerRule for JoinStrategies {
         let estimator = &mut Estimator::default();
         // A hint speaks of the joins as they were written.
         let has_hint = plan.exists(|node| Ok(node.is::<MarkerExec>()))?;
-        let plan = if has_hint { plan } else { order::by_cost(&plan, estimator)? };
+        let plan = if has_hint {
+            plan
+        } else {
+            JoinOrder { estimator, extensions: self.extensions }.by_cost(&plan)?
+        };
         let plan = plan
             .transform_up(|node| self.rewrite(node, partitions, estimator).map(Transformed::yes))
             .data()?;

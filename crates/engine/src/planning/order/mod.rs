@@ -3,6 +3,7 @@
 //! Inner joins may come in any order. A left, semi or anti join may come anywhere after the tables
 //! that its condition names, so one that removes many rows moves down, and one that does not moves up.
 
+mod early_aggregate;
 mod graph;
 mod rebuild;
 mod search;
@@ -12,30 +13,52 @@ use std::sync::Arc;
 use datafusion::common::Result;
 use datafusion::physical_plan::{ExecutionPlan, replace_children_if_necessary};
 
+use self::early_aggregate::EarlyAggregate;
 use self::graph::Graph;
+use self::rebuild::Builder;
 use super::estimate::Estimator;
+use crate::Extensions;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
-/// Takes joins as DataFusion's planner makes them, and gives them in the same form.
-pub fn by_cost(plan: &Plan, estimator: &mut Estimator) -> Result<Plan> {
-    let Some(mut graph) = Graph::of(plan, estimator)? else {
-        return map_inputs(plan, |input| by_cost(input, estimator));
-    };
-    let Some(order) = search::better_order(&graph) else {
-        return as_written(plan, &graph, estimator);
-    };
-    for table in &mut graph.tables {
-        table.plan = by_cost(&table.plan, estimator)?;
-    }
-    rebuild::plan(&graph, &order, &plan.schema())
+pub struct JoinOrder<'a> {
+    pub estimator: &'a mut Estimator,
+    pub extensions: &'a dyn Extensions,
 }
 
-/// Leaves the graph's own joins as they are, and goes on with those inside its tables.
-fn as_written(plan: &Plan, graph: &Graph, estimator: &mut Estimator) -> Result<Plan> {
-    match graph.tables.iter().any(|table| Arc::ptr_eq(&table.plan, plan)) {
-        true => by_cost(plan, estimator),
-        false => map_inputs(plan, |input| as_written(input, graph, estimator)),
+impl JoinOrder<'_> {
+    /// Takes joins as DataFusion's planner makes them, and gives them in the same form.
+    pub fn by_cost(&mut self, plan: &Plan) -> Result<Plan> {
+        if let Some(aggregate) = EarlyAggregate::of(plan, self.extensions)?
+            && let Some(mut graph) = Graph::of(&aggregate.joins, self.estimator)?
+            && let Some(placing) = aggregate.placed_in(&graph, self.estimator)?
+        {
+            let order = search::better_order(&graph).unwrap_or_else(|| graph.written.clone());
+            return self.builder(&mut graph)?.aggregated(&order, placing);
+        }
+        let Some(mut graph) = Graph::of(plan, self.estimator)? else {
+            return map_inputs(plan, |input| self.by_cost(input));
+        };
+        match search::better_order(&graph) {
+            Some(order) => self.builder(&mut graph)?.joined(&order, &plan.schema()),
+            None => self.keep_written(plan, &graph),
+        }
+    }
+
+    /// First orders the joins inside the graph's tables.
+    fn builder<'a>(&'a mut self, graph: &'a mut Graph) -> Result<Builder<'a>> {
+        for table in &mut graph.tables {
+            table.plan = self.by_cost(&table.plan)?;
+        }
+        Ok(Builder { graph, estimator: self.estimator })
+    }
+
+    /// Leaves the graph's own joins as they are, and goes on with those inside its tables.
+    fn keep_written(&mut self, plan: &Plan, graph: &Graph) -> Result<Plan> {
+        match graph.tables.iter().any(|table| Arc::ptr_eq(&table.plan, plan)) {
+            true => self.by_cost(plan),
+            false => map_inputs(plan, |input| self.keep_written(input, graph)),
+        }
     }
 }
 

@@ -18,22 +18,74 @@ use datafusion::physical_plan::joins::{
 use datafusion::physical_plan::projection::ProjectionExec;
 
 use super::Plan;
+use super::early_aggregate::Placing;
 use super::graph::{Condition, Expr, Graph, Order, Tables, Test};
+use super::search::Step;
+use crate::planning::estimate::Estimator;
 
 /// The graph's numbers of columns.
-type Numbers = BTreeSet<usize>;
+pub type Numbers = BTreeSet<usize>;
 
 /// A plan, with the number of each of its columns.
-struct Rows {
-    plan: Plan,
-    columns: Vec<usize>,
+pub struct Rows {
+    pub plan: Plan,
+    pub columns: Vec<usize>,
 }
 
-/// The columns get the names that they have in `schema`.
-pub fn plan(graph: &Graph, order: &Order, schema: &Schema) -> Result<Plan> {
-    let rows = build(graph, order, &graph.output.iter().copied().collect())?;
-    let names = schema.fields().iter().map(|field| field.name().clone());
-    rows.project(graph.output.iter().copied().zip(names))
+pub struct Builder<'a> {
+    pub graph: &'a Graph,
+    pub estimator: &'a mut Estimator,
+}
+
+impl Builder<'_> {
+    /// The columns get the names that they have in `schema`.
+    pub fn joined(mut self, order: &Order, schema: &Schema) -> Result<Plan> {
+        let output = &self.graph.output;
+        let rows = self.build(order, &output.iter().copied().collect(), &mut None)?;
+        let names = schema.fields().iter().map(|field| field.name().clone());
+        rows.project(output.iter().copied().zip(names))
+    }
+
+    pub fn aggregated(mut self, order: &Order, mut placing: Placing) -> Result<Plan> {
+        let rows = self.build(order, &placing.group_columns(), &mut Some(&mut placing))?;
+        placing.finish(rows)
+    }
+
+    /// Gives those of the `wanted` columns that the order's tables have, and those of `placing`.
+    fn build(
+        &mut self,
+        order: &Order,
+        wanted: &Numbers,
+        placing: &mut Option<&mut Placing>,
+    ) -> Result<Rows> {
+        let graph = self.graph;
+        let kept = wanted | &placing.as_ref().map(|placing| placing.carried()).unwrap_or_default();
+        let sides = match order {
+            Order::Join(sides) => sides,
+            Order::Table(position) => {
+                let table = &graph.tables[*position];
+                let columns = (table.first_column..).take(table.plan.schema().fields().len());
+                let rows = Rows { plan: Arc::clone(&table.plan), columns: columns.collect() };
+                return rows.filter(all_of(graph.filters_of(1 << position)))?.keep(&kept);
+            }
+        };
+        let step = graph.step(tables_of(&sides[0]), tables_of(&sides[1]));
+        let step =
+            step.ok_or_else(|| internal_datafusion_err!("joins came in an invalid order"))?;
+        let [during, after] = [&step.during, &step.after].map(|all| all_of(all.iter().copied()));
+        let operands = step.keys.iter().flatten().map(|operand| &operand.expr);
+        let needed = wanted | &numbers_in(operands.chain(&during).chain(&after));
+        let mut side = |order: &Order, may_be_aggregated: bool| {
+            let rows = self.build(order, &needed, placing)?;
+            match placing.as_mut().filter(|_| may_be_aggregated) {
+                Some(placing) => placing.try_at(rows, &needed, graph, self.estimator),
+                None => Ok(rows),
+            }
+        };
+        let (left, right) =
+            (side(&sides[0], true)?, side(&sides[1], step.kind == JoinType::Inner)?);
+        join(&step, during, left, right)?.filter(after)?.keep(&kept)
+    }
 }
 
 fn tables_of(order: &Order) -> Tables {
@@ -53,29 +105,11 @@ fn all_of<'a>(conditions: impl IntoIterator<Item = &'a Condition>) -> Option<Exp
     }))
 }
 
-fn numbers_in<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> Numbers {
+pub fn numbers_in<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> Numbers {
     exprs.into_iter().flat_map(collect_columns).map(|column| column.index()).collect()
 }
 
-/// Gives those of the `wanted` columns that the order's tables have.
-fn build(graph: &Graph, order: &Order, wanted: &Numbers) -> Result<Rows> {
-    let sides = match order {
-        Order::Join(sides) => sides,
-        Order::Table(position) => {
-            let table = &graph.tables[*position];
-            let columns = (table.first_column..).take(table.plan.schema().fields().len()).collect();
-            let rows = Rows { plan: Arc::clone(&table.plan), columns };
-            return rows.filter(all_of(graph.filters_of(1 << position)))?.keep(wanted);
-        }
-    };
-    let step = graph.step(tables_of(&sides[0]), tables_of(&sides[1]));
-    let step =
-        step.ok_or_else(|| internal_datafusion_err!("joins were put in an invalid order"))?;
-    let (during, after) = (all_of(step.during), all_of(step.after));
-    let operands = step.keys.iter().flatten().map(|operand| &operand.expr);
-    let needed = wanted | &numbers_in(operands.chain(&during).chain(&after));
-    let (left, right) = (build(graph, &sides[0], &needed)?, build(graph, &sides[1], &needed)?);
-
+fn join(step: &Step, during: Option<Expr>, left: Rows, right: Rows) -> Result<Rows> {
     let keys = step.keys.iter().map(|[a, b]| Ok((left.bind(&a.expr)?, right.bind(&b.expr)?)));
     let keys = keys.collect::<Result<Vec<_>>>()?;
     let filter = during.map(|test| join_filter(&test, &left, &right)).transpose()?;
@@ -92,7 +126,7 @@ fn build(graph: &Graph, order: &Order, wanted: &Numbers) -> Result<Rows> {
     } else {
         Arc::new(NestedLoopJoinExec::try_new(left.plan, right.plan, filter, &kind, None)?)
     };
-    Rows { plan, columns }.filter(after)?.keep(wanted)
+    Ok(Rows { plan, columns })
 }
 
 fn join_filter(test: &Expr, left: &Rows, right: &Rows) -> Result<JoinFilter> {
@@ -126,7 +160,7 @@ fn bind(expr: &Expr, columns: &[usize], schema: &Schema) -> Result<Expr> {
 }
 
 impl Rows {
-    fn bind(&self, expr: &Expr) -> Result<Expr> {
+    pub fn bind(&self, expr: &Expr) -> Result<Expr> {
         bind(expr, &self.columns, &self.plan.schema())
     }
 
