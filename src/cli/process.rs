@@ -2,8 +2,6 @@
 
 use std::io::Write;
 
-// Links the C library of the allocator, which `tune_allocator` calls.
-use mimalloc as _;
 use tracing::level_filters::LevelFilter;
 
 /// Queries are planned by recursion, on the thread that runs the command.
@@ -12,7 +10,6 @@ const WORKER_STACK_BYTES: usize = 8 << 20;
 
 /// Runs a command to its exit status.
 pub fn run<F: Future<Output = u8>>(command: impl FnOnce() -> F + Send + 'static) -> u8 {
-    tune_allocator();
     raise_open_file_limit();
     let run = || -> std::io::Result<u8> {
         let runtime = tokio::runtime::Builder::new_multi_thread()
@@ -79,17 +76,4 @@ fn raise_open_file_limit() {
             libc::setrlimit(libc::RLIMIT_NOFILE, &limit);
         }
     }
-}
-
-/// Freed memory goes back to the kernel after a tenth of a second. That is long enough for the next
-/// batch to reuse it without page faults, and mimalloc's own second lets a container outgrow its
-/// grant. `MIMALLOC_PURGE_DELAY` still overrides it.
-fn tune_allocator() {
-    /// `mi_option_purge_delay` of `mimalloc.h`, whose numbers stay the same between versions.
-    const PURGE_DELAY: libc::c_int = 15;
-    unsafe extern "C" {
-        fn mi_option_set_default(option: libc::c_int, value: libc::c_long);
-    }
-    // SAFETY: a call to C that only stores a number, made before any other thread exists.
-    unsafe { mi_option_set_default(PURGE_DELAY, 100) }
 }
