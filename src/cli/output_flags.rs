@@ -34,6 +34,9 @@ pub struct OutputFlags {
         help_heading = "Results"
     )]
     partition_by: Vec<String>,
+    /// Write a sorted result as several parts, in parallel, whose names are in the order of the rows
+    #[arg(long, requires = "output", help_heading = "Results")]
+    sorted_parts: bool,
     /// gzip, zstd, snappy, lz4 or none; but for Parquet, also bzip2 or deflate [default: snappy for Parquet, else none]
     #[arg(long, value_name = "CODEC", requires = "output", help_heading = "Results")]
     compression: Option<String>,
@@ -60,6 +63,7 @@ impl OutputFlags {
             partition_by: self.partition_by.clone(),
             compression: self.compression.clone(),
             guard_formulas: self.guard_formulas && writes_csv,
+            sorted_parts: self.sorted_parts,
         }))
     }
 }

@@ -16,7 +16,7 @@ mod shuffle;
 pub use driver::{Allocator, Driver, Failure, Pool, QueryOutput, Scale};
 pub use executor::{ExecutorOptions, task_bytes};
 pub use extensions::{ExtensionCodecs, Extensions, LogicalRule};
-pub use planning::{Ids, JoinPolicy, Planner, Query, StoredTable, StoredViews};
+pub use planning::{Ids, JoinPolicy, Planner, Query, StoredTable, StoredViews, TaskSizing};
 pub use remote::{
     ControlClient, Credential, Listen, pretend_executor, serve_control, serve_executor, url_host,
 };

@@ -13,16 +13,27 @@ use super::redact::{self, Secrets};
 use super::{Application, Ending, FORMAT_VERSION};
 
 const SQL_START: &str = "org.apache.spark.sql.execution.ui.SparkListenerSQLExecutionStart";
+const SQL_UPDATE: &str =
+    "org.apache.spark.sql.execution.ui.SparkListenerSQLAdaptiveExecutionUpdate";
 const SQL_END: &str = "org.apache.spark.sql.execution.ui.SparkListenerSQLExecutionEnd";
 
 struct OpenStage {
     info: StageInfo,
     query: u32,
+    /// Whether it was added while the query ran, so that the start of its job does not name it.
+    is_added: bool,
     /// A stage starts again when output that it wrote is lost with an executor.
     attempt: u32,
     submitted: Option<u64>,
     /// How many tasks each partition has had in this attempt of the stage.
     tries: HashMap<u32, u32>,
+}
+
+impl OpenStage {
+    fn new(info: &StageInfo, query: u32, is_added: bool) -> OpenStage {
+        let (info, tries) = (info.clone(), HashMap::new());
+        OpenStage { info, query, is_added, attempt: 0, submitted: None, tries }
+    }
 }
 
 pub struct Encoder {
@@ -111,6 +122,10 @@ impl Encoder {
                 "Removed Reason": self.secrets.hide(reason),
             })),
             Event::QueryStarted { time, query } => self.start_query(*time, query),
+            Event::PlanChanged { query } => self.change_plan(query),
+            Event::StageResized { stage, tasks } => {
+                self.stages.entry(*stage).and_modify(|stage| stage.info.tasks = *tasks);
+            }
             Event::StageStarted { time, stage } => self.start_stage(*time, *stage),
             Event::TaskStarted { task } => self.start_task(task),
             Event::TaskEnded { time, task, end } => self.end_task(*time, task.id, end),
@@ -158,13 +173,7 @@ impl Encoder {
         operators_by_stage(&query.plan, &mut operators);
         let mut stages = Vec::new();
         for info in &query.stages {
-            let stage = OpenStage {
-                info: info.clone(),
-                query: query.id,
-                attempt: 0,
-                submitted: None,
-                tries: HashMap::new(),
-            };
+            let stage = OpenStage::new(info, query.id, false);
             let mut described = stage_info(&stage);
             described["RDD Info"] = operators.remove(&info.id).unwrap_or_default().into();
             stages.push(described);
@@ -180,6 +189,19 @@ impl Encoder {
                 "spark.sql.execution.id": query.id.to_string(),
                 "spark.job.description": query.name,
             },
+        }));
+    }
+
+    fn change_plan(&mut self, query: &QueryInfo) {
+        for info in &query.stages {
+            let added = || OpenStage::new(info, query.id, true);
+            self.stages.entry(info.id).or_insert_with(added).info = info.clone();
+        }
+        self.line(json!({
+            "Event": SQL_UPDATE,
+            "executionId": query.id,
+            "physicalPlanDescription": self.secrets.hide(&query.plan_text),
+            "sparkPlanInfo": self.plan(&query.plan),
         }));
     }
 
@@ -359,6 +381,9 @@ fn stage_info(stage: &OpenStage) -> Value {
         "RDD Info": [],
         "Parent IDs": stage.info.parents,
     });
+    if stage.is_added {
+        info["Lacrime Job"] = stage.query.into();
+    }
     if let Some(time) = stage.submitted {
         info["Submission Time"] = time.into();
     }

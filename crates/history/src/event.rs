@@ -24,6 +24,15 @@ pub enum Event {
         time: u64,
         query: QueryInfo,
     },
+    /// The stages of a running query have changed. Those that have ended are still as they were.
+    PlanChanged {
+        query: QueryInfo,
+    },
+    /// A stage that is about to start has another number of tasks than was planned.
+    StageResized {
+        stage: u32,
+        tasks: u32,
+    },
     StageStarted {
         time: u64,
         stage: u32,

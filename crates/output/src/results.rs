@@ -26,6 +26,9 @@ pub struct Output {
     pub compression: Option<String>,
     #[serde(default)]
     pub guard_formulas: bool,
+    /// Whether each range of a sorted result is a part of its own.
+    #[serde(default)]
+    pub sorted_parts: bool,
 }
 
 impl Output {
@@ -39,6 +42,7 @@ impl Output {
             partition_by: Vec::new(),
             compression: None,
             guard_formulas: false,
+            sorted_parts: false,
         }
     }
 
@@ -146,6 +150,10 @@ impl Staging {
             storage: storage.clone(),
             accepted: Vec::new(),
         }
+    }
+
+    pub fn has_sorted_parts(&self) -> bool {
+        self.output.sorted_parts
     }
 
     fn write(&self, result: &str) -> Result<Write> {

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use lacrime_engine::{self as engine, Ids, JoinPolicy, Planner, Query, StoredTable, StoredViews};
+use lacrime_engine::{
+    self as engine, Ids, JoinPolicy, Planner, Query, StoredTable, StoredViews, TaskSizing,
+};
 use lacrime_operator::Relation;
 use lacrime_spec::conf::Conf;
 use lacrime_spec::job::JoinStrategy;
@@ -15,6 +17,8 @@ use crate::background::on_deep_stack;
 
 /// Input for each shuffle partition, unless the user gives their number.
 const PARTITION_INPUT_BYTES: u64 = 512 << 20;
+/// What a task should read of a shuffle, unless its memory is small or the user gives a size.
+const TASK_INPUT_BYTES: u64 = 32 << 20;
 const MAX_DEFAULT_PARTITIONS: usize = 200;
 
 /// An optimized plan, which runs as one job.
@@ -67,8 +71,14 @@ impl Planning {
             .unwrap_or_else(|| by_size.next_multiple_of(resources.total_cores()));
         // A hash table takes about twice its rows' size, and a task holds more than one join.
         let hash_bytes = engine::task_bytes(resources.memory.0, resources.cores) / 4;
+        let sizing = TaskSizing {
+            partitions,
+            is_fixed: conf.shuffle_partitions.is_some() && conf.advisory_bytes.is_none(),
+            cores: resources.total_cores(),
+            task_bytes: conf.advisory_bytes.unwrap_or(TASK_INPUT_BYTES.min(hash_bytes)),
+        };
         Ok(Planning {
-            planner: Planner::new(&conf.time_zone, partitions, storage, EXTENSIONS)?,
+            planner: Planner::new(&conf.time_zone, sizing, storage, EXTENSIONS)?,
             // Turning broadcast off gives sort-merge joins, as in Spark.
             policy: JoinPolicy {
                 forced: hint,

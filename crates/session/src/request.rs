@@ -55,6 +55,7 @@ impl Request {
             (conf::TIME_ZONE, Some(self.conf.time_zone.clone())),
             (conf::SPLIT_BYTES, self.conf.split_bytes.map(size)),
             (conf::SHUFFLE_PARTITIONS, self.conf.shuffle_partitions.map(|count| count.to_string())),
+            (conf::ADVISORY_BYTES, self.conf.advisory_bytes.map(size)),
             (conf::BROADCAST_THRESHOLD, Some(self.conf.broadcast_bytes.map_or("-1".into(), size))),
             ("lacrime.description", self.description.clone()),
             ("lacrime.api", self.api.as_ref().map(word)),

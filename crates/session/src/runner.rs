@@ -135,7 +135,8 @@ impl Runner {
         });
     }
 
-    /// Plans the step another way if a join or a split fails.
+    /// Plans the step another way if a split fails, or a join that the driver had to leave as it was
+    /// because a hint elsewhere in the query asked for the same strategy.
     async fn compute(
         &mut self,
         step: &Arc<Step>,
@@ -144,9 +145,9 @@ impl Runner {
         let mut policy = planning.policy;
         loop {
             let query = planning.query(step, policy, &self.stored, &mut self.ids);
-            let query = until_stopped(&self.stop, query).await?;
+            let mut query = until_stopped(&self.stop, query).await?;
             self.warn(query.warnings.iter().cloned());
-            match self.driver.run(&query).await {
+            match self.driver.run(&mut query, &mut self.ids).await {
                 Ok(rows) => {
                     self.warn(rows.warnings.iter().cloned());
                     return Ok((query, rows));
@@ -211,6 +212,9 @@ impl Runner {
         let table = StoredTable::new(&step.name, &rows.schema);
         let columns = Vec::from_iter(0..rows.schema.fields().len());
         self.stored.insert(&table, query, &columns, rows.count as usize)?;
+        if query.is_sorted_in_ranges() && !staging.has_sorted_parts() {
+            self.stored.gather(&table);
+        }
         let stored = plan::scan(&step.name, Arc::new(table), Some(&step.rows.names))?;
         let plan = staging.write_plan(&step.name, &stored)?;
         let rows = planning.optimize(Relation { plan, ..stored }).await?;

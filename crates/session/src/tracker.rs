@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use lacrime_base::Progress;
-use lacrime_history::event::{Event, Listener, TaskEnd, Volume};
+use lacrime_history::event::{Event, Listener, QueryInfo, TaskEnd, Volume};
 use serde::{Deserialize, Serialize};
 
 use super::Request;
@@ -30,7 +30,8 @@ struct State {
     results: Vec<String>,
     results_done: usize,
     step: String,
-    step_tasks: u32,
+    /// By stage.
+    step_tasks: BTreeMap<u32, u32>,
     step_tasks_done: u32,
     /// Each with the time that it started.
     stages: BTreeMap<u32, (StageSummary, u64)>,
@@ -69,8 +70,12 @@ impl Tracker {
         match event {
             Event::QueryStarted { query, .. } => {
                 state.step.clone_from(&query.name);
-                state.step_tasks = query.stages.iter().map(|stage| stage.tasks).sum();
+                state.step_tasks = tasks_by_stage(query);
                 state.step_tasks_done = 0;
+            }
+            Event::PlanChanged { query } => state.step_tasks = tasks_by_stage(query),
+            Event::StageResized { stage, tasks } => {
+                state.step_tasks.insert(*stage, *tasks);
             }
             Event::QueryEnded { error: None, .. }
                 if state.results.get(state.results_done) == Some(&state.step) =>
@@ -99,7 +104,8 @@ impl Tracker {
                     summary.shuffle_write += metrics.shuffle_write;
                 }
                 state.step_tasks_done += 1;
-                let of_step = state.step_tasks_done as f32 / state.step_tasks.max(1) as f32;
+                let of_step = state.step_tasks_done as f32
+                    / state.step_tasks.values().sum::<u32>().max(1) as f32;
                 let of_run =
                     (state.results_done as f32 + of_step) / state.results.len().max(1) as f32;
                 state.done = state.done.max(of_run.min(1.0));
@@ -114,7 +120,7 @@ impl Tracker {
         let doing = if step.is_empty() {
             "planning".to_owned()
         } else {
-            format!("{step}: {step_tasks_done} of {step_tasks} tasks")
+            format!("{step}: {step_tasks_done} of {} tasks", step_tasks.values().sum::<u32>())
         };
         (doing, *done)
     }
@@ -122,4 +128,8 @@ impl Tracker {
     pub fn stages(&self) -> Vec<StageSummary> {
         self.state().stages.values().map(|(summary, _)| summary.clone()).collect()
     }
+}
+
+fn tasks_by_stage(query: &QueryInfo) -> BTreeMap<u32, u32> {
+    query.stages.iter().map(|stage| (stage.id, stage.tasks)).collect()
 }

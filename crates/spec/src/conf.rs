@@ -14,6 +14,7 @@ use super::resources::{self, ResourceWishes, Size};
 pub const TIME_ZONE: &str = "spark.sql.session.timeZone";
 pub const SPLIT_BYTES: &str = "spark.sql.files.maxPartitionBytes";
 pub const SHUFFLE_PARTITIONS: &str = "spark.sql.shuffle.partitions";
+pub const ADVISORY_BYTES: &str = "spark.sql.adaptive.advisoryPartitionSizeInBytes";
 pub const BROADCAST_THRESHOLD: &str = "spark.sql.autoBroadcastJoinThreshold";
 const ANSI: &str = "spark.sql.ansi.enabled";
 pub const EXECUTORS: &str = "spark.executor.instances";
@@ -31,11 +32,12 @@ pub const PARTITION_OVERWRITE: &str = "spark.sql.sources.partitionOverwriteMode"
 pub const STORE_ASSIGNMENT: &str = "spark.sql.storeAssignmentPolicy";
 pub const SUBSTITUTE: &str = "spark.sql.variable.substitute";
 pub const WAREHOUSE: &str = "spark.sql.warehouse.dir";
-const KEYS: [&str; 9] = [
+const KEYS: [&str; 10] = [
     TIME_ZONE,
     TIME_PARSER_POLICY,
     SPLIT_BYTES,
     SHUFFLE_PARTITIONS,
+    ADVISORY_BYTES,
     BROADCAST_THRESHOLD,
     ANSI,
     EXECUTORS,
@@ -53,6 +55,9 @@ pub struct Conf {
     pub split_bytes: Option<u64>,
     /// `None` lets the number follow from the input and the cores.
     pub shuffle_partitions: Option<usize>,
+    /// What a task should read of a shuffle. `None` lets that follow from its memory.
+    #[serde(default)]
+    pub advisory_bytes: Option<u64>,
     /// The largest side of a join that is broadcast unasked; `None` is never.
     pub broadcast_bytes: Option<u64>,
     /// `CORRECTED`, `LEGACY` or `EXCEPTION`.
@@ -82,6 +87,7 @@ impl Default for Conf {
             time_zone: "UTC".to_owned(),
             split_bytes: None,
             shuffle_partitions: None,
+            advisory_bytes: None,
             broadcast_bytes: Some(10 << 20),
             time_parser_policy: "CORRECTED".to_owned(),
             app_name: None,
@@ -112,6 +118,10 @@ impl Conf {
                     resources::parse_count(value, "partitions", MAX_SHUFFLE_PARTITIONS as u32);
                 self.shuffle_partitions = Some(count.map_err(in_key)? as usize);
             }
+            ADVISORY_BYTES => match value.parse::<Size>().map_err(in_key)? {
+                Size(0) => return Err(in_key("a partition needs at least one byte".into())),
+                Size(bytes) => self.advisory_bytes = Some(bytes),
+            },
             BROADCAST_THRESHOLD if is_negative_size(value) => self.broadcast_bytes = None,
             BROADCAST_THRESHOLD => {
                 self.broadcast_bytes = Some(value.parse::<Size>().map_err(in_key)?.0)

@@ -15,10 +15,10 @@ use lacrime_history::event::{Event, TaskEnd, TaskInfo};
 use super::pool::Member;
 use super::recovery;
 use super::scheduler::{Assignment, Scheduler};
+use super::stages::Stages;
 use super::{Driver, Failure};
-use crate::Query;
 use crate::executor::{TaskError, TaskOutput, TaskResult};
-use crate::shuffle::StageOutput;
+use crate::{Ids, Query};
 
 /// How often a stage may be cut short by a lost executor before the query fails.
 const MAX_STAGE_ATTEMPTS: u32 = 5;
@@ -40,39 +40,35 @@ type Answer = (u64, Work, String, anyhow::Result<TaskResult>);
 
 pub struct Attempt<'a> {
     driver: &'a mut Driver,
-    query: &'a Query,
+    stages: Stages<'a>,
     executors: BTreeMap<String, Slots>,
     waiting: VecDeque<Work>,
     answers: FuturesUnordered<BoxFuture<'static, Answer>>,
     running: BTreeMap<u64, TaskInfo>,
-    /// For each stage that the scheduler was given, its number of tasks.
-    scheduled: HashMap<u32, usize>,
     /// For each stage that has started and not ended, its tasks that have not yet succeeded.
     unfinished: BTreeMap<u32, usize>,
     /// How often each stage was cut short by a lost executor.
     interruptions: HashMap<u32, u32>,
     /// Operators' counted warnings, by stage and task, so that a repeated task counts once.
     counts: BTreeMap<(u32, usize), BTreeMap<String, u64>>,
+    /// The stage of the last task whose hash join ran out of memory.
+    overflowed: Option<u32>,
     warnings: Vec<String>,
 }
 
 impl<'a> Attempt<'a> {
-    pub fn new(driver: &'a mut Driver, query: &'a Query) -> Attempt<'a> {
-        for stage in &query.stages {
-            let output = StageOutput::new(stage.id, stage.tasks, stage.exchange.is_shuffle());
-            driver.outputs.insert(stage.id, output);
-        }
+    pub fn new(driver: &'a mut Driver, query: &'a mut Query, ids: &'a mut Ids) -> Attempt<'a> {
         Attempt {
             driver,
-            query,
+            stages: Stages::new(query, ids),
             executors: BTreeMap::new(),
             waiting: VecDeque::new(),
             answers: FuturesUnordered::new(),
             running: BTreeMap::new(),
-            scheduled: HashMap::new(),
             unfinished: BTreeMap::new(),
             interruptions: HashMap::new(),
             counts: BTreeMap::new(),
+            overflowed: None,
             warnings: Vec::new(),
         }
     }
@@ -81,6 +77,7 @@ impl<'a> Attempt<'a> {
     pub async fn run(mut self) -> Result<Vec<String>, Failure> {
         let stop = self.driver.stop.clone();
         let outcome = stop.run_until_cancelled(self.run_until_complete()).await;
+        self.stages.finish(self.driver);
         if let Err(failure) = outcome.unwrap_or_else(|| Err(anyhow::Error::new(Interrupted).into()))
         {
             self.abandon(&failure);
@@ -97,16 +94,42 @@ impl<'a> Attempt<'a> {
 
     async fn run_until_complete(&mut self) -> Result<(), Failure> {
         loop {
-            self.driver.check_stored_inputs(self.query)?;
+            self.driver.check_stored_inputs(self.stages.query)?;
             match self.run_tasks().await {
                 Err(lost @ Failure::ExecutorLost { .. }) => self.recover(&lost)?,
+                Err(failure @ Failure::JoinMemory(_)) => self.merge_instead(failure)?,
                 other => return other,
             }
+            self.driver.generation += 1;
+            self.forget_lost_output();
         }
     }
 
+    fn merge_instead(&mut self, failure: Failure) -> Result<(), Failure> {
+        self.abandon(&failure);
+        let stage = self.overflowed.filter(|stage| self.stages.merge_instead(*stage, self.driver));
+        let stage = stage.ok_or(failure)?;
+        self.counts.retain(|(own, _), _| *own != stage);
+        self.warnings.push(format!(
+            "a hash join of `{}` did not fit in memory, so stage {stage} was run again with \
+             sort-merge joins",
+            self.stages.query.info.name
+        ));
+        Ok(())
+    }
+
+    fn forget_lost_output(&mut self) {
+        let alive = self.driver.pool.alive();
+        for stage in &self.stages.query.stages {
+            if let Some(output) = self.driver.outputs.get_mut(&stage.id) {
+                output.forget(|executor| !alive.iter().any(|id| id == executor));
+            }
+        }
+        recovery::forget_unrepeatable(self.stages.query, &mut self.driver.outputs);
+    }
+
     fn recover(&mut self, lost: &Failure) -> Result<(), Failure> {
-        let name = &self.query.info.name;
+        let name = self.stages.query.info.name.clone();
         for stage in self.unfinished.keys() {
             let attempts = self.interruptions.entry(*stage).or_default();
             *attempts += 1;
@@ -118,19 +141,13 @@ impl<'a> Attempt<'a> {
             }
         }
         self.abandon(lost);
-        let alive = self.driver.pool.alive();
-        for stage in &self.query.stages {
-            if let Some(output) = self.driver.outputs.get_mut(&stage.id) {
-                output.forget(|executor| !alive.iter().any(|id| id == executor));
-            }
-        }
         self.warnings.push(format!("{lost}; its share of `{name}` was run again"));
         Ok(())
     }
 
     async fn run_tasks(&mut self) -> Result<(), Failure> {
         self.executors.clear();
-        self.scheduled.clear();
+        self.stages.scheduled.clear();
         let mut members = self.driver.pool.watch();
         let first = loop {
             let given_up = members.borrow_and_update().given_up.clone();
@@ -173,16 +190,11 @@ impl<'a> Attempt<'a> {
 
     /// Gives the scheduler the stages whose inputs are complete. Says whether the query is complete.
     async fn submit_ready_stages(&mut self, scheduler: &mut Scheduler) -> Result<bool, Failure> {
-        let pending = recovery::pending(self.query, &mut self.driver.outputs);
-        let ids: Vec<u32> = pending.iter().map(|stage| stage.id).collect();
-        for stage in pending {
-            let is_ready = !stage.parents.iter().any(|parent| ids.contains(parent));
-            if is_ready && !self.scheduled.contains_key(&stage.id) {
-                self.scheduled.insert(stage.id, stage.tasks.len());
-                scheduler.submit(&self.query.stages[stage.position], stage.tasks).await?;
-            }
+        let Some(ready) = self.stages.ready(self.driver)? else { return Ok(true) };
+        for (stage, tasks) in ready {
+            scheduler.submit(self.stages.query.stage(stage), tasks).await?;
         }
-        Ok(ids.is_empty())
+        Ok(false)
     }
 
     fn newcomers(&mut self) -> Vec<Arc<Member>> {
@@ -213,13 +225,13 @@ impl<'a> Attempt<'a> {
 
     fn launch(&mut self, work: Work, member: Arc<Member>) -> Result<(), Failure> {
         let (stage, partition) =
-            (self.query.stage(work.assignment.stage), work.assignment.partition);
+            (self.stages.query.stage(work.assignment.stage), work.assignment.partition);
         let time = now_millis();
         if let Entry::Vacant(unstarted) = self.unfinished.entry(stage.id) {
-            unstarted.insert(self.scheduled[&stage.id]);
+            unstarted.insert(self.stages.scheduled[&stage.id]);
             self.emit(Event::StageStarted { time, stage: stage.id });
         }
-        let order = self.driver.task_order(self.query, stage, partition)?;
+        let order = self.driver.task_order(self.stages.query, stage, partition)?;
         let (id, executor) = (order.id, member.info.id.clone());
         let task = TaskInfo {
             id,
@@ -255,7 +267,10 @@ impl<'a> Attempt<'a> {
             Ok(Err(TaskError::Fetch(failed))) => {
                 self.driver.lose(&failed.executor, &failed.to_string())
             }
-            Ok(Err(TaskError::JoinMemory(message))) => Failure::JoinMemory(message),
+            Ok(Err(TaskError::JoinMemory(message))) => {
+                self.overflowed = Some(work.assignment.stage);
+                Failure::JoinMemory(message)
+            }
             Ok(Err(TaskError::Other(error))) => {
                 work.failures += 1;
                 if error.kind == ErrorKind::Transient
@@ -280,10 +295,11 @@ impl<'a> Attempt<'a> {
     }
 
     fn accept(&mut self, task: u64, assignment: &Assignment, output: TaskOutput) {
-        let TaskOutput { holder, partitions, measured } = output;
-        let stage = self.query.stage(assignment.stage);
+        let TaskOutput { holder, partitions, sample, measured } = output;
+        let stage = self.stages.query.stage(assignment.stage);
         if let Some(output) = self.driver.outputs.get_mut(&stage.id) {
             output.add(assignment.partition, task, holder, &partitions);
+            output.add_sample(assignment.partition, sample);
         }
         let mut counts = measured.warnings;
         counts.retain(|_, count| *count > 0);
@@ -293,14 +309,15 @@ impl<'a> Attempt<'a> {
         };
         let mut metrics = measured.task;
         metrics.operators.retain_mut(|operator| {
-            let id = stage.nodes.get(operator.node as usize).copied().flatten();
+            let id = stage.description.nodes.get(operator.node as usize).copied().flatten();
             id.map(|id| operator.node = id).is_some()
         });
+        let stage = stage.id;
         self.end_task(task, TaskEnd::Succeeded(Box::new(metrics)));
-        if let Some(left) = self.unfinished.remove(&stage.id).filter(|left| *left > 1) {
-            self.unfinished.insert(stage.id, left - 1);
+        if let Some(left) = self.unfinished.remove(&stage).filter(|left| *left > 1) {
+            self.unfinished.insert(stage, left - 1);
         } else {
-            self.emit(Event::StageEnded { time: now_millis(), stage: stage.id, error: None });
+            self.emit(Event::StageEnded { time: now_millis(), stage, error: None });
         }
     }
 

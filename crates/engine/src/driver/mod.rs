@@ -8,6 +8,7 @@ mod placement;
 mod pool;
 mod recovery;
 mod scheduler;
+mod stages;
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -25,10 +26,10 @@ use tokio_util::sync::CancellationToken;
 pub use self::allocation::{Allocator, Scale};
 use self::attempt::Attempt;
 pub use self::pool::{Link, Pool};
-use super::Query;
 use super::executor::TaskOrder;
 use super::planning::Stage;
-use super::shuffle::{FetchFailed, Fetcher, Reading, Source, StageOutput, is_worth_reading};
+use super::shuffle::{FetchFailed, Fetcher, Slice, Source, StageOutput, is_worth_reading};
+use super::{Ids, Query};
 
 /// Spark's default for `spark.task.maxFailures`.
 const MAX_TASK_FAILURES: u32 = 4;
@@ -63,6 +64,8 @@ pub struct Driver {
     fetcher: Arc<Fetcher>,
     outputs: HashMap<u32, StageOutput>,
     next_task: u64,
+    /// Counts the times that tasks were abandoned, after which a stage may have another plan or input.
+    generation: u32,
     max_task_failures: u32,
 }
 
@@ -76,6 +79,7 @@ impl Driver {
             fetcher,
             outputs: HashMap::new(),
             next_task: 0,
+            generation: 0,
             max_task_failures: MAX_TASK_FAILURES,
         }
     }
@@ -92,10 +96,11 @@ impl Driver {
     }
 
     /// Runs the query, and what it takes to make up for executors that are lost meanwhile. Nothing
-    /// of a failed query is kept.
-    pub async fn run(&mut self, query: &Query) -> Result<QueryOutput, Failure> {
+    /// of a failed query is kept. The query is left with the stages that really ran, and new ones
+    /// are numbered from `ids`.
+    pub async fn run(&mut self, query: &mut Query, ids: &mut Ids) -> Result<QueryOutput, Failure> {
         (self.listener)(&Event::QueryStarted { time: now_millis(), query: query.info.clone() });
-        let outcome = Attempt::new(self, query).run().await;
+        let outcome = Attempt::new(self, query, ids).run().await;
         let error = outcome.as_ref().err().map(|failure| format!("{failure:#}"));
         (self.listener)(&Event::QueryEnded { time: now_millis(), query: query.info.id, error });
 
@@ -107,7 +112,7 @@ impl Driver {
             .filter(|id| *id != last.id || outcome.is_err());
         self.discard_stages(&spent.collect::<Vec<_>>());
         let warnings = outcome?;
-        let count = self.source(last.id, Reading::Whole)?.volume().rows;
+        let count = self.source(last.id, &Slice::All)?.volume().rows;
         Ok(QueryOutput { stage: last.id, schema: last.plan.schema(), count, warnings })
     }
 
@@ -120,7 +125,7 @@ impl Driver {
 
     /// Streams the rows in order.
     pub fn fetch(&self, rows: &QueryOutput) -> BoxStream<'_, Result<RecordBatch, Failure>> {
-        let source = match self.source(rows.stage, Reading::Whole) {
+        let source = match self.source(rows.stage, &Slice::All) {
             Ok(source) => source,
             Err(error) => return futures::stream::iter([Err(error.into())]).boxed(),
         };
@@ -139,17 +144,21 @@ impl Driver {
 
     fn discard_stages(&mut self, stages: &[u32]) {
         self.outputs.retain(|stage, _| !stages.contains(stage));
+        self.discard_on_executors(stages);
+    }
+
+    fn discard_on_executors(&self, stages: &[u32]) {
         let alive = self.pool.watch().borrow().alive.clone();
         for member in alive.iter().filter(|_| !stages.is_empty()) {
             member.discard(stages);
         }
     }
 
-    fn source(&self, stage: u32, reading: Reading) -> anyhow::Result<Source> {
+    fn source(&self, stage: u32, slice: &Slice) -> anyhow::Result<Source> {
         let output = self.outputs.get(&stage);
         Ok(output
             .with_context(|| format!("the rows of stage {stage} were discarded"))?
-            .source(reading))
+            .source(slice))
     }
 
     /// Fails if an executor is lost that held rows of a stored view which the query reads.
@@ -165,24 +174,27 @@ impl Driver {
         &mut self,
         query: &Query,
         stage: &Stage,
-        partition: usize,
+        task: usize,
     ) -> anyhow::Result<TaskOrder> {
-        let inputs = stage.read_by(partition);
-        let inputs = inputs.map(|(stage, reading)| Ok((reading, self.source(stage, reading)?)));
+        let inputs = stage.read_by(task);
+        let inputs =
+            inputs.map(|(stage, reading, slice)| Ok((reading, self.source(stage, &slice)?)));
         let inputs = inputs.collect::<anyhow::Result<_>>()?;
-        let keys = stage.key_sources.iter().map(|source| self.source(*source, Reading::Whole));
+        let keys = stage.key_sources.iter().map(|source| self.source(*source, &Slice::All));
         let mut keys = keys.collect::<anyhow::Result<Vec<_>>>()?;
         keys.retain(is_worth_reading);
         self.next_task += 1;
         Ok(TaskOrder {
             id: self.next_task - 1,
             stage: stage.id,
-            partition,
-            exchange: stage.exchange,
+            task,
+            partition: stage.partition_of(task),
+            generation: self.generation,
+            exchange: stage.exchange.clone(),
             time_zone: query.time_zone.clone(),
             inputs,
             keys,
-            splits: stage.splits_of(partition).map_err(from_datafusion)?,
+            splits: stage.splits_of(task).map_err(from_datafusion)?,
             plan: stage.encoded.clone(),
         })
     }

@@ -10,13 +10,11 @@ use std::time::Instant;
 
 use anyhow::Context;
 use bytes::Bytes;
-use datafusion::common::{exec_datafusion_err, internal_err};
+use datafusion::common::exec_datafusion_err;
 use datafusion::error::Result;
 use datafusion::execution::TaskContext;
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
-use datafusion::physical_expr::Partitioning;
-use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use futures::TryStreamExt;
 use lacrime_base::error::{ErrorKind, PortableError};
 use lacrime_history::event::Volume;
@@ -36,8 +34,8 @@ pub use self::metrics::Measured;
 use super::planning::Exchange;
 use super::scan::EncodedSplit;
 use super::shuffle::{
-    Address, FetchFailed, Fetcher, Holder, Partitioner, Reading, ShuffleStore, ShuffleWriter,
-    Source, TaskInputs,
+    Address, FetchFailed, Fetcher, Holder, Key, Reading, ShuffleStore, ShuffleWriter, Source,
+    TaskInputs, split_off_exchange,
 };
 use super::{Credential, Extensions, codec, session};
 
@@ -59,7 +57,12 @@ pub struct ExecutorOptions {
 pub struct TaskOrder {
     pub id: u64,
     pub stage: u32,
+    /// The task's number within its stage.
+    pub task: usize,
+    /// The partition of the plan that it runs.
     pub partition: usize,
+    /// Grows when the stage's plan or its input may have changed, so that nothing cached is used.
+    pub generation: u32,
     pub exchange: Exchange,
     pub time_zone: String,
     pub inputs: Vec<(Reading, Source)>,
@@ -74,6 +77,8 @@ pub struct TaskOutput {
     pub holder: Holder,
     /// What it wrote for each partition of the next stage.
     pub partitions: Vec<Volume>,
+    /// Some of its sort keys, if the exchange asks for them.
+    pub sample: Vec<Key>,
     pub measured: Measured,
 }
 
@@ -107,7 +112,8 @@ struct Shared {
     runtime: Arc<RuntimeEnv>,
     functions: session::Functions,
     fetcher: Arc<Fetcher>,
-    caches: Mutex<HashMap<u32, Arc<StageCache>>>,
+    /// By stage, each with the generation of the tasks that filled it.
+    caches: Mutex<HashMap<u32, (u32, Arc<StageCache>)>>,
 }
 
 impl Executor {
@@ -224,7 +230,7 @@ impl Shared {
         let plan = self.options.extensions.before_running(plan)?;
         let decoded = Instant::now();
 
-        let (computed, partitioner) = split_off_exchange(&plan, order.exchange)?;
+        let (computed, partitioner) = split_off_exchange(&plan, &order.exchange)?;
         let buffer_bytes = memory.shuffle_buffer_bytes();
         let mut writer =
             ShuffleWriter::new(&self.shuffles, order.stage, order.id, partitioner, buffer_bytes);
@@ -245,7 +251,7 @@ impl Shared {
         measured.task.run_millis = decoded.elapsed().as_millis() as u64;
         measured.task.peak_memory_bytes = memory.peak();
         let holder = Holder { executor: self.options.id.clone(), address: self.address.clone() };
-        Ok(TaskOutput { holder, partitions: written.partitions, measured })
+        Ok(TaskOutput { holder, partitions: written.partitions, sample: written.sample, measured })
     }
 
     fn context(
@@ -255,10 +261,14 @@ impl Shared {
         cancelled: CancellationToken,
     ) -> Result<TaskContext> {
         let mut caches = self.caches.lock().unwrap_or_else(PoisonError::into_inner);
+        let (generation, cache) = caches.entry(order.stage).or_default();
+        if std::mem::replace(generation, order.generation) != order.generation {
+            *cache = Arc::default();
+        }
         let task = Task {
-            partition: order.partition,
+            partition: order.task,
             unique_name: format!("t{}", order.id),
-            stage_cache: Arc::clone(caches.entry(order.stage).or_default()),
+            stage_cache: Arc::clone(cache),
             scratch: self.folders[0].path().to_owned(),
             cancelled,
         };
@@ -276,26 +286,8 @@ impl Shared {
         config.options_mut().execution.sort_spill_reservation_bytes = memory.merge_reserve_bytes();
         let runtime =
             RuntimeEnv { memory_pool: Arc::clone(memory) as _, ..self.runtime.as_ref().clone() };
-        Ok(self.functions.task_context(config, Arc::new(runtime), order.partition))
+        Ok(self.functions.task_context(config, Arc::new(runtime), order.task))
     }
-}
-
-/// Gives the part of a stage's plan that computes rows, and how they are then split.
-fn split_off_exchange(
-    plan: &Arc<dyn ExecutionPlan>,
-    exchange: Exchange,
-) -> Result<(&Arc<dyn ExecutionPlan>, Partitioner)> {
-    if !exchange.is_shuffle() {
-        return Ok((plan, Partitioner::Single));
-    }
-    let Partitioning::Hash(keys, partitions) = plan.output_partitioning().clone() else {
-        return internal_err!("a shuffle has no keys");
-    };
-    let partitioner = match exchange {
-        Exchange::Numbered => Partitioner::Numbered { target: Arc::clone(&keys[0]), partitions },
-        _ => Partitioner::Hash { keys, partitions },
-    };
-    Ok((plan.children()[0], partitioner))
 }
 
 fn describe_panic(error: JoinError) -> String {

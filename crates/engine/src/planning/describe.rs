@@ -1,5 +1,6 @@
 //! Names a plan's operators as Spark does, for `explain` and the history.
 
+use std::collections::HashMap;
 use std::fmt::Write;
 use std::sync::Arc;
 
@@ -11,91 +12,136 @@ use datafusion::physical_plan::{ExecutionPlan, displayable};
 use lacrime_base::units::plural;
 use lacrime_history::event::{PlanNode, QueryInfo, StageInfo};
 
-use super::stage::{Exchange, Stage};
-use super::{Ids, display, take};
+use super::{Exchange, Ids, Stage, display, take};
 use crate::shuffle::ShuffleInputExec;
 
-/// Also numbers each stage's operators.
+const PHYSICAL_PLAN: &str = "\n\n== Physical plan ==";
+
+/// One stage's operators, as the user sees them.
+#[derive(Default)]
+pub struct Description {
+    root: Option<PlanNode>,
+    /// For each node that stands for another stage's rows, by its id: that stage.
+    inputs: HashMap<u32, u32>,
+    /// The `PlanNode::id` of each operator, parents before children.
+    pub nodes: Vec<Option<u32>>,
+}
+
 pub fn query(
     name: &str,
     source: &str,
     logical: &LogicalPlan,
-    stages: &mut [Stage],
+    all: &mut [Stage],
     ids: &mut Ids,
 ) -> QueryInfo {
     let logical = logical.display_indent().to_string();
     let logical: Vec<String> = logical.lines().map(display::calls).collect();
-    let mut text = format!("== Logical plan ==\n{}\n\n== Physical plan ==", logical.join("\n"));
-    let mut infos = Vec::new();
-    // The roots of the stages that no later stage has claimed yet.
-    let mut roots: Vec<PlanNode> = Vec::new();
-    for stage in stages {
-        let mut describer =
-            Describer { stage: stage.id, ids, roots: &mut roots, nodes: Vec::new() };
-        let mut root = describer.node(&stage.plan);
-        stage.nodes = describer.nodes;
-        if stage.exchange == Exchange::Numbered {
-            root.detail = root.detail.replacen("Hash(", "ByNumber(", 1);
-        }
-        let exchange = match stage.exchange {
-            Exchange::Gather => Some(("Exchange", "SinglePartition")),
-            Exchange::Broadcast => Some(("BroadcastExchange", "")),
-            Exchange::Hash | Exchange::Numbered | Exchange::None => None,
-        };
-        if let Some((name, detail)) = exchange {
-            let id = take(&mut ids.node);
-            root = PlanNode {
-                id,
-                stage: stage.id,
-                name: name.into(),
-                detail: detail.into(),
-                children: vec![root],
-            };
-        }
-        let _ = write!(text, "\nStage {} ({})", stage.id, plural(stage.tasks as u64, "task"));
-        write_tree(&root, stage.id, 1, &mut text);
-        let name = format!("{name}: {}", summary(&root));
-        infos.push(StageInfo {
-            id: stage.id,
-            name,
-            tasks: stage.tasks as u32,
-            parents: stage.parents().collect(),
-        });
-        roots.push(root);
-    }
+    stages(all, ids);
+    let (text, plan, stages) = physical(name, all);
     QueryInfo {
         id: take(&mut ids.query),
         name: name.to_owned(),
         source: source.to_owned(),
-        plan_text: text,
-        plan: roots.swap_remove(roots.len() - 1),
-        stages: infos,
+        plan_text: format!("== Logical plan ==\n{}{PHYSICAL_PLAN}{text}", logical.join("\n")),
+        plan,
+        stages,
+    }
+}
+
+/// Replaces the physical plan in `info`, after some of the stages have changed.
+pub fn again(info: &mut QueryInfo, stages: &[Stage]) {
+    let text;
+    (text, info.plan, info.stages) = physical(&info.name, stages);
+    let logical = info.plan_text.split(PHYSICAL_PLAN).next().unwrap_or_default();
+    info.plan_text = format!("{logical}{PHYSICAL_PLAN}{text}");
+}
+
+/// Names and numbers the operators of new stages.
+pub fn stages(stages: &mut [Stage], ids: &mut Ids) {
+    for stage in stages {
+        let mut describer = Describer { stage: stage.id, ids, found: Description::default() };
+        let mut root = describer.node(&stage.plan);
+        let found = describer.found;
+        let planned = stage.plan.properties().partitioning.partition_count();
+        let mut rename = |method: &str, count: Option<usize>| {
+            let count = count.map(|count| format!(", {count}")).unwrap_or_default();
+            let keys = root.detail.replacen("Hash(", method, 1);
+            root.detail = keys.replacen(&format!("], {planned})"), &format!("]{count})"), 1);
+        };
+        let written = stage.exchange.fanout().map(|fanout| planned * fanout);
+        let mut exchange = None;
+        match stage.exchange {
+            Exchange::Hash { .. } => rename("Hash(", written),
+            Exchange::Numbered => rename("ByNumber(", written),
+            Exchange::Sampled { .. } => rename("Sampled(", written),
+            Exchange::Range { .. } => rename("Range(", written),
+            Exchange::Gather => exchange = Some(("Exchange", "SinglePartition")),
+            Exchange::Broadcast => exchange = Some(("BroadcastExchange", "")),
+            Exchange::None => {}
+        }
+        if let Some((name, detail)) = exchange {
+            let (id, name, detail) = (take(&mut ids.node), name.into(), detail.into());
+            root = PlanNode { id, stage: stage.id, name, detail, children: vec![root] };
+        }
+        stage.description = Description { root: Some(root), ..found };
+    }
+}
+
+/// Joins the stages' descriptions into a text and a tree.
+fn physical(name: &str, stages: &[Stage]) -> (String, PlanNode, Vec<StageInfo>) {
+    let (mut text, mut infos) = (String::new(), Vec::new());
+    // The roots of the stages that no later stage has claimed yet.
+    let mut roots: Vec<PlanNode> = Vec::new();
+    for stage in stages {
+        let mut root = stage.description.root.clone().expect("every stage is described");
+        attach_inputs(&mut root, &stage.description.inputs, &mut roots);
+        let split = match stage.layout.as_ref().map_or(0, |layout| layout.skewed as u64) {
+            0 => String::new(),
+            count => format!(", {} split", plural(count, "skewed partition")),
+        };
+        let _ =
+            write!(text, "\nStage {} ({}{split})", stage.id, plural(stage.tasks as u64, "task"));
+        write_tree(&root, stage.id, 1, &mut text);
+        infos.push(StageInfo {
+            id: stage.id,
+            name: format!("{name}: {}", summary(&root)),
+            tasks: stage.tasks as u32,
+            parents: stage.parents.clone(),
+        });
+        roots.push(root);
+    }
+    (text, roots.swap_remove(roots.len() - 1), infos)
+}
+
+fn attach_inputs(node: &mut PlanNode, inputs: &HashMap<u32, u32>, roots: &mut Vec<PlanNode>) {
+    let input = inputs.get(&node.id);
+    match input.and_then(|stage| roots.iter().position(|root| root.stage == *stage)) {
+        Some(position) => *node = roots.remove(position),
+        None => node.children.iter_mut().for_each(|child| attach_inputs(child, inputs, roots)),
     }
 }
 
 struct Describer<'a> {
     stage: u32,
     ids: &'a mut Ids,
-    roots: &'a mut Vec<PlanNode>,
-    nodes: Vec<Option<u32>>,
+    found: Description,
 }
 
 impl Describer<'_> {
     fn node(&mut self, plan: &Arc<dyn ExecutionPlan>) -> PlanNode {
-        let input = plan.downcast_ref::<ShuffleInputExec>();
-        if let Some(position) =
-            input.and_then(|input| self.roots.iter().position(|root| root.stage == input.stage))
-        {
-            self.nodes.push(None);
-            return self.roots.remove(position);
-        }
         if plan.name() == "CooperativeExec" {
-            self.nodes.push(None);
+            self.found.nodes.push(None);
             return self.node(plan.children()[0]);
         }
         let id = take(&mut self.ids.node);
-        self.nodes.push(Some(id));
-        let (name, detail) = name_and_detail(plan);
+        let input = plan.downcast_ref::<ShuffleInputExec>().filter(|input| input.view.is_none());
+        self.found.inputs.extend(input.map(|input| (id, input.stage)));
+        self.found.nodes.push(input.is_none().then_some(id));
+        let (name, detail) = match input {
+            // The first reader of a stage shows that stage's operators in place of this.
+            Some(input) => ("ReusedExchange".into(), format!("of stage {}", input.stage)),
+            None => name_and_detail(plan),
+        };
         let children = plan.children().into_iter().map(|child| self.node(child)).collect();
         PlanNode { id, stage: self.stage, name, detail, children }
     }

@@ -1,8 +1,11 @@
 //! Logical plan to stages: optimizing, choosing join strategies, and cutting at the exchanges.
 
+mod adaptive;
 mod describe;
 mod display;
 mod estimate;
+mod exchange;
+mod full_sort;
 mod join;
 mod key_filters;
 mod marker;
@@ -26,9 +29,12 @@ use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
 use lacrime_history::event::QueryInfo;
 use lacrime_operator::error::from_datafusion;
 use lacrime_operator::{ReadWholeFiles, store};
+use lacrime_spec::job::JoinStrategy;
 use lacrime_storage::Storage;
 
-pub use self::stage::{Exchange, Stage};
+pub use self::adaptive::TaskSizing;
+pub use self::exchange::Exchange;
+pub use self::stage::Stage;
 pub use self::stored::{StoredTable, StoredViews};
 pub use self::strategy::JoinPolicy;
 use self::strategy::JoinStrategies;
@@ -43,24 +49,30 @@ pub struct Query {
     /// Each comes after those that it reads; the last gives the query's rows.
     pub(super) stages: Vec<Stage>,
     pub(super) time_zone: String,
+    joins: JoinPolicy,
+    /// The strategies that hints have given to some of its joins.
+    hinted: Vec<JoinStrategy>,
+    sizing: TaskSizing,
+    extensions: &'static dyn Extensions,
 }
 
 impl Query {
-    /// The number of partitions that the query's rows come in.
-    pub fn partitions(&self) -> usize {
-        self.last_stage().tasks
+    /// Whether the query has run, and its partitions are the ranges of a sort.
+    pub fn is_sorted_in_ranges(&self) -> bool {
+        self.last_stage().layout.as_ref().is_some_and(|layout| layout.is_ranged)
     }
 
-    /// Computes only these partitions of the query's rows. Numbers past the last are ignored.
-    pub fn keep_partitions(&mut self, partitions: &[usize]) {
-        if let (Some(stage), Some(info)) = (self.stages.last_mut(), self.info.stages.last_mut()) {
-            stage.only_tasks = Some(partitions.iter().copied().collect());
-            info.tasks = stage.wanted_tasks().count() as u32;
-        }
+    /// Brings `info` up to date with the stages.
+    pub(super) fn describe_again(&mut self) {
+        describe::again(&mut self.info, &self.stages);
     }
 
     pub(super) fn stage(&self, id: u32) -> &Stage {
-        self.stages.iter().find(|stage| stage.id == id).expect("the stage is of this query")
+        &self.stages[self.position(id)]
+    }
+
+    fn position(&self, id: u32) -> usize {
+        self.stages.iter().position(|stage| stage.id == id).expect("the stage is of this query")
     }
 
     pub(super) fn last_stage(&self) -> &Stage {
@@ -85,18 +97,19 @@ pub struct Planner {
     state: SessionState,
     extensions: &'static dyn Extensions,
     time_zone: String,
+    sizing: TaskSizing,
 }
 
 impl Planner {
     pub fn new(
         time_zone: &str,
-        shuffle_partitions: usize,
+        sizing: TaskSizing,
         storage: &Storage,
         extensions: &'static dyn Extensions,
     ) -> Result<Planner> {
         let rules = extensions.optimizer_rules(Optimizer::new().rules);
         let state = SessionStateBuilder::new()
-            .with_config(session::config(time_zone).with_target_partitions(shuffle_partitions))
+            .with_config(session::config(time_zone).with_target_partitions(sizing.partitions))
             .with_runtime_env(
                 RuntimeEnvBuilder::new()
                     .with_object_store_registry(store::registry(storage))
@@ -104,7 +117,7 @@ impl Planner {
             )
             .with_optimizer_rules(rules)
             .build();
-        Ok(Planner { state, extensions, time_zone: time_zone.to_owned() })
+        Ok(Planner { state, extensions, time_zone: time_zone.to_owned(), sizing })
     }
 
     /// A planner whose scans do not split text files. It is the answer to an `UnsafeSplit` error.
@@ -149,11 +162,22 @@ impl Planner {
 
         let physical = self.extensions.after_planning(physical).map_err(from_datafusion)?;
         let estimated_rows = estimate::rows(&physical) as usize;
-        let mut stages = stages::cut(physical, joins.are_left_to_us(), self.extensions, ids)
-            .map_err(from_datafusion)?;
+        let mut stages =
+            stages::cut(physical, joins.are_left_to_us(), self.sizing, self.extensions, ids)
+                .map_err(from_datafusion)?;
         let info = describe::query(name, source, plan, &mut stages, ids);
         let warnings =
             joins.warnings().into_iter().map(|warning| format!("{name}: {warning}")).collect();
-        Ok(Query { info, warnings, estimated_rows, stages, time_zone: self.time_zone.clone() })
+        Ok(Query {
+            info,
+            warnings,
+            estimated_rows,
+            stages,
+            time_zone: self.time_zone.clone(),
+            joins: policy,
+            hinted: joins.followed_hints(),
+            sizing: self.sizing,
+            extensions: self.extensions,
+        })
     }
 }

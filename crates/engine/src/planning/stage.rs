@@ -8,12 +8,14 @@ use datafusion::common::Result;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::physical_plan::union::UnionExec;
 use datafusion::physical_plan::{ExecutionPlan, replace_children_if_necessary};
-use serde::{Deserialize, Serialize};
 
+use super::Exchange;
+use super::adaptive::{Layout, Survey};
+use super::describe::Description;
 use super::key_filters::has_volatile_expression;
 use super::stages::{is_read_whole, partitions};
 use crate::scan::{EncodedSplit, SplitScan};
-use crate::shuffle::{KeyFilterExec, Reading, ShuffleInputExec};
+use crate::shuffle::{KeyFilterExec, Reading, ShuffleInputExec, Slice};
 use crate::{Extensions, codec};
 
 type Plan = Arc<dyn ExecutionPlan>;
@@ -42,59 +44,45 @@ const REPEATABLE_OPERATORS: &[&str] = &[
     "WindowGroupLimitExec",
 ];
 
-/// How a stage's rows reach the next.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Exchange {
-    /// Split by the hash of a key. The stage's plan ends in a `RepartitionExec` with the key.
-    Hash,
-    /// Like `Hash`, but the key is the partition's number itself.
-    Numbered,
-    /// To one task.
-    Gather,
-    /// Whole to every task.
-    Broadcast,
-    /// They are the query's rows.
-    None,
-}
-
-impl Exchange {
-    /// Whether each task splits its rows among the next stage's partitions.
-    pub fn is_shuffle(self) -> bool {
-        matches!(self, Exchange::Hash | Exchange::Numbered)
-    }
-}
-
 pub struct Stage {
     pub id: u32,
     pub plan: Plan,
     /// The plan as every task gets it, with placeholders for the scans of files.
     pub encoded: bytes::Bytes,
     pub exchange: Exchange,
+    /// One for each partition of the plan, unless the stage has a layout.
     pub tasks: usize,
-    /// Set if only some of the tasks are to run.
-    pub only_tasks: Option<BTreeSet<usize>>,
+    /// The stages of the same query that must end before this one starts.
+    pub parents: Vec<u32>,
     /// Whether a task that runs again is sure to give the same rows.
     pub is_repeatable: bool,
     /// The stages that its key filters are made from.
     pub key_sources: BTreeSet<u32>,
-    /// The `PlanNode::id` of each operator, parents before children.
-    pub nodes: Vec<Option<u32>>,
+    pub description: Description,
+    /// Whether it draws random values, or numbers its rows.
+    pub(super) is_volatile: bool,
+    pub(super) survey: Survey,
+    /// Set once its joins have been chosen for good.
+    pub(super) keeps_joins: bool,
+    pub(super) layout: Option<Layout>,
     leaves: Leaves,
     extensions: &'static dyn Extensions,
 }
 
-/// Each leaf comes with the tasks that read it. Those are all of them, except under a union.
+/// Each leaf comes with the partitions that read it. Those are all of them, except under a union.
 #[derive(Default)]
 struct Leaves {
     inputs: Vec<Input>,
     scans: Vec<(SplitScan, Range<usize>)>,
+    /// The readers of each partitioned leaf that is no input.
+    others: Vec<Range<usize>>,
 }
 
-struct Input {
-    leaf: ShuffleInputExec,
-    readers: Range<usize>,
+pub(super) struct Input {
+    pub leaf: ShuffleInputExec,
+    pub readers: Range<usize>,
     /// Whether a reader takes every partition, or only the one at its own position.
-    is_read_whole: bool,
+    pub is_read_whole: bool,
 }
 
 impl Stage {
@@ -104,46 +92,64 @@ impl Stage {
         exchange: Exchange,
         extensions: &'static dyn Extensions,
     ) -> Result<Stage> {
-        let tasks = partitions(if exchange.is_shuffle() { plan.children()[0] } else { &plan });
+        let tasks = partitions(if exchange.has_keys() { plan.children()[0] } else { &plan });
         let mut leaves = Leaves::default();
         let for_tasks = leaves.collect(&plan, 0..tasks, false)?;
-        let (mut key_sources, mut is_repeatable) = (BTreeSet::new(), true);
+        let (mut key_sources, mut is_known, mut is_volatile) = (BTreeSet::new(), true, false);
         plan.apply(|node| {
             key_sources
                 .extend(node.downcast_ref::<KeyFilterExec>().map(|filter| filter.keys.stage));
-            let is_known =
-                node.children().is_empty() || REPEATABLE_OPERATORS.contains(&node.name());
-            is_repeatable &= is_known && !has_volatile_expression(node);
+            is_known &= node.children().is_empty() || REPEATABLE_OPERATORS.contains(&node.name());
+            is_volatile |= has_volatile_expression(node);
             Ok(TreeNodeRecursion::Continue)
         })?;
+        let read = leaves.inputs.iter().filter(|input| input.leaf.view.is_none());
+        let parents: BTreeSet<u32> =
+            read.map(|input| input.leaf.stage).chain(key_sources.iter().copied()).collect();
         Ok(Stage {
             id,
+            survey: Survey::of(&plan, &exchange),
             plan,
             encoded: codec::encode(for_tasks, extensions)?.into(),
             exchange,
             tasks,
-            only_tasks: None,
-            is_repeatable,
+            parents: parents.into_iter().collect(),
+            is_repeatable: is_known && !is_volatile,
             key_sources,
-            nodes: Vec::new(),
+            description: Description::default(),
+            is_volatile,
+            keeps_joins: false,
+            layout: None,
             leaves,
             extensions,
         })
     }
 
-    pub fn wanted_tasks(&self) -> impl Iterator<Item = usize> {
-        let is_wanted =
-            |task: &usize| self.only_tasks.as_ref().is_none_or(|only| only.contains(task));
-        (0..self.tasks).filter(is_wanted)
+    pub(super) fn set_layout(&mut self, layout: Option<Layout>) {
+        self.tasks = layout.as_ref().map_or(self.tasks, |layout| layout.tasks.len());
+        self.layout = layout;
     }
 
-    /// Stages of the same query that must end before this one starts.
-    pub fn parents(&self) -> impl Iterator<Item = u32> {
-        let read = self.leaves.inputs.iter().filter(|input| input.leaf.view.is_none());
-        read.map(|input| input.leaf.stage)
-            .chain(self.key_sources.clone())
-            .collect::<BTreeSet<_>>()
-            .into_iter()
+    /// The partition of the plan that the task runs.
+    pub fn partition_of(&self, task: usize) -> usize {
+        self.layout.as_ref().map_or(task, |layout| layout.tasks[task].partition)
+    }
+
+    pub(super) fn inputs(&self) -> &[Input] {
+        &self.leaves.inputs
+    }
+
+    pub(super) fn other_leaves(&self) -> &[Range<usize>] {
+        &self.leaves.others
+    }
+
+    pub(super) fn reads_once(&self, stage: u32) -> bool {
+        self.leaves.inputs.iter().filter(|input| input.leaf.stage == stage).count() == 1
+    }
+
+    /// Whether a partition of this input may be dealt among tasks that each read all of the others.
+    pub(super) fn may_split(&self, input: u32) -> bool {
+        !self.is_volatile && self.reads_once(input) && self.survey.splittable.contains(&input)
     }
 
     /// Stages of earlier queries whose stored rows this one reads.
@@ -152,21 +158,28 @@ impl Stage {
         stored.map(|input| input.leaf.stage)
     }
 
-    pub fn read_by(&self, task: usize) -> impl Iterator<Item = (u32, Reading)> {
-        let inputs = self.leaves.inputs.iter().filter(move |input| input.readers.contains(&task));
-        inputs.flat_map(move |input| {
-            let own = task - input.readers.start;
-            let all = input.leaf.properties().partitioning.partition_count();
-            let partitions = if input.is_read_whole { 0..all } else { own..own + 1 };
-            partitions.map(|partition| (input.leaf.stage, input.leaf.reading(partition)))
+    /// For each stage that the task reads: what its plan asks for, and the rows that it is given.
+    pub fn read_by(&self, task: usize) -> impl Iterator<Item = (u32, Reading, Slice)> {
+        let partition = self.partition_of(task);
+        let chosen = self.layout.as_ref().map_or(&[][..], |layout| &layout.tasks[task].slices);
+        let inputs = self.leaves.inputs.iter().filter(move |it| it.readers.contains(&partition));
+        inputs.flat_map(move |Input { leaf, readers, is_read_whole }| {
+            let own = partition - readers.start;
+            let partitions = if *is_read_whole { 0..leaf.partitions() } else { own..own + 1 };
+            let chosen = chosen.iter().find(|(stage, _)| *stage == leaf.stage && !is_read_whole);
+            partitions.map(move |partition| {
+                let planned = if leaf.gathers { Slice::All } else { Slice::Planned(partition) };
+                let slice = chosen.map_or(planned, |(_, slice)| slice.clone());
+                (leaf.stage, leaf.reading(partition), slice)
+            })
         })
     }
 
     /// Each scan that the task reads: its index in the stage, and the task's partition of it.
     pub fn scans_of(&self, task: usize) -> impl Iterator<Item = (usize, &SplitScan, usize)> {
-        let scans = self.leaves.scans.iter().enumerate();
-        let own = scans.filter(move |(_, (_, readers))| readers.contains(&task));
-        own.map(move |(index, (scan, readers))| (index, scan, task - readers.start))
+        let (scans, own) = (self.leaves.scans.iter().enumerate(), self.partition_of(task));
+        let read = scans.filter(move |(_, (_, readers))| readers.contains(&own));
+        read.map(move |(index, (scan, readers))| (index, scan, own - readers.start))
     }
 
     pub fn splits_of(&self, task: usize) -> Result<Vec<EncodedSplit>> {
@@ -176,10 +189,6 @@ impl Stage {
         };
         self.scans_of(task).map(encode).collect()
     }
-
-    pub fn output_partitions(&self) -> usize {
-        partitions(&self.plan)
-    }
 }
 
 impl Leaves {
@@ -188,6 +197,9 @@ impl Leaves {
         if let Some(leaf) = plan.downcast_ref::<ShuffleInputExec>() {
             self.inputs.push(Input { leaf: leaf.clone(), readers, is_read_whole: is_whole });
             return Ok(Arc::clone(plan));
+        }
+        if plan.children().is_empty() && !is_whole {
+            self.others.push(readers.clone());
         }
         let is_divided = partitions(plan) == readers.len() && (!is_whole || readers.len() == 1);
         if is_divided && let Some(scan) = SplitScan::of(plan) {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use datafusion::common::{Result, not_impl_err};
-use datafusion::physical_expr::{Distribution, Partitioning};
+use datafusion::physical_expr::{Distribution, EquivalenceProperties, LexOrdering, Partitioning};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::limit::GlobalLimitExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
@@ -14,11 +14,11 @@ use datafusion::physical_plan::{
     ExecutionPlan, ExecutionPlanProperties, replace_children_if_necessary,
 };
 
+use super::full_sort::{full_sort, sort_keys};
 use super::key_filters::{self, Pending};
 use super::marker::MarkerExec;
 use super::route::RouteExec;
-use super::stage::{Exchange, Stage};
-use super::{Ids, take};
+use super::{Exchange, Ids, Stage, TaskSizing, take};
 use crate::Extensions;
 use crate::shuffle::ShuffleInputExec;
 
@@ -43,23 +43,29 @@ pub fn partitions(plan: &Plan) -> usize {
 pub fn cut(
     plan: Plan,
     filters_by_keys: bool,
+    sizing: TaskSizing,
     extensions: &'static dyn Extensions,
     ids: &mut Ids,
 ) -> Result<Vec<Stage>> {
-    let mut cutter = Cutter { stages: Vec::new(), filters_by_keys, extensions, ids };
+    let mut cutter = Cutter { filters_by_keys, ..Cutter::new(sizing, extensions, ids) };
     let plan = cutter.visit(&plan, Vec::new())?;
     cutter.finish(plan, Exchange::None)?;
     Ok(cutter.stages)
 }
 
-struct Cutter<'a> {
-    stages: Vec<Stage>,
+pub struct Cutter<'a> {
+    pub stages: Vec<Stage>,
     filters_by_keys: bool,
+    sizing: TaskSizing,
     extensions: &'static dyn Extensions,
     ids: &'a mut Ids,
 }
 
-impl Cutter<'_> {
+impl<'a> Cutter<'a> {
+    pub fn new(sizing: TaskSizing, extensions: &'static dyn Extensions, ids: &'a mut Ids) -> Self {
+        Cutter { stages: Vec::new(), filters_by_keys: false, sizing, extensions, ids }
+    }
+
     /// Gives the part of `plan` that stays in the current stage.
     fn visit(&mut self, plan: &Plan, filters: Vec<Pending>) -> Result<Plan> {
         if let Some(marker) = plan.downcast_ref::<MarkerExec>() {
@@ -72,6 +78,8 @@ impl Cutter<'_> {
             self.shuffle(repartition, plan, below.swap_remove(0))?
         } else if let Some(route) = plan.downcast_ref::<RouteExec>() {
             self.route(route)?
+        } else if let Some((ordering, unsorted)) = full_sort(plan) {
+            self.sort(ordering, &unsorted)?
         } else if plan.is::<UnionExec>() && below.len() > MAX_UNION_INPUTS {
             self.long_union(plan, below)?
         } else {
@@ -134,18 +142,11 @@ impl Cutter<'_> {
         plan: &Plan,
         filters: Vec<Pending>,
     ) -> Result<Plan> {
-        let partitioning = repartition.partitioning().clone();
-        if !matches!(partitioning, Partitioning::Hash(..)) {
-            return not_impl_err!("a plan that repartitions by {partitioning}");
-        }
         let input = self.visit(repartition.input(), filters)?;
-        let writer = Arc::new(RepartitionExec::try_new(input, partitioning.clone())?);
-        let stage = self.finish(writer, Exchange::Hash)?;
+        let known = plan.equivalence_properties().clone();
         // A shuffle promises no order, so an order that the plan counts on is made again.
-        let mut known = plan.equivalence_properties().clone();
         let ordering = known.output_ordering();
-        known.clear_orderings();
-        let rows = Arc::new(ShuffleInputExec::new(stage, false, known, partitioning));
+        let rows = self.hashed_knowing(input, repartition.partitioning().clone(), Some(known))?;
         Ok(match ordering {
             Some(ordering) => {
                 Arc::new(SortExec::new(ordering, rows).with_preserve_partitioning(true))
@@ -154,10 +155,49 @@ impl Cutter<'_> {
         })
     }
 
+    /// Ends a stage by shuffling `rows`, and gives the leaf that reads them in the next.
+    pub fn hashed(&mut self, rows: Plan, partitioning: Partitioning) -> Result<Plan> {
+        self.hashed_knowing(rows, partitioning, None)
+    }
+
+    fn hashed_knowing(
+        &mut self,
+        rows: Plan,
+        partitioning: Partitioning,
+        known: Option<EquivalenceProperties>,
+    ) -> Result<Plan> {
+        let Partitioning::Hash(_, planned) = partitioning else {
+            return not_impl_err!("a plan that repartitions by {partitioning}");
+        };
+        let writer: Plan = Arc::new(RepartitionExec::try_new(rows, partitioning.clone())?);
+        let mut known = known.unwrap_or_else(|| writer.equivalence_properties().clone());
+        known.clear_orderings();
+        let stage = self.finish(writer, Exchange::Hash { fanout: self.sizing.fanout(planned) })?;
+        Ok(Arc::new(ShuffleInputExec::new(stage, false, known, partitioning)))
+    }
+
+    /// Leaves all of the sorting to the next stage, which may do it in ranges.
+    fn sort(&mut self, ordering: &LexOrdering, unsorted: &Plan) -> Result<Plan> {
+        let rows = self.visit(unsorted, Vec::new())?;
+        let (keys, directions) = sort_keys(ordering);
+        let sampling = self.sizing.sampling(partitions(&rows));
+        let writer = Arc::new(RepartitionExec::try_new(rows, Partitioning::Hash(keys, 1))?);
+        let stage = self.finish(writer, Exchange::Sampled { directions, sampling })?;
+        let rows = ShuffleInputExec::gathering(stage, unsorted);
+        Ok(Arc::new(SortExec::new(ordering.clone(), rows)))
+    }
+
+    /// Gives a leaf with all of `rows`. They end a stage, unless they are a stage's output already.
+    pub fn in_one_partition(&mut self, rows: &Plan, exchange: Exchange) -> Result<Plan> {
+        let stage = match rows.downcast_ref::<ShuffleInputExec>() {
+            Some(leaf) if leaf.view.is_none() => leaf.stage,
+            _ => self.finish(Arc::clone(rows), exchange)?,
+        };
+        Ok(ShuffleInputExec::gathering(stage, rows))
+    }
+
     fn route(&mut self, route: &RouteExec) -> Result<Plan> {
         let input = self.visit(&route.input, Vec::new())?;
-        // A `RepartitionExec` only carries the target to the executor; the stage's exchange says
-        // that its value is not to be hashed.
         let partitioning = Partitioning::Hash(vec![Arc::clone(&route.target)], route.partitions);
         let writer = Arc::new(RepartitionExec::try_new(input, partitioning)?);
         let stage = self.finish(writer, Exchange::Numbered)?;
@@ -176,7 +216,12 @@ impl Cutter<'_> {
     }
 
     /// Ends a stage with `rows`, and gives the leaf that stands for `replaced` in the next.
-    fn behind_exchange(&mut self, rows: Plan, exchange: Exchange, replaced: &Plan) -> Result<Plan> {
+    pub fn behind_exchange(
+        &mut self,
+        rows: Plan,
+        exchange: Exchange,
+        replaced: &Plan,
+    ) -> Result<Plan> {
         let stage = self.finish(rows, exchange)?;
         let count = partitions(replaced);
         let known = replaced.equivalence_properties().clone();
@@ -188,7 +233,7 @@ impl Cutter<'_> {
         )))
     }
 
-    fn finish(&mut self, plan: Plan, exchange: Exchange) -> Result<u32> {
+    pub fn finish(&mut self, plan: Plan, exchange: Exchange) -> Result<u32> {
         let id = take(&mut self.ids.stage);
         self.stages.push(Stage::new(id, plan, exchange, self.extensions)?);
         Ok(id)

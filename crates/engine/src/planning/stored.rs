@@ -60,11 +60,18 @@ impl StoredViews {
     ) -> Result<()> {
         let stage = query.last_stage();
         let known = EquivalenceProperties::new(Arc::new(table.schema.project(columns)?));
-        let partitioning = Partitioning::UnknownPartitioning(stage.output_partitions());
+        let partitioning = Partitioning::UnknownPartitioning(stage.tasks);
         let mut leaf = ShuffleInputExec::new(stage.id, false, known, partitioning);
         leaf.view = Some((table.name.clone(), rows));
         self.0.insert(table.id, (leaf, columns.to_vec()));
         Ok(())
+    }
+
+    /// From now on, a scan of `table` has one partition, with all of the rows in order.
+    pub fn gather(&mut self, table: &StoredTable) {
+        if let Some((leaf, ..)) = self.0.get_mut(&table.id) {
+            *leaf = leaf.repartitioned(true, 1);
+        }
     }
 }
 

@@ -1,7 +1,6 @@
 //! Chooses each join's strategy, from hints or else from sizes. It replaces DataFusion's rule,
 //! which assumes that all partitions of a join share one memory.
 
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
@@ -43,7 +42,7 @@ pub struct JoinStrategies {
     policy: JoinPolicy,
     extensions: &'static dyn Extensions,
     warnings: Mutex<Vec<String>>,
-    has_followed_hint: AtomicBool,
+    followed_hints: Mutex<Vec<JoinStrategy>>,
 }
 
 /// A hint, as it bears on one join.
@@ -60,13 +59,17 @@ impl JoinStrategies {
             policy,
             extensions,
             warnings: Mutex::default(),
-            has_followed_hint: AtomicBool::new(false),
+            followed_hints: Mutex::default(),
         }
     }
 
     /// Someone who picks strategies wants to see what those cost, with nothing added.
     pub fn are_left_to_us(&self) -> bool {
-        self.policy.broadcast_bytes.is_some() && !self.has_followed_hint.load(Ordering::Relaxed)
+        self.policy.broadcast_bytes.is_some() && self.followed_hints().is_empty()
+    }
+
+    pub fn followed_hints(&self) -> Vec<JoinStrategy> {
+        self.followed_hints.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     pub fn warnings(&self) -> Vec<String> {
@@ -111,7 +114,8 @@ impl JoinStrategies {
                 }
             }
         }
-        self.has_followed_hint.fetch_or(chosen.is_some(), Ordering::Relaxed);
+        let followed = chosen.as_ref().map(|(_, wish)| wish.strategy);
+        self.followed_hints.lock().unwrap_or_else(PoisonError::into_inner).extend(followed);
         let method =
             chosen.map_or_else(|| self.by_size(&join, by_size, partitions), |(method, _)| method);
         join.build(method)

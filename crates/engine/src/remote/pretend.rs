@@ -36,7 +36,8 @@ pub async fn pretend_executor(
             let task =
                 TaskMetrics { input: BLOCK, shuffle_write: BLOCK, operators, ..Default::default() };
             let measured = Measured { task, ..Measured::default() };
-            let output = TaskOutput { holder: holder.clone(), partitions, measured };
+            let output =
+                TaskOutput { holder: holder.clone(), partitions, sample: Vec::new(), measured };
             std::future::ready(Ok(packing::pack_result(Ok(output))))
         });
         let ignore = rpc::route(|_: serde::de::IgnoredAny, _| std::future::ready(Ok(())));

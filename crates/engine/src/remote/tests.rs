@@ -98,7 +98,9 @@ async fn a_stranger_can_neither_submit_nor_fetch() {
         let order = TaskOrder {
             id: 0,
             stage: 0,
+            task: 0,
             partition: 0,
+            generation: 0,
             exchange: crate::planning::Exchange::None,
             splits: Vec::new(),
             time_zone: "UTC".into(),
@@ -107,7 +109,8 @@ async fn a_stranger_can_neither_submit_nor_fetch() {
             plan: Bytes::new(),
         };
         let submitted = RemoteExecutor::new(&address, channel.clone()).run(order).await;
-        let nothing = crate::shuffle::Selection { stage: 0, partition: None, attempts: Vec::new() };
+        let nothing =
+            crate::shuffle::Selection { stage: 0, partitions: 0..1, attempts: Vec::new() };
         (submitted.is_ok(), ShuffleClient(channel).fetch(&nothing).await.is_ok())
     };
     for stranger in strangers(&address, &credential) {

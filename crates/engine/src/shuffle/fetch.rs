@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, anyhow};
 use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
-use datafusion::arrow::compute::cast;
+use datafusion::arrow::compute::{cast, concat_batches};
 use datafusion::arrow::datatypes::{Schema, SchemaRef};
 use datafusion::error::{DataFusionError, Result};
 use futures::stream::{self, BoxStream, StreamExt, TryStreamExt};
@@ -17,7 +17,8 @@ use serde::{Deserialize, Serialize};
 use tokio::runtime::Handle;
 use tokio::sync::OnceCell;
 
-use super::{Address, Holder, Piece, Selection, ShuffleStore, Source};
+use super::output::used_bytes;
+use super::{Address, BATCH_ROWS, Holder, Piece, Selection, ShuffleStore, Source};
 use crate::Credential;
 use crate::remote::ShuffleClient;
 
@@ -34,6 +35,9 @@ impl FetchFailed {
         lacrime_operator::error::causes(error).find_map(|cause| cause.downcast_ref())
     }
 }
+
+/// Smaller batches are joined, up to this size, since operators pay for each batch.
+const MAX_JOINED_BYTES: usize = 1 << 20;
 
 type Pieces = BoxStream<'static, anyhow::Result<Piece>>;
 
@@ -68,22 +72,24 @@ impl Fetcher {
             return stream::iter(rows_without_columns(source.volume().rows as usize)).boxed();
         }
         let streams = source.holders.iter().map(|_| (None, 0)).collect();
-        let reader = Reader { fetcher: Arc::clone(self), source, streams, position: 0 };
-        let batches = stream::try_unfold(reader, |mut reader| async move {
-            Ok(reader.next_batch().await?.map(|batch| (batch, reader)))
-        });
-        batches.map(move |batch: Result<_>| conform(batch?, &schema)).boxed()
+        let (fetcher, selections) = (Arc::clone(self), source.selections());
+        let reader =
+            Reader { fetcher, source, selections, schema, streams, position: 0, ahead: None };
+        stream::try_unfold(reader, |mut reader| async move {
+            Ok(reader.next_joined().await?.map(|batch| (batch, reader)))
+        })
+        .boxed()
     }
 
-    async fn open(&self, holder: &Holder, selection: Selection) -> anyhow::Result<Pieces> {
+    async fn open(&self, holder: &Holder, selection: &Selection) -> anyhow::Result<Pieces> {
         let store = match (&holder.address, &self.own) {
             (Address::InProcess(store), _) => store,
             (_, Some((id, store))) if *id == holder.executor => store,
             (Address::Remote(authority), _) => {
-                return self.client(&holder.executor, authority).await?.fetch(&selection).await;
+                return self.client(&holder.executor, authority).await?.fetch(selection).await;
             }
         };
-        Ok(stream::iter(store.read(&selection)?).boxed())
+        Ok(stream::iter(store.read(selection)?).boxed())
     }
 
     async fn client(&self, executor: &str, authority: &str) -> anyhow::Result<ShuffleClient> {
@@ -103,17 +109,45 @@ impl Fetcher {
 struct Reader {
     fetcher: Arc<Fetcher>,
     source: Source,
+    selections: Vec<Selection>,
+    schema: SchemaRef,
     /// For each holder: its stream once opened, and the rows that it has given.
     streams: Vec<(Option<Pieces>, u64)>,
     /// In `source.outputs`.
     position: usize,
+    /// A batch that was read, and was too large to join to those before it.
+    ahead: Option<RecordBatch>,
 }
 
 impl Reader {
+    async fn next_joined(&mut self) -> Result<Option<RecordBatch>> {
+        let (mut batches, mut rows, mut bytes) = (Vec::new(), 0, 0);
+        while let Some(batch) = self.next_batch().await? {
+            let is_small = batch.num_rows() < BATCH_ROWS / 4;
+            rows += batch.num_rows();
+            bytes += if is_small { used_bytes(&batch) } else { 0 };
+            if is_small && rows <= BATCH_ROWS && bytes <= MAX_JOINED_BYTES {
+                batches.push(batch);
+            } else if batches.is_empty() {
+                return Ok(Some(batch));
+            } else {
+                self.ahead = Some(batch);
+                break;
+            }
+        }
+        match batches.len() {
+            0 | 1 => Ok(batches.pop()),
+            _ => Ok(Some(concat_batches(&self.schema, &batches)?)),
+        }
+    }
+
     async fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        if self.ahead.is_some() {
+            return Ok(self.ahead.take());
+        }
         while let Some(&(holder, _)) = self.source.outputs.get(self.position) {
             match self.next_of_task(holder).await {
-                Ok(Some(batch)) => return Ok(Some(batch)),
+                Ok(Some(batch)) => return conform(batch, &self.schema).map(Some),
                 Ok(None) => self.position += 1,
                 Err(error) => return Err(blame(&self.source.holders[holder as usize].0, error)),
             }
@@ -136,7 +170,7 @@ impl Reader {
         let stream = match stream {
             Some(stream) => stream,
             None => {
-                stream.insert(self.fetcher.open(holder, self.source.selection(position)).await?)
+                stream.insert(self.fetcher.open(holder, &self.selections[position as usize]).await?)
             }
         };
         let batch = stream.try_next().await?.context("the data ended early")?.into_batch()?;
@@ -164,9 +198,8 @@ fn blame(holder: &Holder, error: anyhow::Error) -> DataFusionError {
 }
 
 fn rows_without_columns(rows: usize) -> impl Iterator<Item = Result<RecordBatch>> {
-    const BATCH: usize = 8192;
-    (0..rows).step_by(BATCH).map(move |start| {
-        let options = RecordBatchOptions::new().with_row_count(Some(BATCH.min(rows - start)));
+    (0..rows).step_by(BATCH_ROWS).map(move |start| {
+        let options = RecordBatchOptions::new().with_row_count(Some(BATCH_ROWS.min(rows - start)));
         Ok(RecordBatch::try_new_with_options(Arc::new(Schema::empty()), Vec::new(), &options)?)
     })
 }
@@ -174,8 +207,11 @@ fn rows_without_columns(rows: usize) -> impl Iterator<Item = Result<RecordBatch>
 /// The reading stage's plan may name its fields differently, or differ in which may be null.
 fn conform(batch: RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
     let columns = batch.columns().iter().zip(schema.fields());
-    let columns =
-        columns.map(|(column, field)| cast(column, field.data_type())).collect::<Result<_, _>>()?;
+    let columns = columns.map(|(column, field)| match column.data_type() == field.data_type() {
+        true => Ok(Arc::clone(column)),
+        false => cast(column, field.data_type()),
+    });
+    let columns = columns.collect::<Result<_, _>>()?;
     let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
     Ok(RecordBatch::try_new_with_options(Arc::clone(schema), columns, &options)?)
 }

@@ -71,6 +71,30 @@ impl ShuffleInputExec {
         ShuffleInputExec { stage, gathers, view: None, properties: Arc::new(properties) }
     }
 
+    /// All that the stage wrote, in no known order. `rows` is what the stage computes.
+    pub fn gathering(stage: u32, rows: &Arc<dyn ExecutionPlan>) -> Arc<dyn ExecutionPlan> {
+        let mut known = rows.properties().eq_properties.clone();
+        known.clear_orderings();
+        known.clear_per_partition_constants();
+        Arc::new(ShuffleInputExec::new(stage, true, known, Partitioning::UnknownPartitioning(1)))
+    }
+
+    /// The same rows, with a partition for each of the `tasks` that wrote them.
+    pub fn by_task(&self, tasks: usize) -> Arc<dyn ExecutionPlan> {
+        Arc::new(self.repartitioned(false, tasks))
+    }
+
+    pub fn repartitioned(&self, gathers: bool, partitions: usize) -> ShuffleInputExec {
+        let properties = self.properties.as_ref().clone();
+        let properties =
+            properties.with_partitioning(Partitioning::UnknownPartitioning(partitions));
+        ShuffleInputExec { gathers, properties: Arc::new(properties), ..self.clone() }
+    }
+
+    pub fn partitions(&self) -> usize {
+        self.properties.partitioning.partition_count()
+    }
+
     pub fn reading(&self, partition: usize) -> Reading {
         if self.gathers { Reading::Whole } else { Reading::Partition(partition) }
     }

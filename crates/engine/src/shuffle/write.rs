@@ -1,96 +1,41 @@
 //! Splits a task's rows among the partitions of the next stage, keeping their order.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use datafusion::arrow::array::{Array, AsArray, RecordBatch, RecordBatchOptions, UInt32Array};
-use datafusion::arrow::compute::{cast, concat_batches, take_arrays};
-use datafusion::arrow::datatypes::{DataType, Int64Type};
-use datafusion::common::hash_utils::with_hashes;
-use datafusion::common::{DataFusionError, Result, exec_err};
-use datafusion::physical_expr::PhysicalExpr;
-use datafusion::physical_plan::repartition::REPARTITION_RANDOM_STATE;
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::compute::concat_batches;
+use datafusion::common::{DataFusionError, Result};
 use lacrime_history::event::Volume;
 use lacrime_operator::error::into_datafusion;
 
-use super::ShuffleStore;
-use super::store::OpenOutput;
+use super::output::{OpenOutput, used_bytes};
+use super::partitioner::Partitioner;
+use super::scatter::{Groups, Scatter};
+use super::{BATCH_ROWS, Key, ShuffleStore};
 
-const BATCH_ROWS: usize = 8192;
-
-/// Says which partition each row goes to.
-pub enum Partitioner {
-    /// All rows stay together.
-    Single,
-    Hash {
-        keys: Vec<Arc<dyn PhysicalExpr>>,
-        partitions: usize,
-    },
-    /// The expression gives the partition's number.
-    Numbered {
-        target: Arc<dyn PhysicalExpr>,
-        partitions: usize,
-    },
-}
-
-impl Partitioner {
-    fn partitions(&self) -> usize {
-        match self {
-            Partitioner::Single => 1,
-            Partitioner::Hash { partitions, .. } | Partitioner::Numbered { partitions, .. } => {
-                *partitions
-            }
-        }
-    }
-
-    /// Adds each row's partition to `targets`.
-    fn assign(&self, batch: &RecordBatch, targets: &mut Vec<u32>) -> Result<()> {
-        let values =
-            |expr: &Arc<dyn PhysicalExpr>| expr.evaluate(batch)?.into_array(batch.num_rows());
-        match self {
-            Partitioner::Single => targets.resize(targets.len() + batch.num_rows(), 0),
-            Partitioner::Hash { keys, partitions } => {
-                let keys = keys.iter().map(values).collect::<Result<Vec<_>>>()?;
-                let partitions = *partitions as u64;
-                with_hashes(&keys, REPARTITION_RANDOM_STATE.random_state(), |hashes| {
-                    match partitions.is_power_of_two() {
-                        true => {
-                            targets.extend(hashes.iter().map(|h| (h & (partitions - 1)) as u32))
-                        }
-                        false => targets.extend(hashes.iter().map(|h| (h % partitions) as u32)),
-                    }
-                    Ok(())
-                })?;
-            }
-            Partitioner::Numbered { target, partitions } => {
-                let numbers = cast(&values(target)?, &DataType::Int64)?;
-                let numbers = numbers.as_primitive::<Int64Type>();
-                let is_valid = |number: &i64| (0..*partitions as i64).contains(number);
-                if numbers.null_count() > 0 || !numbers.values().iter().all(is_valid) {
-                    return exec_err!("a row was sent to none of the {partitions} partitions");
-                }
-                targets.extend(numbers.values().iter().map(|number| *number as u32));
-            }
-        }
-        Ok(())
-    }
-}
+/// An output within these limits is stored as one batch, so that its cost does not grow with the
+/// number of partitions.
+const MAX_UNSPLIT_ROWS: usize = 2 * BATCH_ROWS;
+const MAX_UNSPLIT_BYTES: usize = 2 << 20;
 
 /// What a task wrote.
 pub struct Written {
     pub partitions: Vec<Volume>,
+    /// Empty unless the rows are to be sorted.
+    pub sample: Vec<Key>,
     pub time: Duration,
 }
 
 pub struct ShuffleWriter<'a> {
     partitioner: Partitioner,
     output: OpenOutput<'a>,
-    /// Rows wait here until there are enough to give each partition a full batch.
-    waiting: Vec<RecordBatch>,
+    /// The first batches wait here until it is known whether the output is small.
+    first: Vec<RecordBatch>,
+    first_rows: usize,
+    /// After that, rows wait here until their partition has a full batch.
+    scatter: Option<Scatter>,
     waiting_bytes: usize,
     max_waiting_bytes: usize,
-    /// The partition of each waiting row.
-    targets: Vec<u32>,
     written: Written,
 }
 
@@ -106,13 +51,14 @@ impl<'a> ShuffleWriter<'a> {
         let partitions = vec![Volume::default(); partitioner.partitions()];
         ShuffleWriter {
             partitioner,
-            output: store.begin(stage, attempt),
-            waiting: Vec::new(),
+            output: OpenOutput::new(store, stage, attempt),
+            first: Vec::new(),
+            first_rows: 0,
+            scatter: None,
             waiting_bytes: 0,
-            // The waiting rows are copied once before they are split.
+            // The arrays of waiting rows may have as much spare capacity again.
             max_waiting_bytes: buffer_bytes / 2,
-            targets: Vec::new(),
-            written: Written { partitions, time: Duration::ZERO },
+            written: Written { partitions, sample: Vec::new(), time: Duration::ZERO },
         }
     }
 
@@ -120,19 +66,24 @@ impl<'a> ShuffleWriter<'a> {
         if batch.num_rows() == 0 {
             return Ok(());
         }
-        let began = Instant::now();
-        let partitions = self.partitioner.partitions();
-        if partitions == 1 {
-            self.append(0, batch)?;
+        let (began, bytes) = (Instant::now(), used_bytes(&batch));
+        if let Partitioner::Sampled(sampler) = &mut self.partitioner {
+            sampler.observe(&batch, bytes)?;
+        }
+        if self.partitioner.partitions() == 1 {
+            self.append(0, batch, bytes)?;
+        } else if self.scatter.is_none()
+            && self.first_rows + batch.num_rows() <= MAX_UNSPLIT_ROWS
+            && self.waiting_bytes + bytes <= MAX_UNSPLIT_BYTES
+        {
+            self.first_rows += batch.num_rows();
+            self.waiting_bytes += bytes;
+            self.first.push(batch);
         } else {
-            self.partitioner.assign(&batch, &mut self.targets)?;
-            self.waiting_bytes += batch.get_array_memory_size();
-            self.waiting.push(batch);
-            if self.targets.len() >= partitions * BATCH_ROWS * 3 / 4
-                || self.waiting_bytes >= self.max_waiting_bytes
-            {
-                self.split_waiting_rows()?;
+            for earlier in std::mem::take(&mut self.first) {
+                self.split(&earlier, 0)?;
             }
+            self.split(&batch, bytes)?;
         }
         self.written.time += began.elapsed();
         Ok(())
@@ -140,61 +91,73 @@ impl<'a> ShuffleWriter<'a> {
 
     pub fn finish(mut self) -> Result<Written> {
         let began = Instant::now();
-        self.split_waiting_rows()?;
+        self.store_partitions(1)?;
+        if let Some(first) = self.first.first() {
+            self.store_unsplit(concat_batches(first.schema_ref(), &self.first)?)?;
+        }
+        if let Partitioner::Sampled(sampler) = self.partitioner {
+            self.written.sample = sampler.sample;
+        }
         let folder = self.output.folder().to_owned();
         self.output.finish().map_err(|error| cannot_write(&folder, error))?;
         self.written.time += began.elapsed();
         Ok(self.written)
     }
 
-    fn split_waiting_rows(&mut self) -> Result<()> {
-        let rows = match &std::mem::take(&mut self.waiting)[..] {
-            [] => return Ok(()),
-            [only] => only.clone(),
-            several => concat_batches(&several[0].schema(), several)?,
-        };
-        let (positions, ends) = group_by_target(&self.targets, self.partitioner.partitions());
-        self.targets.clear();
-        self.waiting_bytes = 0;
-        let mut start = 0;
-        for (partition, end) in ends.into_iter().enumerate() {
-            while start < end {
-                // A little over one batch is better kept whole than cut into a large and a tiny one.
-                let count = if end - start < 2 * BATCH_ROWS { end - start } else { BATCH_ROWS };
-                let columns = take_arrays(rows.columns(), &positions.slice(start, count), None)?;
-                let options = RecordBatchOptions::new().with_row_count(Some(count));
-                let batch = RecordBatch::try_new_with_options(rows.schema(), columns, &options)?;
-                self.append(partition, batch)?;
-                start += count;
+    fn groups(&self, batch: &RecordBatch) -> Result<Groups> {
+        Ok(Groups::new(&self.partitioner.assign(batch)?, self.partitioner.partitions()))
+    }
+
+    /// `new_bytes` is what the batch adds to the waiting rows.
+    fn split(&mut self, batch: &RecordBatch, new_bytes: usize) -> Result<()> {
+        if self.waiting_bytes + new_bytes > self.max_waiting_bytes {
+            self.store_partitions(1)?;
+            self.waiting_bytes = 0;
+        }
+        self.waiting_bytes += new_bytes;
+        let (groups, partitions) = (self.groups(batch)?, self.partitioner.partitions());
+        let scatter = self.scatter.get_or_insert_with(|| {
+            let row_bytes = used_bytes(batch) / batch.num_rows() + 1;
+            let capacity = (self.max_waiting_bytes / partitions / row_bytes).min(BATCH_ROWS);
+            Scatter::new(batch.schema(), partitions, capacity)
+        });
+        scatter.push(batch, &groups)?;
+        // A partition is stored when the next batch would likely take it past a full one.
+        self.store_partitions(BATCH_ROWS - (BATCH_ROWS * 3 / 2 / partitions).min(BATCH_ROWS / 2))
+    }
+
+    /// Stores the partitions that have at least `min_rows` waiting.
+    fn store_partitions(&mut self, min_rows: usize) -> Result<()> {
+        for partition in 0..self.partitioner.partitions() {
+            if let Some(scatter) = self.scatter.as_mut().filter(|it| it.rows[partition] >= min_rows)
+            {
+                let batch = scatter.take(partition)?;
+                let bytes = used_bytes(&batch);
+                self.waiting_bytes = self.waiting_bytes.saturating_sub(bytes);
+                self.append(partition, batch, bytes)?;
             }
         }
         Ok(())
     }
 
-    fn append(&mut self, partition: usize, batch: RecordBatch) -> Result<()> {
-        let rows = batch.num_rows() as u64;
-        let bytes = self.output.append(partition as u32, batch);
-        let bytes = bytes.map_err(|error| cannot_write(self.output.folder(), error))? as u64;
-        self.written.partitions[partition] += Volume { bytes, rows };
-        Ok(())
+    fn store_unsplit(&mut self, batch: RecordBatch) -> Result<()> {
+        let (groups, mut start) = (self.groups(&batch)?, 0);
+        let bytes_of = |rows: u32| (self.waiting_bytes * rows as usize / batch.num_rows()) as u64;
+        for &(partition, end) in &groups.ends {
+            self.written.partitions[partition as usize] =
+                Volume { bytes: bytes_of(end) - bytes_of(start), rows: u64::from(end - start) };
+            start = end;
+        }
+        let stored = self.output.set_unsplit(batch, groups);
+        stored.map_err(|error| cannot_write(self.output.folder(), error))
     }
-}
 
-/// A counting sort: the rows' positions in order of partition, and where each partition ends.
-fn group_by_target(targets: &[u32], partitions: usize) -> (UInt32Array, Vec<usize>) {
-    let mut next = vec![0; partitions];
-    targets.iter().for_each(|target| next[*target as usize] += 1);
-    let mut start = 0;
-    for slot in &mut next {
-        start += std::mem::replace(slot, start);
+    fn append(&mut self, partition: usize, batch: RecordBatch, bytes: usize) -> Result<()> {
+        let rows = batch.num_rows() as u64;
+        self.written.partitions[partition] += Volume { bytes: bytes as u64, rows };
+        let stored = self.output.append(partition as u32, batch);
+        stored.map_err(|error| cannot_write(self.output.folder(), error))
     }
-    let mut positions = vec![0; targets.len()];
-    for (position, target) in targets.iter().enumerate() {
-        let slot = &mut next[*target as usize];
-        positions[*slot] = position as u32;
-        *slot += 1;
-    }
-    (UInt32Array::from(positions), next)
 }
 
 fn cannot_write(folder: &std::path::Path, error: anyhow::Error) -> DataFusionError {

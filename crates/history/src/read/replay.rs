@@ -170,7 +170,12 @@ impl Run {
 
     fn describe_stage(&mut self, info: &Value) -> Option<&mut Stage> {
         let id = info["Stage ID"].as_u64()?;
-        let job = self.attempts(id).find_map(|stage| stage.job);
+        let mut job = self.attempts(id).find_map(|stage| stage.job);
+        // A stage that was added while its job ran names that job itself.
+        if let (None, Some(own)) = (job, info["Lacrime Job"].as_u64()) {
+            self.jobs.entry(own).or_default().stages.push(id);
+            job = Some(own);
+        }
         let stage = self.stage((id, info["Stage Attempt ID"].as_u64().unwrap_or(0)));
         stage.job = job;
         stage.name = text(&info["Stage Name"]).unwrap_or_default();

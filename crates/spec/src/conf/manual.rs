@@ -33,7 +33,8 @@ const FOR_ALL: &[(&str, &str, &str)] = &[
     (super::TIME_ZONE, "`UTC`", "A region such as `Europe/Athens`, or an offset."),
     (super::TIME_PARSER_POLICY, "`CORRECTED`", "`LEGACY` reads dates as Spark 2 did, and `EXCEPTION` fails where the two differ."),
     (super::SPLIT_BYTES, "chosen from the input and the cores", "The size of a task's split of a file."),
-    (super::SHUFFLE_PARTITIONS, "chosen from the input and the cores", "The number of tasks after a shuffle, at most 2,000."),
+    (super::SHUFFLE_PARTITIONS, "chosen from the size of each shuffle", "The number of tasks after a shuffle, at most 2,000."),
+    (super::ADVISORY_BYTES, "`32m`, or less in a small executor", "How much one task should [read of a shuffle](joins.md#at-run-time)."),
     (super::BROADCAST_THRESHOLD, "`10m`", "The largest side of a [join](joins.md) that is broadcast without a hint. `-1` turns that off."),
     ("spark.hadoop.fs.s3a.*", "", "The keys and the endpoint for [S3](s3.md#settings)."),
 ];
