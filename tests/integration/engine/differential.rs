@@ -58,6 +58,8 @@ impl Generator {
                 let aggregate = self.pick(&[
                     "sum(v)",
                     "count(DISTINCT v)",
+                    "count(DISTINCT v) * 100 + count(DISTINCT id % 7) + sum(v)",
+                    "sum(DISTINCT v) FILTER (WHERE id > 5) + count(*)",
                     "min(v)",
                     "count(*) FILTER (WHERE v > 9)",
                 ]);
@@ -107,7 +109,8 @@ impl Generator {
             "none" => "GROUPING SETS ((k), (k, v))",
             _ => self.pick(&["ROLLUP (k, v)", "CUBE (k, v)", "GROUPING SETS ((k), (v), ())"]),
         };
-        format!("SELECT count(*) AS id, k, v FROM {table} GROUP BY {sets}")
+        let total = self.pick(&["count(*)", "sum(id) + max(v)", "count(DISTINCT id % 5)"]);
+        format!("SELECT {total} AS id, k, v FROM {table} GROUP BY {sets}")
     }
 
     fn join(&mut self, a: &str, b: &str) -> String {
@@ -135,6 +138,8 @@ impl Generator {
                 "lag(v)",
                 "lead(v, 2)",
                 "sum(v)",
+                "min(v)",
+                "ntile(4)",
                 "first_value(v)",
                 "last_value(v) IGNORE NULLS",
                 "nth_value(v, 2)",

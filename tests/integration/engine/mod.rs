@@ -1,5 +1,6 @@
 //! The same answer however the work is split, and with whichever join strategy.
 
+mod aggregates;
 mod depth;
 mod differential;
 mod explain;

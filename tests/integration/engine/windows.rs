@@ -95,7 +95,32 @@ const CALLS: &[Call] = &[
         "sum(v) OVER (PARTITION BY g ORDER BY k, id ROWS BETWEEN 2 PRECEDING AND 1 FOLLOWING)",
         |rows| each(rows, |at| total(&rows[at.saturating_sub(2)..rows.len().min(at + 2)])),
     ),
-    ("ntile(1) OVER w", |rows| vec![Some(1); rows.len()]),
+    ("ntile(2) OVER w", |rows| {
+        each(rows, |at| Some(if at < rows.len().div_ceil(2) { 1 } else { 2 }))
+    }),
+    ("count(v) OVER w", |rows| {
+        let count = |count: &mut i64, row: &Row| {
+            *count += i64::from(row.value.is_some());
+            Some(Some(*count))
+        };
+        rows.iter().scan(0, count).collect()
+    }),
+    ("first(v) OVER w", |rows| vec![rows[0].value; rows.len()]),
+    ("last(v, true) OVER w", |rows| {
+        let fill = |last: &mut Option<i64>, row: &Row| {
+            *last = row.value.or(*last);
+            Some(*last)
+        };
+        rows.iter().scan(None, fill).collect()
+    }),
+    (
+        "last(id) OVER (PARTITION BY g ORDER BY k, id ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)",
+        |rows| vec![rows.last().map(|row| row.id); rows.len()],
+    ),
+    ("max(k) OVER tied", |rows| each(rows, |at| Some(rows[at].key))),
+    ("bigint(round(cume_dist() OVER tied * count(*) OVER (PARTITION BY g)))", |rows| {
+        each(rows, |at| Some(rows.partition_point(|other| other.key <= rows[at].key) as i64))
+    }),
 ];
 
 #[test]

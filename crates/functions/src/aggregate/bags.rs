@@ -1,4 +1,4 @@
-//! State that holds each group's values as codes, in no order. A [`Digest`] takes the place of
+//! State that holds each group's values as codes, in the order that they came. A [`Digest`] takes the place of
 //! values that have become many.
 
 use std::sync::Arc;

@@ -245,6 +245,7 @@ impl GroupsAccumulator for Running {
     ) -> Result<()> {
         self.grow(count);
         let values = &values[..self.setup.types.len()];
+        let keep = keep.filter(|keep| keep.true_count() < keep.len());
         let Some(keep) = keep else { return self.groups.update(values, groups) };
         let values =
             values.iter().map(|column| filter(column, keep)).collect::<Result<Vec<_>, _>>()?;

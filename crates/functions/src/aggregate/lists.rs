@@ -2,22 +2,18 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, Float32Array, Float64Array, StructArray};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, Float32Array, Float64Array};
 use datafusion::arrow::compute::SortOptions;
-use datafusion::arrow::datatypes::{DataType, Field, Float32Type, Float64Type, Int64Type};
-use datafusion::common::exec_err;
+use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type, Int64Type};
 use datafusion::error::Result;
-use lacrime_types::time::Zone;
-use lacrime_types::{Typed, array_of, convert};
+use lacrime_types::{Typed, array_of};
 
 use super::aggregate;
 use crate::Kind;
-use crate::builder::{Builder, Built, Want, element_type, is_not_null};
-use crate::java::random::Congruential;
+use crate::builder::{Builder, Built, Want, is_not_null};
 use crate::kernel::Args;
 use crate::keys::{plain, row_keys};
 use crate::registry::{Registry, apply};
-use crate::scalar::intervals;
 use crate::scalar::structure::{field_at, struct_of};
 use crate::scalar::vector::vector;
 
@@ -48,8 +44,6 @@ pub fn register(registry: &mut Registry) {
         })
     });
     registry.kernel("weighted_percentiles", weighted_percentiles);
-    registry.define(Kind::Aggregate, "histogram_numeric", 2..=2, plan_histogram);
-    registry.kernel("histogram", histogram);
 }
 
 /// Two lists in step, of the rows where `key` is not null.
@@ -152,93 +146,4 @@ fn vector_total(args: &Args) -> Result<ArrayRef> {
         },
         |floats| Ok(Arc::new(Float32Array::from(floats))),
     )
-}
-
-fn plan_histogram(call: &Builder) -> Built {
-    let bins = call.constant_int(1)?;
-    if bins < 2 {
-        return Err(call.refuse("there must be at least 2 bins"));
-    }
-    let value =
-        if call.type_of(0).is_temporal() { call.given(0) } else { call.arg(0, Want::Number)? };
-    let bin = vec![
-        Field::new("x", value.data_type.clone(), true),
-        Field::new("y", DataType::Float64, true),
-    ];
-    let number = match &value.data_type {
-        DataType::Date32 => call.scalar("unix_date", vec![value])?,
-        DataType::Timestamp(..) => apply("same_bits", vec![value], DataType::Int64)?,
-        given if intervals::has_length(given) => intervals::length(value)?,
-        _ => value,
-    };
-    let numbers = aggregate(call, "collect_list", vec![call.cast(number, &DataType::Float64)?])?;
-    apply("histogram", vec![numbers, Typed::constant(bins)], array_of(DataType::Struct(bin.into())))
-}
-
-/// Ben-Haim and Tom-Tov's histogram: each value is a bin, and the two nearest bins merge when there are too many.
-fn histogram(args: &Args) -> Result<ArrayRef> {
-    const SPARKS_SEED: i64 = 31_183;
-    let DataType::Struct(fields) = element_type(&args.returns) else {
-        return exec_err!("expected structs");
-    };
-    let values = args.elements(0).as_primitive::<Float64Type>().values();
-    args.lists_of(
-        |row, out| {
-            let (mut bins, mut random) = (Vec::<(f64, f64)>::new(), Congruential::new(SPARKS_SEED));
-            for value in &values[row.list(0)?] {
-                match bins.binary_search_by(|bin| plain(bin.0).total_cmp(&plain(*value))) {
-                    Ok(at) => bins[at].1 += 1.0,
-                    Err(at) => bins.insert(at, (*value, 1.0)),
-                }
-                if bins.len() > row.int(1)? as usize {
-                    merge_nearest(&mut bins, &mut random);
-                }
-            }
-            out.extend(&bins);
-            (!bins.is_empty()).then_some(())
-        },
-        |bins: Vec<(f64, f64)>| {
-            let (centres, heights): (Vec<f64>, Vec<f64>) = bins.into_iter().unzip();
-            let (centres, wanted): (ArrayRef, _) =
-                (Arc::new(Float64Array::from(centres)), fields[0].data_type());
-            let as_type = |to: &DataType| convert(&centres, to, Zone::UTC);
-            let centres = match wanted {
-                DataType::Date32 => {
-                    datafusion::arrow::compute::cast(&as_type(&DataType::Int32)?, wanted)?
-                }
-                DataType::Timestamp(..) => {
-                    datafusion::arrow::compute::cast(&as_type(&DataType::Int64)?, wanted)?
-                }
-                _ if intervals::has_length(wanted) => lacrime_types::interval::from_lengths(
-                    as_type(&DataType::Int64)?.as_primitive(),
-                    wanted,
-                ),
-                _ => as_type(wanted)?,
-            };
-            Ok(Arc::new(StructArray::try_new(
-                fields.clone(),
-                vec![centres, Arc::new(Float64Array::from(heights))],
-                None,
-            )?))
-        },
-    )
-}
-
-/// Among gaps that are equally small, one is drawn.
-fn merge_nearest(bins: &mut Vec<(f64, f64)>, random: &mut Congruential) {
-    let (mut nearest, mut smallest, mut ties) = (0, bins[1].0 - bins[0].0, 1.0);
-    for at in 1..bins.len() - 1 {
-        let gap = bins[at + 1].0 - bins[at].0;
-        if gap < smallest {
-            (nearest, smallest, ties) = (at, gap, 1.0);
-        } else if gap == smallest {
-            ties += 1.0;
-            if random.double() <= 1.0 / ties {
-                nearest = at;
-            }
-        }
-    }
-    let (right, left) = (bins.remove(nearest + 1), bins[nearest]);
-    let height = left.1 + right.1;
-    bins[nearest] = (left.0 * (left.1 / height) + right.0 / height * right.1, height);
 }

@@ -6,6 +6,7 @@ mod codes;
 mod collect;
 mod count_min;
 mod frame;
+mod histogram;
 mod holistic;
 mod intervals;
 mod lists;
@@ -56,6 +57,7 @@ pub fn register(registry: &mut Registry) {
     statistics::register(registry);
     holistic::register(registry);
     percentiles::register(registry);
+    histogram::register(registry);
     lists::register(registry);
     bitmaps::register(registry);
     count_min::register(registry);

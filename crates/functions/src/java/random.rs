@@ -14,6 +14,7 @@ fn below(bound: u32, mut next: impl FnMut() -> u32) -> u32 {
 }
 
 /// `java.util.Random`.
+#[derive(Clone)]
 pub struct Congruential(u64);
 
 impl Congruential {

@@ -4,6 +4,7 @@
 //! After it, `complete` splits such rows into partitions by hash, which it spills if it must, and
 //! aggregates one partition at a time. A group's rows always reach its accumulators in their order.
 
+mod accumulator;
 mod complete;
 mod partial;
 mod partitions;
@@ -17,6 +18,7 @@ use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
+use datafusion::physical_expr_common::physical_expr::is_volatile;
 use datafusion::physical_plan::ExecutionPlanProperties;
 use datafusion::physical_plan::aggregates::{
     AggregateExec, AggregateInputMode, AggregateOutputMode, aggregate_expressions,
@@ -34,6 +36,8 @@ struct Aggregation {
     keys: Vec<Expr>,
     key_types: Vec<DataType>,
     calls: Vec<Call>,
+    /// The distinct filters of the calls.
+    filters: Vec<Expr>,
     /// Whether the input holds the states of an earlier aggregation, rather than plain rows.
     reads_states: bool,
     /// The keys, and then the state of each call.
@@ -44,7 +48,8 @@ struct Aggregation {
 struct Call {
     function: Arc<AggregateFunctionExpr>,
     arguments: Vec<Expr>,
-    filter: Option<Expr>,
+    /// The position of its filter among those of the aggregation.
+    filter: Option<usize>,
     state_columns: usize,
 }
 
@@ -88,6 +93,14 @@ impl Aggregation {
         let reads_states = original.mode().input_mode() == AggregateInputMode::Partial;
         let arguments = aggregate_expressions(original.aggr_expr(), original.mode(), keys.len())?;
         let (mut calls, mut types) = (Vec::new(), key_types.clone());
+        let mut filters: Vec<Expr> = Vec::new();
+        let mut place_of = |filter: &Expr| {
+            let known = filters.iter().position(|known| known == filter && !is_volatile(filter));
+            known.unwrap_or_else(|| {
+                filters.push(Arc::clone(filter));
+                filters.len() - 1
+            })
+        };
         for ((function, arguments), filter) in
             original.aggr_expr().iter().zip(arguments).zip(original.filter_expr())
         {
@@ -96,7 +109,7 @@ impl Aggregation {
             calls.push(Call {
                 function: Arc::clone(function),
                 arguments,
-                filter: filter.clone().filter(|_| !reads_states),
+                filter: filter.as_ref().filter(|_| !reads_states).map(&mut place_of),
                 state_columns: states.len(),
             });
         }
@@ -105,6 +118,6 @@ impl Aggregation {
             true => Arc::clone(&schema),
             false => Arc::new(Schema::new(fields.collect::<Vec<_>>())),
         };
-        Ok(Aggregation { keys, key_types, calls, reads_states, state_schema, schema })
+        Ok(Aggregation { keys, key_types, calls, filters, reads_states, state_schema, schema })
     }
 }

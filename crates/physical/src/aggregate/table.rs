@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, RecordBatch};
+use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
-use datafusion::physical_expr::GroupsAccumulatorAdapter;
-use datafusion::physical_expr::expressions::Literal;
 
-use super::{Aggregation, Call, Expr};
+use super::Aggregation;
+use super::accumulator::{Accumulator, Selection, evaluate_filters, new_states};
 use crate::batches::{array_bytes, batch_of};
 use crate::groups::{GroupTable, evaluate_keys};
 
@@ -34,12 +33,6 @@ pub struct Table {
     unjudged_rows: usize,
     cached_groups: usize,
     output: Option<Output>,
-}
-
-struct Accumulator {
-    states: Box<dyn GroupsAccumulator>,
-    /// For each argument that is a literal, an array of it that is used for every batch.
-    literals: Vec<Option<ArrayRef>>,
 }
 
 /// The accumulators' columns while they are given out. Keys are unpacked a batch at a time.
@@ -91,13 +84,18 @@ impl Table {
     pub fn add_input(&mut self, rows: &RecordBatch) -> Result<()> {
         self.number(&evaluate_keys(&self.aggregation.keys, rows)?, rows.num_rows())?;
         let (numbers, count) = (&self.numbers, self.groups.len());
+        let filters = evaluate_filters(&self.aggregation.filters, rows)?;
+        let selections: Vec<_> =
+            filters.into_iter().map(|kept| Selection::new(kept, numbers)).collect();
         for (call, accumulator) in self.aggregation.calls.iter().zip(&mut self.accumulators) {
-            let (values, filter) = accumulator.operands(call, rows)?;
-            match self.aggregation.reads_states {
-                true => accumulator.states.merge_batch(&values, numbers, count)?,
-                false => {
-                    accumulator.states.update_batch(&values, numbers, filter.as_ref(), count)?
+            let values = accumulator.arguments(call, rows)?;
+            let states = accumulator.states.as_mut();
+            match call.filter {
+                Some(filter) => selections[filter].update(states, &values, numbers, count)?,
+                None if self.aggregation.reads_states => {
+                    states.merge_batch(&values, numbers, count)?
                 }
+                None => states.update_batch(&values, numbers, None, count)?,
             }
         }
         Ok(())
@@ -121,13 +119,15 @@ impl Table {
 
     /// Makes each input row a group of its own.
     pub fn input_as_states(&mut self, rows: &RecordBatch) -> Result<RecordBatch> {
-        let Aggregation { keys, calls, reads_states, state_schema, .. } = &*self.aggregation;
-        let mut columns = evaluate_keys(keys, rows)?;
+        let Aggregation { keys, calls, filters, reads_states, state_schema, .. } =
+            &*self.aggregation;
+        let (mut columns, filters) = (evaluate_keys(keys, rows)?, evaluate_filters(filters, rows)?);
         for (call, accumulator) in calls.iter().zip(&mut self.accumulators) {
-            let (values, filter) = accumulator.operands(call, rows)?;
+            let (values, filter) =
+                (accumulator.arguments(call, rows)?, call.filter.map(|at| &filters[at]));
             columns.extend(match reads_states {
                 true => values,
-                false => accumulator.states.convert_to_state(&values, filter.as_ref())?,
+                false => accumulator.states.convert_to_state(&values, filter)?,
             });
         }
         batch_of(state_schema, columns, rows.num_rows())
@@ -195,39 +195,5 @@ impl Table {
             (self.output, self.judged_groups, self.unjudged_rows) = (None, 0, 0);
         }
         Ok(Some(batch))
-    }
-}
-
-fn new_states(call: &Call) -> Result<Box<dyn GroupsAccumulator>> {
-    if call.function.groups_accumulator_supported() {
-        return call.function.create_groups_accumulator();
-    }
-    let function = Arc::clone(&call.function);
-    Ok(Box::new(GroupsAccumulatorAdapter::new(move || function.create_accumulator())))
-}
-
-impl Accumulator {
-    fn new(call: &Call) -> Result<Accumulator> {
-        Ok(Accumulator { states: new_states(call)?, literals: vec![None; call.arguments.len()] })
-    }
-
-    /// The call's arguments and its filter.
-    fn operands(
-        &mut self,
-        call: &Call,
-        rows: &RecordBatch,
-    ) -> Result<(Vec<ArrayRef>, Option<BooleanArray>)> {
-        let count = rows.num_rows();
-        let evaluate = |expr: &Expr| expr.evaluate(rows)?.into_array(count);
-        let values = call.arguments.iter().zip(&mut self.literals).map(|(expr, literal)| {
-            if let Some(literal) = literal.as_ref().filter(|literal| literal.len() >= count) {
-                return Ok(literal.slice(0, count));
-            }
-            let values = evaluate(expr)?;
-            *literal = expr.downcast_ref::<Literal>().map(|_| Arc::clone(&values));
-            Ok(values)
-        });
-        let filter = call.filter.as_ref().map(evaluate).transpose()?;
-        Ok((values.collect::<Result<_>>()?, filter.map(|filter| filter.as_boolean().clone())))
     }
 }

@@ -10,6 +10,7 @@ use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{ArrowNativeType, DataType};
 use datafusion::arrow::row::{RowConverter, SortField};
 use datafusion::common::{Result, exec_err};
+use lacrime_operator::dictionary::{Coded, codes_of};
 
 use super::interner::Interner;
 
@@ -24,6 +25,8 @@ pub struct Coder {
     data_type: DataType,
     method: Method,
     interner: Interner,
+    /// The entries of the last dictionary, and the word of each that a row has used.
+    dictionary: Option<(ArrayRef, Vec<u32>)>,
 }
 
 enum Method {
@@ -51,7 +54,7 @@ impl Coder {
             _ => Method::Rows(RowConverter::new(vec![SortField::new(data_type.clone())])?),
         };
         let interner = Interner::default();
-        Ok(Coder { data_type: data_type.clone(), method, interner })
+        Ok(Coder { data_type: data_type.clone(), method, interner, dictionary: None })
     }
 
     pub fn bytes(&self) -> usize {
@@ -59,7 +62,7 @@ impl Coder {
     }
 
     pub fn clear(&mut self) {
-        self.interner = Interner::default();
+        (self.interner, self.dictionary) = (Interner::default(), None);
     }
 
     pub fn encode(&mut self, array: &ArrayRef, words: &mut Words) -> Result<()> {
@@ -85,6 +88,9 @@ impl Coder {
             (Method::Bits(4), _) => widen::<i32>(array, out, i64::from),
             (Method::Bits(8), _) => widen::<i64>(array, out, |value| value),
             (Method::Bits(_), _) => widen::<i128>(array, out, |value| value as i64),
+            (_, DataType::Utf8) if let Some(coded) = codes_of(array) => {
+                self.encode_coded(coded, out)
+            }
             (_, DataType::Utf8) => {
                 let texts = array.as_string::<i32>();
                 self.encode_bytes(texts.value_data(), texts.offsets(), out);
@@ -100,6 +106,22 @@ impl Coder {
     fn encode_bytes(&mut self, data: &[u8], offsets: &[i32], out: &mut Vec<i64>) {
         let values = offsets.windows(2).map(|ends| ends[0] as usize..ends[1] as usize);
         out.extend(values.map(|value| i64::from(self.interner.number(data, value))));
+    }
+
+    fn encode_coded(&mut self, Coded { codes, entries }: Coded, out: &mut Vec<i64>) {
+        const UNKNOWN: u32 = u32::MAX;
+        let known = self.dictionary.take().filter(|(seen, _)| Arc::ptr_eq(seen, &entries));
+        let fresh = || (Arc::clone(&entries), vec![UNKNOWN; entries.len()]);
+        let (_, numbers) = self.dictionary.insert(known.unwrap_or_else(fresh));
+        let texts = entries.as_string::<i32>();
+        let (data, offsets) = (texts.value_data(), texts.value_offsets());
+        out.extend(codes.iter().map(|code| *code as usize).map(|code| {
+            if numbers[code] == UNKNOWN {
+                numbers[code] =
+                    self.interner.number(data, offsets[code] as usize..offsets[code + 1] as usize);
+            }
+            i64::from(numbers[code])
+        }));
     }
 
     pub fn decode(&self, Words { values, nulls }: Words) -> Result<ArrayRef> {

@@ -1,4 +1,4 @@
-//! Ranks and running aggregates over one partition that comes a batch at a time.
+//! Ranks, running aggregates, and first and last values over one partition that comes a batch at a time.
 
 use std::iter::repeat_n;
 use std::sync::Arc;
@@ -9,6 +9,8 @@ use datafusion::arrow::array::{
 use datafusion::arrow::compute::{cast, concat, concat_batches, take};
 use datafusion::arrow::datatypes::{DataType, Float64Type, Int64Type};
 use datafusion::common::Result;
+use datafusion::logical_expr::{WindowFrameBound, WindowFrameUnits};
+use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::windows::WindowExpr;
 
 use super::Function;
@@ -31,6 +33,8 @@ pub struct Streamed {
     method: Method,
     /// Whether peers share a result, which is then known only after the last of them.
     has_ties: bool,
+    /// Rows are peers if they agree in these. For a frame of the whole partition there are none.
+    peer_keys: Vec<Arc<dyn PhysicalExpr>>,
     returns: DataType,
     partition_rows: usize,
     seen: usize,
@@ -48,6 +52,8 @@ impl Streamed {
     /// `None` for a call that cannot be computed in this way.
     pub fn new(call: &Arc<dyn WindowExpr>, partition_rows: usize) -> Result<Option<Streamed>> {
         let returns = call.field()?.data_type().clone();
+        let frame = call.get_window_frame();
+        let is_whole = frame.end_bound.is_unbounded();
         let (method, has_ties) = match Function::of(call.as_ref()) {
             Function::Ranking(ranking) => (Method::Ranking(ranking), ranking.has_ties()),
             Function::Running { aggregate, has_peers } => {
@@ -56,13 +62,22 @@ impl Streamed {
                 };
                 (Method::Running(kernel), has_peers)
             }
+            Function::Value(kernel @ Kernel::Nth { n: 1 | -1, .. })
+                if frame.start_bound.is_unbounded()
+                    && (is_whole || frame.end_bound == WindowFrameBound::CurrentRow) =>
+            {
+                (Method::Running(kernel), is_whole || frame.units != WindowFrameUnits::Rows)
+            }
             _ => return Ok(None),
         };
+        let order =
+            call.order_by().iter().filter(|_| !is_whole || matches!(method, Method::Ranking(_)));
         Ok(Some(Streamed {
             call: Arc::clone(call),
+            peer_keys: order.map(|key| Arc::clone(&key.expr)).collect(),
             method,
             has_ties,
-            carried: new_null_array(&returns, 1),
+            carried: new_null_array(&returns, 0),
             last_result: new_null_array(&returns, 1),
             returns,
             partition_rows,
@@ -120,13 +135,13 @@ impl Streamed {
         if !self.has_ties {
             return Ok(Vec::new());
         }
-        let keys: Vec<_> = self.call.order_by().iter().map(|key| Arc::clone(&key.expr)).collect();
+        let keys = &self.peer_keys;
         let mut ends = Vec::new();
         if let Some(last) = self.last_row.replace(rows.slice(rows.num_rows() - 1, 1)) {
             let pair = concat_batches(rows.schema_ref(), [&last, &rows.slice(0, 1)])?;
-            ends.extend((ranges_of_equal_keys(&keys, &pair)?.len() > 1).then_some(first));
+            ends.extend((ranges_of_equal_keys(keys, &pair)?.len() > 1).then_some(first));
         }
-        ends.extend(ranges_of_equal_keys(&keys, rows)?.into_iter().map(|run| first + run.end));
+        ends.extend(ranges_of_equal_keys(keys, rows)?.into_iter().map(|run| first + run.end));
         if self.seen < self.partition_rows {
             ends.pop();
         }
@@ -160,9 +175,9 @@ impl Streamed {
         }
         let values = concat(&[&self.carried, &cast(values, &self.returns)?])?;
         let folding = if kernel == Kernel::Average { Kernel::Sum } else { kernel };
-        let results = folding.evaluate(&values, &Frames::running(rows + 1), &self.returns)?;
-        self.carried = results.slice(rows, 1);
-        let results = results.slice(1, rows);
+        let results = folding.evaluate(&values, &Frames::running(values.len()), &self.returns)?;
+        self.carried = results.slice(results.len() - 1, 1);
+        let results = results.slice(results.len() - rows, rows);
         if kernel != Kernel::Average {
             return Ok(results);
         }
