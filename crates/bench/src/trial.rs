@@ -5,7 +5,7 @@ use std::process::{Output, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use lacrime_base::units;
+use lacrime_base::{FACTS_VARIABLE, Fact, units};
 use tokio::process::Command;
 use tokio_util::sync::CancellationToken;
 
@@ -51,6 +51,8 @@ pub async fn submit(
         command.args(["--format=json", "--"]).arg(&subject.path);
     }
     command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).env("NO_COLOR", "1");
+    let facts = tempfile::NamedTempFile::new().context("cannot make a temporary file")?;
+    command.env(FACTS_VARIABLE, facts.path());
     // In a process group of its own, the run gets Ctrl-C only from us. If it also got the
     // terminal's, the second signal would end it before it had cleaned up.
     command.process_group(0).kill_on_drop(true);
@@ -61,7 +63,13 @@ pub async fn submit(
     let mut output = std::pin::pin!(child.wait_with_output());
     let limit = options.timeout.unwrap_or(Duration::MAX);
     let outcome = match stop.run_until_cancelled(tokio::time::timeout(limit, &mut output)).await {
-        Some(Ok(output)) => return Ok(Some(judge(subject, &output?, began.elapsed()))),
+        Some(Ok(output)) => {
+            let took = began.elapsed();
+            let facts = serde_json::Deserializer::from_reader(facts).into_iter();
+            let facts: Vec<Fact> =
+                facts.collect::<Result<_, _>>().context("cannot read what the run recorded")?;
+            return Ok(Some(judge(subject, &output?, &facts, took)));
+        }
         Some(Err(_)) => {
             let limit = units::millis(limit.as_millis() as u64);
             Some(Err((Status::TimedOut, format!("stopped after {limit}"))))
@@ -76,12 +84,15 @@ pub async fn submit(
     Ok(outcome)
 }
 
-fn judge(subject: &Subject, output: &Output, took: Duration) -> Outcome {
+fn judge(subject: &Subject, output: &Output, facts: &[Fact], took: Duration) -> Outcome {
     let notes = String::from_utf8_lossy(&output.stderr);
-    // A run on fewer executors than were asked for is not the variant that it stands for.
-    if let Some(line) = notes.lines().find(|line| says_does_not_fit(line)) {
-        let reason = line.trim_start_matches("error: ").trim_start_matches("warning: ");
-        return Err((Status::DoesNotFit, reason.to_owned()));
+    let mut id = None;
+    for fact in facts {
+        match fact {
+            // A run on fewer executors than were asked for is not the variant that it stands for.
+            Fact::TooFewExecutors(reason) => return Err((Status::DoesNotFit, reason.clone())),
+            Fact::Application(started) => id = id.or(Some(started.as_str())),
+        }
     }
     if !output.status.success() {
         let error =
@@ -91,9 +102,6 @@ fn judge(subject: &Subject, output: &Output, took: Duration) -> Outcome {
         let reason = error.strip_prefix("error: ").map_or_else(last_words, str::to_owned);
         return Err((Status::Failed, reason));
     }
-    let announced =
-        |line| ["Application ", "Submitted "].iter().find_map(|it| str::strip_prefix(line, *it));
-    let id = notes.lines().find_map(announced).and_then(|rest| rest.split(' ').next());
     let printed =
         subject.is_program().then(|| String::from_utf8_lossy(&output.stdout).into_owned());
     let mut answers: Vec<Answer> = match &printed {
@@ -107,14 +115,4 @@ fn judge(subject: &Subject, output: &Output, took: Duration) -> Outcome {
         answers.retain(|answer| answer.columns != ["plan"] && answer.columns != ["key", "value"]);
     }
     Ok(Done { id: id.map(str::to_owned), millis: took.as_millis() as u64, answers, printed })
-}
-
-/// The YARN client's refusal of a container's size, or its warning of too few executors.
-fn says_does_not_fit(line: &str) -> bool {
-    let has = |wanted: &str| line.split(|c: char| !c.is_alphabetic()).any(|word| word == wanted);
-    let is_warning = line.starts_with("warning: ");
-    (is_warning && has("executors") && line.contains("running on "))
-        || (line.starts_with("error: ")
-            && line.contains(" does not fit")
-            && (has("executor") || has("YARN")))
 }

@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, Result};
 use async_trait::async_trait;
-use lacrime_base::Progress;
 use lacrime_base::units::now_millis;
+use lacrime_base::{Fact, Progress};
 use lacrime_engine::Pool;
 use lacrime_history::event::Listener;
 use lacrime_history::{self as history, Ending, Recorder};
@@ -102,6 +102,7 @@ impl EmbeddedCluster {
     ) -> Result<Arc<dyn Application>> {
         let id = format!("local-{}-{}", launch.submitted, std::process::id());
         self.progress.note(&format!("Application {id}"));
+        self.progress.record(Fact::Application(id.clone()));
         let log = EventLog::start(&id, launch, None, &self.history, &self.storage, &self.progress);
         let pool = new_pool(log.listener()).await;
         if pool.is_err() {

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail};
 use lacrime_base::error::from_status;
-use lacrime_base::{Progress, invalid};
+use lacrime_base::{Fact, Progress, invalid};
 use lacrime_hadoop::{
     ApplicationId, ApplicationReport, IDENTITY_REMEDY, LogPlace, Queue, State, Unavailable,
 };
@@ -208,6 +208,9 @@ impl<'a> Follower<'a> {
         let error = match report {
             Ok(report) => {
                 self.show(&report.warnings);
+                if let Some(reason) = &report.shortage {
+                    self.progress.record(Fact::TooFewExecutors(reason.clone()));
+                }
                 match report.result {
                     // The report is written last, so it holds even if the master died after it.
                     Ok(mut outcome) => {

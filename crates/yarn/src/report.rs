@@ -28,6 +28,9 @@ pub struct Report {
     pub result: Result<Outcome, Failure>,
     /// The master's own, as in its status.
     pub warnings: Vec<String>,
+    /// Why the run had fewer executors than it asked for.
+    #[serde(default)]
+    pub shortage: Option<String>,
     /// The name and length of each file that follows.
     files: Vec<(String, u64)>,
 }
@@ -45,6 +48,7 @@ impl Report {
     pub async fn write(
         result: Result<Outcome, Failure>,
         warnings: Vec<String>,
+        shortage: Option<String>,
         spool: &Path,
         folder: &RunFolder,
     ) -> Result<()> {
@@ -55,7 +59,7 @@ impl Report {
             let length = spool.join(&name).metadata()?.len();
             files.push((name, length));
         }
-        let report = Report { result, warnings, files };
+        let report = Report { result, warnings, shortage, files };
         let mut tries = 1..MAX_TRIES;
         loop {
             match report.store(spool, folder).await {

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::Result;
-use lacrime_base::Progress;
-use lacrime_base::error::until_stopped;
+use lacrime_base::error::{Invalid, until_stopped};
+use lacrime_base::{Fact, Progress};
 use lacrime_hadoop::{
     ApplicationId, ApplicationReport, Launch, Resource, State, Submission, Unavailable, host_of,
 };
@@ -57,7 +57,15 @@ impl Admission {
             Binary::open(cluster.settings.executor_binary.clone())
         )
         .map_err(with_remedy)?;
-        let fit = capacity.fit(resources, cluster.settings.driver_memory)?;
+        let fit = capacity.fit(resources, cluster.settings.driver_memory);
+        let shortage = match &fit {
+            Ok(fit) => fit.warning.clone(),
+            Err(error) => error.is::<Invalid>().then(|| error.to_string()),
+        };
+        if let Some(reason) = shortage {
+            progress.record(Fact::TooFewExecutors(reason));
+        }
+        let fit = fit?;
         capacity.ailments().iter().chain(&fit.warning).for_each(|warning| progress.warn(warning));
         let racks =
             capacity.running_nodes().map(|node| (host_of(&node.id).to_owned(), node.rack.clone()));
@@ -124,7 +132,10 @@ impl Cluster {
         };
         let submitted = self.manager.submit(&submission).await;
         match &submitted {
-            Ok(()) => progress.note(&format!("Submitted {id} as {}", self.storage.site().user())),
+            Ok(()) => {
+                progress.note(&format!("Submitted {id} as {}", self.storage.site().user()));
+                progress.record(Fact::Application(id.to_string()));
+            }
             Err(_) => delegation.cancel().await,
         }
         submitted

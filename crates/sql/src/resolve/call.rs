@@ -203,7 +203,7 @@ impl<'a> Resolver<'a> {
             let (name, value) = match without_parentheses(expr) {
                 ast::Expr::Named { expr, name } => (name.value.clone(), &**expr),
                 name @ (ast::Expr::Identifier(_) | ast::Expr::CompoundIdentifier(_)) => {
-                    (syntax::label(name), name)
+                    (syntax::label(name, &[]), name)
                 }
                 other => (format!("col{}", fields.len() + 1), other),
             };

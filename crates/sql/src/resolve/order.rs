@@ -90,7 +90,7 @@ impl<'a> Resolver<'a> {
                 Some(position) => (selection.items[position].placed.clone(), Some(position)),
                 None => {
                     let placed = self.placed_expr(&key.expr, names)?;
-                    let label = syntax::label(&key.expr);
+                    let label = syntax::label(&key.expr, &self.scope.functions);
                     let item = selection.items.iter().position(|item| {
                         item.placed.value == placed.value && super::same_name(&item.name, &label)
                     });

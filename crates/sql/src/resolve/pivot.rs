@@ -89,7 +89,10 @@ impl<'a> Resolver<'a> {
         let cells = values.iter().map(|value| self.pivot_value(value, &pivots));
         let cells = cells.collect::<Result<Vec<_>>>()?;
         let suffixes = aggregates.iter().map(|written| {
-            written.alias.as_ref().map_or_else(|| label(&written.expr), |alias| alias.value.clone())
+            written
+                .alias
+                .as_ref()
+                .map_or_else(|| label(&written.expr, &[]), |alias| alias.value.clone())
         });
         let calls: Vec<_> = calls.into_iter().zip(suffixes).collect();
         self.pivoted(rows.plan, keys, &calls, &cells, place)

@@ -241,7 +241,7 @@ impl<'a> Resolver<'a> {
                         .or(source
                             .filter(|_| is_identifier_clause(expr))
                             .map(|column| column.name.as_str()))
-                        .map_or_else(|| syntax::label(expr), str::to_owned),
+                        .map_or_else(|| syntax::label(expr, &self.scope.functions), str::to_owned),
                     qualifier: source.and_then(|column| column.qualifier.clone()),
                     placed,
                     // A struct's field is named as if by an alias.

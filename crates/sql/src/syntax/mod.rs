@@ -20,7 +20,7 @@ use datafusion::sql::sqlparser::ast::{
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan};
-pub use labels::label;
+pub use labels::{label, sort_key_label, window_label};
 pub use mentions::{mentions, table_name};
 pub use pipe::is_pipe_input;
 pub use query::parse_query;

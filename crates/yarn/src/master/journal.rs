@@ -23,6 +23,7 @@ pub struct Journal {
 #[derive(Default)]
 struct Notes {
     warnings: Vec<String>,
+    shortage: Option<String>,
     has_begun: bool,
     /// Where a task of the latest query failed.
     failed_executor: Option<String>,
@@ -50,6 +51,16 @@ impl Journal {
             self.log.warn(message);
             (self.history)(&Event::Warning { message: message.to_owned() });
         }
+    }
+
+    /// The run goes on with fewer executors than it asked for.
+    pub fn warn_of_shortage(&self, message: String) {
+        self.warn(&message);
+        self.notes().shortage = Some(message);
+    }
+
+    pub fn shortage(&self) -> Option<String> {
+        self.notes().shortage.clone()
     }
 
     pub fn observe(&self, event: &Event) {

@@ -240,7 +240,8 @@ impl Master {
                 format!("the job failed: {message}")
             }),
         );
-        let reported = Report::write(result, self.journal.warnings(), spool, &self.folder).await;
+        let (warnings, shortage) = (self.journal.warnings(), self.journal.shortage());
+        let reported = Report::write(result, warnings, shortage, spool, &self.folder).await;
         // Until the report is there, another master may need the inputs. If their removal fails,
         // they go with the run's folder.
         let _ = self.folder.storage.remove(&self.folder.inputs()).await;

@@ -201,7 +201,8 @@ impl Desk {
         let (alive, lost, given_up) =
             (self.pool.addresses(), self.pool.losses(), self.pool.given_up());
         let is_ready = is_ready && (given_up.is_some() || !alive.is_empty());
-        Roster { alive, lost, given_up, is_ready, resizes, warnings: self.journal.warnings() }
+        let (warnings, shortage) = (self.journal.warnings(), self.journal.shortage());
+        Roster { alive, lost, given_up, is_ready, resizes, warnings, shortage }
     }
 }
 

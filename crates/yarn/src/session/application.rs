@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
 use async_trait::async_trait;
-use lacrime_base::Progress;
 use lacrime_base::error::until_stopped;
+use lacrime_base::{Fact, Progress};
 use lacrime_engine::{Allocator, ControlClient, Credential, Pool};
 use lacrime_hadoop::ApplicationId;
 use lacrime_history::Ending;
@@ -148,6 +148,9 @@ impl Link {
             known = roster.fingerprint();
             roster.warnings.iter().skip(warnings_shown).for_each(|warning| self.warn(warning));
             warnings_shown = roster.warnings.len();
+            if let Some(reason) = &roster.shortage {
+                self.progress.record(Fact::TooFewExecutors(reason.clone()));
+            }
             roster.lost.iter().for_each(|(id, reason)| self.pool.lose(id, reason));
             let new = roster.alive.iter().filter(|(executor, _)| tried.insert(executor.id.clone()));
             let connections: Vec<_> = new

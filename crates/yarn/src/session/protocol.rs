@@ -58,14 +58,17 @@ pub struct Roster {
     pub resizes: u64,
     /// Every warning so far.
     pub warnings: Vec<String>,
+    /// The warning, if there was one, that says why there are fewer executors than were asked for.
+    pub shortage: Option<String>,
 }
 
 impl Roster {
     pub fn fingerprint(&self) -> u64 {
-        let Roster { alive, lost, given_up, is_ready, resizes, warnings } = self;
+        let Roster { alive, lost, given_up, is_ready, resizes, warnings, shortage } = self;
         let mut hasher = DefaultHasher::new();
         // Executors and warnings are only ever added to these lists, so their lengths tell.
-        (alive.len(), lost.len(), given_up, is_ready, resizes, warnings.len()).hash(&mut hasher);
+        (alive.len(), lost.len(), given_up, is_ready, resizes, warnings.len(), shortage)
+            .hash(&mut hasher);
         hasher.finish()
     }
 }

@@ -95,3 +95,13 @@ try:
     people.select(half("absent")).collect()
 except AnalysisException as error:
     print("absent" in str(error))
+spark.udf.register("inCapitals", lambda n: n)
+print(spark.sql("SELECT INCAPITALS(id), abs(incapitals(id)) FROM people").columns)
+windows = [
+    "sum(id) OVER ()",
+    "rank() OVER (PARTITION BY name ORDER BY id DESC)",
+    "max(id) OVER (ORDER BY id NULLS LAST)",
+    "min(id) OVER (ORDER BY id ROWS 2 PRECEDING)",
+    "lag(id, 2) OVER (ORDER BY id)",
+]
+print(*people.selectExpr(*windows).columns, sep="\n")

@@ -5,6 +5,7 @@ use datafusion::common::ScalarValue;
 use lacrime_types::{self as types, Typed, map_parts, type_name};
 
 use super::term::{Bound, SortTerm, Term, WindowSpec};
+use crate::syntax;
 
 pub fn quoted(name: &str) -> String {
     let is_plain = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
@@ -85,11 +86,10 @@ pub fn case(texts: &[String]) -> String {
 }
 
 pub fn sort_key(text: &str, key: &SortTerm) -> String {
-    let direction = if key.ascending { "ASC" } else { "DESC" };
-    format!("{text} {direction} NULLS {}", if key.nulls_first { "FIRST" } else { "LAST" })
+    syntax::sort_key_label(text, key.ascending, key.nulls_first)
 }
 
-/// What stands in the parentheses of OVER. Spark spells out the frame even where none was given.
+/// What stands in the parentheses of OVER.
 pub fn window(
     function: &Term,
     window: &WindowSpec,
@@ -101,33 +101,17 @@ pub fn window(
         _ => ("", &[][..]),
     };
     let offset = match args.get(1) {
-        Some(Term::Literal(ScalarValue::Int32(Some(offset)))) => i64::from(*offset),
-        _ => 1,
+        Some(Term::Literal(ScalarValue::Int32(offset))) => offset.map(i64::from),
+        _ => None,
     };
-    let (by_rows, first, last) = window.frame.unwrap_or(match name {
-        "lag" => (true, Bound::Offset(-offset), Bound::Offset(-offset)),
-        "lead" => (true, Bound::Offset(offset), Bound::Offset(offset)),
-        "row_number" | "rank" | "dense_rank" | "percent_rank" | "ntile" => {
-            (true, Bound::Unbounded, Bound::CurrentRow)
-        }
-        _ if order.is_empty() => (true, Bound::Unbounded, Bound::Unbounded),
-        _ => (false, Bound::Unbounded, Bound::CurrentRow),
-    });
     let bound = |bound: Bound, side: &str| match bound {
         Bound::Unbounded => format!("UNBOUNDED {side}"),
         Bound::CurrentRow => "CURRENT ROW".to_owned(),
         Bound::Offset(offset) => format!("{offset} FOLLOWING"),
     };
-    let clause = |words: &str, keys: &[String]| match keys {
-        [] => String::new(),
-        _ => format!("{words} {} ", keys.join(", ")),
-    };
-    format!(
-        "{}{}{} BETWEEN {} AND {}",
-        clause("PARTITION BY", partition),
-        clause("ORDER BY", order),
-        if by_rows { "ROWS" } else { "RANGE" },
-        bound(first, "PRECEDING"),
-        bound(last, "FOLLOWING"),
-    )
+    let frame = window.frame.map(|(by_rows, first, last)| {
+        let units = if by_rows { "ROWS" } else { "RANGE" };
+        format!("{units} BETWEEN {} AND {}", bound(first, "PRECEDING"), bound(last, "FOLLOWING"))
+    });
+    syntax::window_label(name, offset, partition, order, frame)
 }

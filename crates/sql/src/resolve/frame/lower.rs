@@ -168,7 +168,7 @@ impl<'s, 'a> Lowering<'s, 'a> {
             ControlFlow::<()>::Continue(())
         });
         mentioned.iter().try_for_each(|parts| self.reach_back(parts))?;
-        let text = syntax::label(&expr);
+        let text = syntax::label(&expr, &self.sql.scope.functions);
         let is_name = matches!(expr, ast::Expr::Identifier(_) | ast::Expr::CompoundIdentifier(_));
         Ok(Lowered { name: alias.or_else(|| is_name.then(|| text.clone())), expr, text })
     }

@@ -174,7 +174,7 @@ impl Lowering<'_, '_> {
             _ => {
                 let own = self.sql.scope.functions.iter().find(|udf| same_name(udf.name(), &name));
                 let text = match own {
-                    Some(_) => format!("{written}({})", texts.join(", ")),
+                    Some(udf) => format!("{}({})", udf.name(), texts.join(", ")),
                     None => functions::column_name(&name, &texts, distinct),
                 };
                 Lowered::new(function(written, exprs, distinct), text)

@@ -37,7 +37,8 @@ impl Fleet {
                 }
                 _ => return,
             };
-            self.journal.warn(&format!("running on {serving} of {wanted} executors: {reason}"));
+            self.journal
+                .warn_of_shortage(format!("running on {serving} of {wanted} executors: {reason}"));
         }
         self.view.send_modify(|view| view.is_ready = true);
     }
