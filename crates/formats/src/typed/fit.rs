@@ -122,7 +122,11 @@ pub fn converted(
     {
         return Ok(numbers);
     }
-    let texts = cast_with_options(array, &DataType::Utf8, &strictly);
+    // A cast gives a new array, whose dictionary codes would not be known.
+    let texts = match from {
+        DataType::Utf8 => Ok(Arc::clone(array)),
+        _ => cast_with_options(array, &DataType::Utf8, &strictly),
+    };
     let texts = texts.map_err(|error| anyhow!("{place}, column `{}`: {error}", plan.name))?;
     if plan.rules.width.is_some_and(|width| are_sound_codes(texts.as_string(), width.into())) {
         return Ok(texts);

@@ -165,7 +165,7 @@ impl<'a> ArrayBuilder<'a> {
     fn push_texts(
         &mut self,
         plain: &Plain,
-        picks: impl Iterator<Item = u32> + Clone,
+        picks: impl ExactSizeIterator<Item = u32> + Clone,
     ) -> Result<()> {
         let (source, starts) = (&plain.bytes[..], &plain.starts[..]);
         let place = |at: u32| {
@@ -173,11 +173,15 @@ impl<'a> ArrayBuilder<'a> {
             (pair[0] as usize, (pair[1] - pair[0] - 4) as usize)
         };
         let (mut at, mut end) = (self.bytes.len(), self.bytes.len());
-        self.fours.extend(picks.clone().map(|pick| {
+        let rows = self.fours.len();
+        self.fours.resize(rows + picks.len(), 0);
+        for (slot, pick) in self.fours[rows..].iter_mut().zip(picks.clone()) {
             end += place(pick).1;
-            end as i32
-        }));
+            *slot = end as i32;
+        }
         ensure!(end <= i32::MAX as usize, "a few thousand of its values take more than 2 GiB");
+        // A page seldom ends within a batch, and room for twice the bytes would count as memory in use.
+        self.bytes.reserve_exact(end + SHORT - at);
         self.bytes.resize(end + SHORT, 0);
         let bytes = &mut self.bytes[..];
         for (start, length) in picks.map(place) {
@@ -227,7 +231,11 @@ fn gather<const WIDTH: usize, T: Default + Clone>(
         }
         Picks::Each(each) if values.is_empty() => out.resize(out.len() + each.len(), T::default()),
         Picks::Each(each) => {
-            out.extend(each.iter().map(|&at| read(values[(at as usize).min(values.len() - 1)])));
+            let (start, last) = (out.len(), values.len() - 1);
+            out.resize(start + each.len(), T::default());
+            for (slot, &at) in out[start..].iter_mut().zip(each) {
+                *slot = read(values[(at as usize).min(last)]);
+            }
         }
     }
 }

@@ -65,14 +65,14 @@ struct Dictionary {
 }
 
 impl Dictionary {
-    #[inline]
+    #[inline(always)]
     fn code<V: Values>(&mut self, value: V::Value<'_>) -> u32 {
         if self.entries.len() * 4 >= self.slots.len() {
             self.grow();
         }
         let hash = V::hash(value);
         let slot = self.find(hash, |entry| {
-            entry.hash == hash && (V::HASH_IS_VALUE || V::is_at(value, &self.page[entry.start..]))
+            entry.hash == hash && V::is_at(value, &self.page[entry.start..])
         });
         if self.slots[slot] == NO_CODE {
             self.slots[slot] = self.entries.len() as u32;
@@ -83,7 +83,7 @@ impl Dictionary {
     }
 
     /// The slot of the entry, or else the free one where it belongs.
-    #[inline]
+    #[inline(always)]
     fn find(&self, hash: u64, is_it: impl Fn(&Entry) -> bool) -> usize {
         let mut slot = (hash >> (64 - self.slots.len().trailing_zeros())) as usize;
         while self.entries.get(self.slots[slot] as usize).is_some_and(|entry| !is_it(entry)) {

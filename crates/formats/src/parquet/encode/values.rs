@@ -11,9 +11,6 @@ pub type Bounds = (Vec<u8>, Vec<u8>);
 pub trait Values: 'static {
     type Value<'a>: Copy + PartialOrd;
 
-    /// Whether two values with the same hash are always the same.
-    const HASH_IS_VALUE: bool;
-
     fn of(array: &ArrayRef) -> Self;
 
     fn get(&self, row: usize) -> Self::Value<'_>;
@@ -26,6 +23,7 @@ pub trait Values: 'static {
     /// The value that starts at `plain`, with its length there.
     fn read(plain: &[u8]) -> (Self::Value<'_>, usize);
 
+    /// Whether `plain` starts with the value, given that what it starts with has the same hash.
     fn is_at(value: Self::Value<'_>, plain: &[u8]) -> bool;
 
     fn bounds(least: Self::Value<'_>, greatest: Self::Value<'_>) -> Bounds;
@@ -43,7 +41,6 @@ macro_rules! numbers {
         #[allow(clippy::unnecessary_cast, clippy::eq_op)]
         impl Values for Numbers<$held, $stored> {
             type Value<'a> = $stored;
-            const HASH_IS_VALUE: bool = true;
 
             fn of(array: &ArrayRef) -> Self {
                 let data = array.to_data();
@@ -75,8 +72,9 @@ macro_rules! numbers {
                 (<$stored>::from_le_bytes(plain.as_chunks().0[0]), size_of::<$stored>())
             }
 
-            fn is_at(value: $stored, plain: &[u8]) -> bool {
-                plain.starts_with(&value.to_le_bytes())
+            #[inline]
+            fn is_at(_: $stored, _: &[u8]) -> bool {
+                true
             }
 
             /// Parquet wants a lower bound of zero to be -0.0, and an upper one to be +0.0.
@@ -101,11 +99,13 @@ const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
 /// Longer bounds are cut short, so that they do not fill the footer.
 const MAX_BOUND_BYTES: usize = 64;
 
+/// So many bytes fit in a hash, beside a bit that marks their start.
+const MAX_SHORT_BYTES: usize = 7;
+
 pub struct Texts(BinaryArray);
 
 impl Values for Texts {
     type Value<'a> = &'a [u8];
-    const HASH_IS_VALUE: bool = false;
 
     fn of(array: &ArrayRef) -> Texts {
         Texts(match array.data_type() {
@@ -119,12 +119,17 @@ impl Values for Texts {
         self.0.value(row)
     }
 
+    /// A short value has an even hash that no other value has. A long one has an odd hash.
     #[inline]
     fn hash(value: &[u8]) -> u64 {
+        if value.len() <= MAX_SHORT_BYTES {
+            let bits = value.iter().fold(1, |bits, &byte| bits << 8 | u64::from(byte));
+            return (bits << 1).wrapping_mul(ODD);
+        }
         static STATE: ahash::RandomState = ahash::RandomState::with_seeds(1, 2, 3, 4);
         let mut hasher = std::hash::BuildHasher::build_hasher(&STATE);
         std::hash::Hasher::write(&mut hasher, value);
-        std::hash::Hasher::finish(&hasher).wrapping_mul(ODD)
+        std::hash::Hasher::finish(&hasher).wrapping_mul(ODD) | 1
     }
 
     #[inline]
@@ -141,7 +146,7 @@ impl Values for Texts {
 
     #[inline]
     fn is_at(value: &[u8], plain: &[u8]) -> bool {
-        Texts::read(plain).0 == value
+        value.len() <= MAX_SHORT_BYTES || Texts::read(plain).0 == value
     }
 
     /// A cut is made only next to an ASCII character, so that text stays UTF-8.
