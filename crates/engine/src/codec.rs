@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::datatypes::{DataType, Field, Schema};
+use datafusion::arrow::datatypes::Schema;
 use datafusion::common::{Result, internal_datafusion_err, not_impl_err};
 use datafusion::execution::TaskContext;
 use datafusion::logical_expr::ScalarUDF;
@@ -17,7 +17,6 @@ use datafusion_proto::protobuf::physical_plan_node::PhysicalPlanType;
 use datafusion_proto::protobuf::{
     PhysicalExprNode, PhysicalExtensionExprNode, PhysicalExtensionNode, PhysicalPlanNode,
 };
-use lacrime_operator::ByDictionary;
 use prost::Message;
 
 use super::scan::{EncodedSplit, TaskScanCodec};
@@ -60,11 +59,9 @@ struct Flat(Codecs);
 
 /// The first byte of what [`Flat`] has packed. No codec has this position.
 const PACKED: u8 = u8::MAX;
-/// Marks the one expression of ours. Its condition has a schema of its own.
-const BY_DICTIONARY: u8 = 0;
 
-fn extension(expr: Vec<u8>, inputs: Vec<PhysicalExprNode>) -> PhysicalExprNode {
-    let node = PhysicalExtensionExprNode { expr, inputs };
+fn extension(expr: Vec<u8>) -> PhysicalExprNode {
+    let node = PhysicalExtensionExprNode { expr, inputs: Vec::new() };
     PhysicalExprNode { expr_id: None, expr_type: Some(ExprType::Extension(node)) }
 }
 
@@ -102,16 +99,11 @@ impl PhysicalProtoConverterExtension for Flat {
         expr: &Arc<dyn PhysicalExpr>,
         _: &dyn PhysicalExtensionCodec,
     ) -> Result<PhysicalExprNode> {
-        if let Some(test) = expr.downcast_ref::<ByDictionary>() {
-            let parts = [expr.children()[0], &test.condition];
-            let inputs = parts.iter().map(|part| self.physical_expr_to_proto(part, &self.0));
-            return Ok(extension(vec![BY_DICTIONARY], inputs.collect::<Result<_>>()?));
-        }
         let node = serialize_physical_expr_with_converter(expr, &self.0, self)?;
         if expr.children().is_empty() {
             return Ok(node);
         }
-        Ok(extension(pack(&node), Vec::new()))
+        Ok(extension(pack(&node)))
     }
 
     fn proto_to_physical_expr(
@@ -124,13 +116,6 @@ impl PhysicalProtoConverterExtension for Flat {
         match &node.expr_type {
             Some(ExprType::Extension(packed)) if packed.expr.first() == Some(&PACKED) => {
                 self.default_proto_to_physical_expr(&message(&packed.expr[1..])?, schema, context)
-            }
-            Some(ExprType::Extension(test)) if test.expr == [BY_DICTIONARY] => {
-                let text = Schema::new(vec![Field::new("text", DataType::Utf8, true)]);
-                Ok(Arc::new(ByDictionary::new(
-                    self.proto_to_physical_expr(&test.inputs[0], schema, context)?,
-                    self.proto_to_physical_expr(&test.inputs[1], &text, context)?,
-                )))
             }
             _ => self.default_proto_to_physical_expr(node, schema, context),
         }

@@ -4,7 +4,6 @@
 //! Formats, functions and other extensions depend on this crate and not on the engine, and the
 //! engine depends on this crate and not on them.
 
-mod by_dictionary;
 pub mod dictionary;
 pub mod error;
 pub mod hint;
@@ -18,7 +17,6 @@ use std::sync::Arc;
 
 use datafusion::logical_expr::{AggregateUDF, HigherOrderUDF, LogicalPlan, ScalarUDF, WindowUDF};
 
-pub use self::by_dictionary::ByDictionary;
 pub use self::sunk_filter::SunkFilterExec;
 
 /// Rows with the column names that the user sees, which may repeat. The plan's own field names are internal.

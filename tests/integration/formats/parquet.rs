@@ -98,6 +98,38 @@ fn text_is_tested_by_its_dictionary_as_it_is_row_by_row() {
 }
 
 #[test]
+fn functions_of_whole_arrays_agree_with_their_plain_forms() {
+    let sandbox = Sandbox::new();
+    let words = ["ab", "", "b", "xaby", "a", "é ab b", "ba", "abb"];
+    let text = (0..3000).map(|n| (n % 11 > 0).then(|| words[n % 8].repeat(n % 3)));
+    let numbers = (0..3000).map(|n| (n % 7 > 0).then_some(n * 37 % 2001 - 1000));
+    let columns: Vec<(&str, ArrayRef)> = vec![
+        ("s", Arc::new(StringArray::from_iter(text))),
+        ("n", Arc::new(Int32Array::from_iter(numbers))),
+    ];
+    sandbox.write("t.parquet", parquet(columns));
+    let pairs = [
+        ("s LIKE '%ab%b%'", "s RLIKE 'ab.*b'"),
+        ("contains(concat(s, n % 1), 'ba')", "concat(s, n % 1) RLIKE 'ba'"),
+        ("d * d - d + 0.5", "CAST(n * n - 100 * n + 5000 AS decimal(20, 0)) / 10000"),
+        ("CAST(d AS decimal(38, 2)) * 2", "d + d"),
+        ("CAST(d AS string)", "format_string('%.2f', n / 100 + 0e0) || substr(n, 0, 0)"),
+        ("round(n / 1000, 2)", "CAST(round(d / 10, 2) AS double)"),
+        ("bround(n / 1000, 2)", "CAST(bround(d / 10, 2) AS double)"),
+        (
+            "CASE WHEN s > 'ab' THEN d WHEN n < 0 THEN NULL ELSE 7 END",
+            "if(s > 'ab', d, if(n < 0, NULL, 7))",
+        ),
+        ("CASE WHEN s = 'b' THEN n END", "if(s = 'b', n, NULL)"),
+        (r#"get_json_object(concat('{"a":1,"b":{"c":"', s, '"}}'), '$.b.c')"#, "s"),
+    ];
+    let differences = pairs.map(|(one, other)| format!("count_if(NOT (({one}) <=> ({other})))"));
+    let with_decimals = "(SELECT *, CAST(n * 0.01 AS decimal(6, 2)) AS d FROM t) t";
+    let sql = format!("SELECT {} FROM {with_decimals}", differences.join(", "));
+    assert_eq!(rows(&sandbox, &sql, "t.parquet", None), json!([vec![0; pairs.len()]]));
+}
+
+#[test]
 fn text_conditions_prune_row_groups() {
     let sandbox = Sandbox::new();
     let kinds: Vec<_> = (0..10_000).map(|n| ["a", "b"][usize::from(n / 1000 == 4)]).collect();

@@ -71,9 +71,8 @@ impl Dictionary {
             self.grow();
         }
         let hash = V::hash(value);
-        let slot = self.find(hash, |entry| {
-            entry.hash == hash && V::is_at(value, &self.page[entry.start..])
-        });
+        let slot = self
+            .find(hash, |entry| entry.hash == hash && V::is_at(value, &self.page[entry.start..]));
         if self.slots[slot] == NO_CODE {
             self.slots[slot] = self.entries.len() as u32;
             self.entries.push(Entry { hash, start: self.page.len() });

@@ -246,7 +246,7 @@ fn of_call(name: &str, exprs: &[Expr], input: &Columns) -> Nulls {
             can_be_null: args.iter().all(|arg| arg.can_be_null),
             ..either(&args).unwrap_or(ANYWHERE)
         },
-        "case" => {
+        "case" | "case_of_numbers" => {
             let results = args.iter().skip(1).step_by(2).chain(args.last());
             Nulls::of(results.into_iter().any(|result| result.can_be_null))
         }
