@@ -184,11 +184,18 @@ impl Hdfs {
                  write three slashes: hdfs:///PATH"
             );
         }
-        format!(
+        let message = format!(
             "no NameNode answers at {address} ({}). Check that HDFS is started, that this is its \
              RPC port (`fs.defaultFS`), and that it does not listen on loopback alone",
             error.kind()
-        )
+        );
+        // A secure NameNode hangs up as soon as it has refused, and its words are then often lost.
+        let hang_ups =
+            [ErrorKind::ConnectionAborted, ErrorKind::ConnectionReset, ErrorKind::BrokenPipe];
+        match hang_ups.contains(&error.kind()) && !self.site.has_kerberos() {
+            true => format!("{message}. It also hangs up like this if {KERBEROS_IS_OFF}"),
+            false => message,
+        }
     }
 
     fn refusal(&self, class: &str, message: &str) -> String {
