@@ -47,7 +47,6 @@ impl Scan {
             file: &plan.file.stored.location,
             common: &self.common,
             counters: &self.counters,
-            widens_floats_as_text: matches!(plan.file.layout, Layout::Orc { .. }),
         };
         arrays
             .iter()

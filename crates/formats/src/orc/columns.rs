@@ -8,8 +8,8 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use bytes::Bytes;
 use datafusion::arrow::array::{
-    ArrayRef, AsArray, BooleanArray, Decimal128Array, Float32Array, Float64Array, Int64Array,
-    StringArray, StructArray,
+    ArrayRef, BooleanArray, Decimal128Array, Float32Array, Float64Array, Int64Array,
+    StructArray,
 };
 use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 use datafusion::arrow::compute::{TakeOptions, take};
@@ -100,20 +100,19 @@ impl Decoder {
         let children = || -> Result<Vec<Decoder>> {
             column.children.iter().map(|child| Decoder::new(child, stripe)).collect()
         };
-        let is_padded = column.kind == Kind::Padded;
-        let strings = |kind| Strings { bytes: stream(kind), lengths: unsigned(LENGTH), is_padded };
+        let strings = |kind| Strings { bytes: stream(kind), lengths: unsigned(LENGTH) };
         let timestamps =
             |clock| Values::Timestamps { seconds: signed(DATA), nanos: unsigned(SECONDARY), clock };
         let Stripe { machine_zone, is_julian, .. } = *stripe;
         let values = match &column.kind {
-            Kind::Bytes | Kind::Padded if has_dictionary => {
+            Kind::Bytes if has_dictionary => {
                 let size = encoding.dictionary_size as usize;
                 ensure!(size <= MAX_ELEMENTS, "a dictionary is impossibly large");
                 let entries = strings(DICTIONARY).read(size, None, &column.data_type)?;
                 Values::Dictionary { keys: unsigned(DATA), entries }
             }
             _ if has_dictionary => anyhow::bail!("a column that is not text has a dictionary"),
-            Kind::Bytes | Kind::Padded => Values::Strings(strings(DATA)),
+            Kind::Bytes => Values::Strings(strings(DATA)),
             Kind::Boolean => Values::Booleans(runs::booleans(stream(DATA))),
             Kind::Byte => Values::Bytes(runs::bytes(stream(DATA))),
             Kind::Date if is_julian => Values::JulianDates(signed(DATA)),
@@ -230,20 +229,13 @@ impl Decoder {
 struct Strings {
     bytes: Stream,
     lengths: Runs<i64>,
-    is_padded: bool,
 }
 
 impl Strings {
     fn read(&mut self, rows: usize, nulls: Option<NullBuffer>, to: &DataType) -> Result<ArrayRef> {
         let lengths = self.lengths.take(stored_count(rows, nulls.as_ref()))?;
         let (offsets, total) = offsets(spread(lengths, nulls.as_ref()), i32::MAX as usize)?;
-        let strings = strings_of(offsets, self.bytes.take(total)?.to_vec(), nulls, to)?;
-        if !self.is_padded {
-            return Ok(strings);
-        }
-        let texts = strings.as_string::<i32>().iter();
-        let trimmed = texts.map(|text| text.map(|text| text.trim_end_matches(' ')));
-        Ok(Arc::new(trimmed.collect::<StringArray>()))
+        strings_of(offsets, self.bytes.take(total)?.to_vec(), nulls, to)
     }
 }
 

@@ -19,8 +19,6 @@ pub enum Kind {
     Float,
     Double,
     Bytes,
-    /// A `char`, which is stored with spaces after it.
-    Padded,
     Decimal(u8, i8),
     Date,
     /// A time on the clock of the writer's machine.
@@ -73,7 +71,7 @@ impl Column {
             (4, []) => integer(stored, DataType::Int64),
             (5, []) => (Kind::Float, DataType::Float32),
             (6, []) => (Kind::Double, DataType::Float64),
-            (7 | 16, []) => (Kind::Bytes, DataType::Utf8),
+            (7 | 16 | 17, []) => (Kind::Bytes, DataType::Utf8),
             (8, []) => (Kind::Bytes, DataType::Binary),
             (9, []) => (Kind::Timestamp, timestamp(time_zone)),
             (10, [element]) => (Kind::List, array_of(element.clone())),
@@ -87,7 +85,6 @@ impl Column {
             }
             (14, []) => decimal(stored)?,
             (15, []) => (Kind::Date, DataType::Date32),
-            (17, []) => (Kind::Padded, DataType::Utf8),
             (18, []) => (Kind::Instant, timestamp(time_zone)),
             (19 | 20, []) => (Kind::Bytes, DataType::Binary),
             (kind, _) => bail!("it has a column of the unknown kind {kind}"),

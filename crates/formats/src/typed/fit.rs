@@ -25,8 +25,6 @@ pub struct Fitter<'a> {
     pub file: &'a Location,
     pub common: &'a Arc<Common>,
     pub counters: &'a Counters,
-    /// ORC makes a double of a float's digits, so that 0.1 stays 0.1.
-    pub widens_floats_as_text: bool,
 }
 
 impl Fitter<'_> {
@@ -67,9 +65,6 @@ impl Fitter<'_> {
             }
             // A number that does not fit becomes null, as in ORC's own reader.
             (from, to) if from.is_integer() && to.is_integer() => cast(array, to)?,
-            (DataType::Float32, DataType::Float64) if self.widens_floats_as_text => {
-                cast(&cast(array, &DataType::Utf8)?, to)?
-            }
             _ => {
                 let zone = Zone::parse(&self.common.time_zone).map_err(anyhow::Error::msg)?;
                 lacrime_types::convert(array, to, zone)?

@@ -4,6 +4,7 @@ mod arrays;
 mod block_codec;
 mod files;
 mod fit;
+mod format;
 mod types;
 
 use lacrime_base::error::Invalid;
@@ -12,7 +13,8 @@ use lacrime_storage::Location;
 
 pub use self::arrays::{integers_as, list_of, strings_of};
 pub use self::block_codec::BlockCodec;
-pub use self::files::{FileSchema, Matched, MatchedFile, Summary, TypedFiles, TypedFormat};
+pub use self::files::{FileSchema, Matched, MatchedFile, Summary, TypedFiles};
+pub use self::format::TypedFormat;
 pub use self::fit::{Fitter, converted, needs_conversion};
 pub use self::types::{StoredType, can_read_as, marked_type, merged_type, same_name, wider_of};
 

@@ -6,7 +6,7 @@ use lacrime_types::{TIMESTAMP_NTZ, array_of, map_of, map_parts};
 use prost::Message;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
-use super::files::TypedFormat;
+use super::format::TypedFormat;
 
 pub fn same_name(one: &str, other: &str) -> bool {
     one == other || one.to_lowercase() == other.to_lowercase()

@@ -6,6 +6,7 @@ use calamine::{DataRef, ExcelDateTime};
 use chrono::{NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
 use lacrime_types::time::{date_to_text, timestamp_to_text};
 
+const ERRORS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"];
 const MILLIS_PER_DAY: f64 = 86_400_000.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -27,7 +28,9 @@ pub fn spell(value: &DataRef, text: &mut String) -> Option<CellKind> {
         DataRef::String(typed) => return spell(&DataRef::SharedString(typed), text),
         DataRef::SharedString(typed) => {
             text.push_str(typed);
-            return (!typed.is_empty()).then_some(CellKind::Text);
+            // OpenDocument stores an error as text, and so does a program that copies values.
+            let kind = if ERRORS.contains(typed) { CellKind::Error } else { CellKind::Text };
+            return (!typed.is_empty()).then_some(kind);
         }
         DataRef::Error(error) => return write!(text, "{error}").ok().map(|()| CellKind::Error),
         DataRef::Int(whole) => write!(text, "{whole}"),
