@@ -1,4 +1,4 @@
-//! Where a file's text is, and how its rows are laid out in it. These types travel to executors.
+//! Where a file's data is, and how its rows are laid out in it. These types travel to executors.
 
 use std::sync::Arc;
 

@@ -1,13 +1,15 @@
-//! Reads CSV, text, JSON, GeoJSON and Parquet files as tables. It knows nothing of SQL, of sessions
-//! or of where its tasks run.
+//! Reads CSV, text, JSON, GeoJSON, Parquet, ORC, Avro and workbooks as tables. It knows nothing of
+//! SQL, of sessions or of where its tasks run.
 //!
 //! There are two ways to read, on one scanner. [`open`] reads a *dataset*, which is strict and
 //! helpful: columns are matched by name, and a bad value stops the run. [`open_like_spark`] follows
 //! `spark.read` to the letter, and warns of the values that became null.
 //!
-//! Each layer imports only those after it: `dataset` and `spark_source` open tables; `table`,
-//! `parquet` and `source` plan and run scans; `batches` and `reader` read one split; `csv`, `json`,
-//! `lines` and `spark_parsers` parse; `values` builds columns; `plan` says what to read.
+//! From the top down: `dataset` and `spark_source` open tables, with `typed` for the formats that
+//! store their own types. `table` and `source` plan and run the scan of every format but Parquet,
+//! which has its own in `parquet`. `batches` reads one split, through `orc`, `avro`, `workbook` or
+//! `text_split`. For text, `csv`, `json`, `lines` and `spark_parsers` parse, and `values` builds the
+//! columns. `plan` says what to read, and `input` fetches and unpacks it.
 
 mod archive;
 mod avro;

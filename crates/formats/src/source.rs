@@ -1,4 +1,4 @@
-//! The scan of text files as a DataFusion operator.
+//! The scan of files of any format but Parquet, as a DataFusion operator.
 //!
 //! It is a `FileSource` inside a `FileScanConfig`, so that DataFusion pushes limits into it and
 //! shows its files in a plan. Its schema is already the columns that are read.
