@@ -1,7 +1,10 @@
 //! Reading files. Most forms are cases in `cases/*.yaml`.
 
+mod archives;
 mod large;
 mod parquet;
+mod typed;
+mod workbooks;
 
 use std::io::Write;
 
@@ -44,6 +47,11 @@ fn encoded(text: &str, encoding: Option<&str>) -> Vec<u8> {
             encoding_rs::Encoding::for_label(label.as_bytes()).unwrap().encode(text).0.into()
         }
     }
+}
+
+/// A file that one of the recording scripts wrote.
+fn sample(name: &str) -> Vec<u8> {
+    std::fs::read(project(&format!("tests/integration/formats/files/{name}"))).unwrap()
 }
 
 fn gzipped(bytes: &[u8]) -> Vec<u8> {

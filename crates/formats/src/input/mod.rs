@@ -155,4 +155,3 @@ pub async fn stored_form(file: &Entry, store: &Store, length: usize) -> Result<(
     })?;
     Ok((stored, start))
 }
-

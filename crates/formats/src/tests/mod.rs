@@ -1,6 +1,7 @@
 //! Seeded property tests and fuzzing, on real files but without the scheduler, which is quicker.
 
 mod compression;
+mod damage;
 mod decoding;
 mod fuzz;
 mod parquet;

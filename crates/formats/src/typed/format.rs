@@ -36,4 +36,3 @@ impl TypedFormat {
         if self == TypedFormat::Parquet { one == other } else { same_name(one, other) }
     }
 }
-

@@ -14,8 +14,8 @@ use lacrime_storage::Location;
 pub use self::arrays::{integers_as, list_of, strings_of};
 pub use self::block_codec::BlockCodec;
 pub use self::files::{FileSchema, Matched, MatchedFile, Summary, TypedFiles};
-pub use self::format::TypedFormat;
 pub use self::fit::{Fitter, converted, needs_conversion};
+pub use self::format::TypedFormat;
 pub use self::types::{StoredType, can_read_as, marked_type, merged_type, same_name, wider_of};
 
 /// How deep the types of an ORC or Avro file may nest.

@@ -79,7 +79,7 @@ a folder that is named twice:
   status: 2
   says: ["--data should name the folder above"]
 an empty file: { csv: "", status: 2, says: ["t.csv is empty"] }
-a workbook: { csv: "PK\x03\x04", status: 2, says: ["Excel workbook", "save it as CSV"] }
+the start of a zip: { csv: "PK\x03\x04", status: 2, says: ["t.csv as a zip or a workbook", "cut off"] }
 a file that only claims to be Parquet:
   files: { t.parquet: "id,name\n1,a\n" }
   status: 2

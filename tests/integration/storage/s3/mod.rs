@@ -95,6 +95,23 @@ impl Client {
 }
 
 #[test]
+fn orc_avro_and_workbooks_are_read() {
+    let s3 = Client::new(Sandbox::new());
+    for (name, sum, expected) in [
+        ("orc/many.orc", "id", 7_998_000),
+        ("avro/many.avro", "id", 7_998_000),
+        ("workbooks/sales.xlsx", "units", 3),
+    ] {
+        let file = project(&format!("tests/integration/formats/files/{name}"));
+        s3.run(&["fs", "put", &file, &s3.at(name)]).succeeds();
+        assert_eq!(
+            s3.rows(&format!("SELECT sum({sum}) FROM t"), &s3.at(name)),
+            json!([[expected]])
+        );
+    }
+}
+
+#[test]
 fn files_of_any_name_and_size_make_a_round_trip() {
     let s3 = Client::new(Sandbox::new());
     let large = noise((17 << 20) + 1, 3);
