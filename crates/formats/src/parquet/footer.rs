@@ -9,9 +9,9 @@ use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Schema};
 use datafusion::parquet::file::metadata::RowGroupMetaData;
 use futures::{StreamExt, TryStreamExt};
 use lacrime_base::invalid;
-use lacrime_storage::Location;
+use lacrime_storage::{Location, store_error};
 use lacrime_types::{array_of, canonical, map_of, map_parts};
-use object_store::ObjectMeta;
+use object_store::{ObjectMeta, ObjectStoreExt};
 
 use super::metadata::{Metadata, offset_of};
 use super::repair::Repair;
@@ -58,11 +58,16 @@ impl Footer {
             e_tag: None,
             version: None,
         };
-        let metadata = Metadata::read(store, &object).await.map_err(|cause| {
-            invalid!(
-                "cannot read {location} as Parquet; it may be cut off, or of another format\n{cause}"
-            )
-        })?;
+        let metadata = match Metadata::read(store, &object).await {
+            Ok(metadata) => metadata,
+            Err(cause) => {
+                // A file that cannot even be opened, as when access is denied, is not to blame.
+                store.head(&object.location).await.map_err(store_error)?;
+                return Err(invalid!(
+                    "cannot read {location} as Parquet; it may be cut off, or of another format\n{cause}"
+                ));
+            }
+        };
         let ours = |field: &FieldRef| {
             Field::new(field.name(), times_as_text(&canonical(field.data_type(), time_zone)), true)
         };
