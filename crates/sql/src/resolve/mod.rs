@@ -131,6 +131,9 @@ pub fn error_in(text: &Text, at: Location, message: &dyn Display) -> anyhow::Err
 }
 
 fn same_name(one: &str, other: &str) -> bool {
+    if one.is_ascii() && other.is_ascii() {
+        return one.eq_ignore_ascii_case(other);
+    }
     one.chars().flat_map(char::to_lowercase).eq(other.chars().flat_map(char::to_lowercase))
 }
 

@@ -38,6 +38,11 @@ pub fn optimizer_rules(mut defaults: Vec<Rule>) -> Vec<Rule> {
                 rules.push(Arc::new(outer_joins::EliminateNearOuterJoins(rule)))
             }
             "single_distinct_aggregation_to_group_by" => {}
+            // The resolver leaves no subquery for these, and each would search the whole plan.
+            "rewrite_set_comparison"
+            | "decorrelate_predicate_subquery"
+            | "scalar_subquery_to_join"
+            | "decorrelate_lateral_join" => {}
             "push_down_limit" => rules.push(Arc::new(limits::PushDownSafeLimits(rule))),
             "optimize_projections" => {
                 rules.extend([Arc::new(projections::LimitMerging) as _, rule])
