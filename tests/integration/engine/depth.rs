@@ -92,3 +92,28 @@ fn a_union_too_long_for_one_stage_keeps_its_order() {
     let rows = sandbox.rows(&queries.join(" UNION ALL "), &with_orders_and_shops(&sandbox)[..1]);
     assert_eq!(rows, json!((0..100).rev().map(|n| [n]).collect::<Vec<_>>()));
 }
+
+#[test]
+fn each_input_of_a_wide_union_gives_its_own_rows_and_figures() {
+    fn filters(node: &Value) -> Vec<Value> {
+        let own = (node["nodeName"] == "Filter").then(|| node["metrics"][0]["accumulatorId"].clone());
+        own.into_iter().chain(node["children"].as_array().unwrap().iter().flat_map(filters)).collect()
+    }
+    let input = |n| format!("SELECT {n} AS n, 'all' AS same, id FROM orders WHERE id < {n} * 100");
+    let union = Vec::from_iter((1..=6).map(input)).join(" UNION ALL ");
+    let query = format!("SELECT n, count(*), max(id) FROM ({union}) GROUP BY same, n ORDER BY n");
+    let sandbox = Sandbox::new();
+    let rows = sandbox.rows(&query, &with_orders_and_shops(&sandbox));
+    assert_eq!(rows, json!(Vec::from_iter((1..=6).map(|n| [n, n * 100, n * 100 - 1]))));
+
+    let events = super::take_events(&sandbox);
+    let tasks = events("SparkListenerTaskEnd");
+    let figures = tasks.iter().flat_map(|task| task["Task Info"]["Accumulables"].as_array().unwrap());
+    let rows_of = |id: &Value| -> u64 {
+        let own = figures.clone().filter(|figure| figure["ID"] == *id);
+        own.map(|figure| figure["Update"].as_u64().unwrap()).sum()
+    };
+    let start = events("org.apache.spark.sql.execution.ui.SparkListenerSQLExecutionStart");
+    let counted = Vec::from_iter(filters(&start[0]["sparkPlanInfo"]).iter().map(rows_of));
+    assert_eq!(counted, [100, 200, 300, 400, 500, 600]);
+}
