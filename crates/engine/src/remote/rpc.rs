@@ -1,6 +1,7 @@
 //! gRPC calls over mutual TLS, with a JSON body and an optional attachment.
 
 use std::io::ErrorKind;
+use std::net::SocketAddr;
 use std::ops::RangeInclusive;
 
 use anyhow::{Context, Result, anyhow, bail};
@@ -11,7 +12,7 @@ use futures::stream::{BoxStream, StreamExt};
 use http::uri::PathAndQuery;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpSocket};
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Request, Response, Status};
@@ -37,7 +38,7 @@ impl Listen {
         })?;
         let ports = ports.clone().unwrap_or(0..=0);
         for port in ports.clone() {
-            match TcpListener::bind((address.ip(), port)).await {
+            match listen(SocketAddr::new(address.ip(), port)) {
                 Ok(listener) => {
                     let port = listener.local_addr()?.port();
                     return Ok((TcpIncoming::from(listener).with_nodelay(Some(true)), port));
@@ -54,6 +55,16 @@ impl Listen {
             ports.end()
         )
     }
+}
+
+/// Every executor of a run may connect in the same moment, and the usual queue of 128 connections
+/// would break those that do not fit.
+fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
+    const WAITING_CONNECTIONS: u32 = 4096;
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(WAITING_CONNECTIONS)
 }
 
 /// A host as a URL holds it.
