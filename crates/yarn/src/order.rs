@@ -113,10 +113,13 @@ fn launch(
     // arena, and by default both arenas and threads grow with the node's cores.
     let arenas = (size.mebibytes / 256).clamp(1, u64::from(size.cores) + 3);
     let threads = size.cores.max(2);
+    // mimalloc would reserve a GiB at a time, which alone is too much for a small container.
+    let reserve = (size.mebibytes / 16).clamp(64, 1024);
     Ok(Launch {
         file: binary.clone(),
         command: format!(
             "MALLOC_ARENA_MAX={arenas} TOKIO_WORKER_THREADS={threads} \
+             MIMALLOC_ARENA_RESERVE={reserve}MiB \
              exec ./{BINARY} {role} 1><LOG_DIR>/stdout 2><LOG_DIR>/stderr"
         ),
         secrets: vec![(VERSION, env!("CARGO_PKG_VERSION").into()), (ORDER, order)],

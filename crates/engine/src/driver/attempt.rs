@@ -207,13 +207,26 @@ impl<'a> Attempt<'a> {
         alive
     }
 
+    /// The executors on which a task is not to run after it has failed on this one. The fault may be
+    /// its machine's, as when the DataNode there has died, so all of that machine's are avoided
+    /// unless no other is left.
+    fn avoided_after(&self, failed: Option<&String>) -> Vec<&String> {
+        let Some((id, failed)) = failed.and_then(|id| self.executors.get_key_value(id)) else {
+            return Vec::new();
+        };
+        let beside = |(_, slots): &(&String, &Slots)| slots.member.info.host == failed.member.info.host;
+        let on_machine = self.executors.iter().filter(beside).map(|(id, _)| id).collect();
+        let choices: [Vec<&String>; 2] = [on_machine, vec![id]];
+        choices.into_iter().find(|avoided| avoided.len() < self.executors.len()).unwrap_or_default()
+    }
+
     /// A task runs where the scheduler put it. A retry is the exception: it waits for a core of
     /// another executor, and the task that was meant for that core takes the one left free.
     fn launch_waiting(&mut self) -> Result<(), Failure> {
         for work in std::mem::take(&mut self.waiting) {
-            let avoided = work.failed_on.as_ref().filter(|_| self.executors.len() > 1);
+            let avoided = self.avoided_after(work.failed_on.as_ref());
             let is_usable =
-                |(id, slots): &(&String, &Slots)| slots.free > 0 && Some(*id) != avoided;
+                |(id, slots): &(&String, &Slots)| slots.free > 0 && !avoided.contains(id);
             let assigned = self.executors.get_key_value(&work.assignment.executor);
             match assigned.filter(is_usable).or_else(|| self.executors.iter().find(is_usable)) {
                 Some((_, slots)) => self.launch(work, Arc::clone(&slots.member))?,
