@@ -320,9 +320,10 @@ impl<'a> Attempt<'a> {
             true => self.counts.remove(&(stage.id, assignment.partition)),
             false => self.counts.insert((stage.id, assignment.partition), counts),
         };
-        let mut metrics = measured.task;
+        let (mut metrics, plan) = (measured.task, stage.plan_of(assignment.partition));
         metrics.operators.retain_mut(|operator| {
-            let id = stage.description.nodes.get(operator.node as usize).copied().flatten();
+            let position = plan.position_in_stage(operator.node as usize);
+            let id = position.and_then(|at| *stage.description.nodes.get(at)?);
             id.map(|id| operator.node = id).is_some()
         });
         let stage = stage.id;

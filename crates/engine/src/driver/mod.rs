@@ -195,7 +195,7 @@ impl Driver {
             inputs,
             keys,
             splits: stage.splits_of(task).map_err(from_datafusion)?,
-            plan: stage.encoded.clone(),
+            plan: stage.plan_of(task).encoded.clone(),
         })
     }
 

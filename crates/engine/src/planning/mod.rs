@@ -15,6 +15,7 @@ mod stage;
 mod stages;
 mod stored;
 mod strategy;
+mod task_plan;
 
 use std::sync::Arc;
 

@@ -14,6 +14,7 @@ use super::adaptive::{Layout, Survey};
 use super::describe::Description;
 use super::key_filters::has_volatile_expression;
 use super::stages::{is_read_whole, partitions};
+use super::task_plan::{TaskPlan, TaskPlans};
 use crate::scan::{EncodedSplit, SplitScan};
 use crate::shuffle::{KeyFilterExec, Reading, ShuffleInputExec, Slice};
 use crate::{Extensions, codec};
@@ -47,8 +48,8 @@ const REPEATABLE_OPERATORS: &[&str] = &[
 pub struct Stage {
     pub id: u32,
     pub plan: Plan,
-    /// The plan as every task gets it, with placeholders for the scans of files.
-    pub encoded: bytes::Bytes,
+    /// The plan as tasks get it, with placeholders for the scans of files.
+    task_plans: TaskPlans,
     pub exchange: Exchange,
     /// One for each partition of the plan, unless the stage has a layout.
     pub tasks: usize,
@@ -110,7 +111,7 @@ impl Stage {
             id,
             survey: Survey::of(&plan, &exchange),
             plan,
-            encoded: codec::encode(for_tasks, extensions)?.into(),
+            task_plans: TaskPlans::new(for_tasks, tasks, extensions)?,
             exchange,
             tasks,
             parents: parents.into_iter().collect(),
@@ -133,6 +134,10 @@ impl Stage {
     /// The partition of the plan that the task runs.
     pub fn partition_of(&self, task: usize) -> usize {
         self.layout.as_ref().map_or(task, |layout| layout.tasks[task].partition)
+    }
+
+    pub fn plan_of(&self, task: usize) -> &TaskPlan {
+        self.task_plans.of(self.partition_of(task))
     }
 
     pub(super) fn inputs(&self) -> &[Input] {
