@@ -96,8 +96,11 @@ fn a_union_too_long_for_one_stage_keeps_its_order() {
 #[test]
 fn each_input_of_a_wide_union_gives_its_own_rows_and_figures() {
     fn filters(node: &Value) -> Vec<Value> {
-        let own = (node["nodeName"] == "Filter").then(|| node["metrics"][0]["accumulatorId"].clone());
-        own.into_iter().chain(node["children"].as_array().unwrap().iter().flat_map(filters)).collect()
+        let own =
+            (node["nodeName"] == "Filter").then(|| node["metrics"][0]["accumulatorId"].clone());
+        own.into_iter()
+            .chain(node["children"].as_array().unwrap().iter().flat_map(filters))
+            .collect()
     }
     let input = |n| format!("SELECT {n} AS n, 'all' AS same, id FROM orders WHERE id < {n} * 100");
     let union = Vec::from_iter((1..=6).map(input)).join(" UNION ALL ");
@@ -108,7 +111,8 @@ fn each_input_of_a_wide_union_gives_its_own_rows_and_figures() {
 
     let events = super::take_events(&sandbox);
     let tasks = events("SparkListenerTaskEnd");
-    let figures = tasks.iter().flat_map(|task| task["Task Info"]["Accumulables"].as_array().unwrap());
+    let figures =
+        tasks.iter().flat_map(|task| task["Task Info"]["Accumulables"].as_array().unwrap());
     let rows_of = |id: &Value| -> u64 {
         let own = figures.clone().filter(|figure| figure["ID"] == *id);
         own.map(|figure| figure["Update"].as_u64().unwrap()).sum()

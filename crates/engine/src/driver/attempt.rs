@@ -214,7 +214,8 @@ impl<'a> Attempt<'a> {
         let Some((id, failed)) = failed.and_then(|id| self.executors.get_key_value(id)) else {
             return Vec::new();
         };
-        let beside = |(_, slots): &(&String, &Slots)| slots.member.info.host == failed.member.info.host;
+        let beside =
+            |(_, slots): &(&String, &Slots)| slots.member.info.host == failed.member.info.host;
         let on_machine = self.executors.iter().filter(beside).map(|(id, _)| id).collect();
         let choices: [Vec<&String>; 2] = [on_machine, vec![id]];
         choices.into_iter().find(|avoided| avoided.len() < self.executors.len()).unwrap_or_default()

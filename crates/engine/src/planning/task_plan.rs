@@ -48,16 +48,26 @@ pub struct TaskPlans(Vec<TaskPlan>);
 impl TaskPlans {
     /// `plan` has placeholders for its scans, and is run as `tasks` partitions.
     pub fn new(plan: Plan, tasks: usize, extensions: &dyn Extensions) -> Result<TaskPlans> {
-        let Some(wide) = WideUnion::within(&plan, tasks, 0).filter(|_| !has_broadcast(&plan)) else {
+        let Some(wide) = WideUnion::within(&plan, tasks, 0).filter(|_| !has_broadcast(&plan))
+        else {
             let encoded = codec::encode(plan, extensions)?.into();
-            return Ok(TaskPlans(vec![TaskPlan { first_partition: 0, encoded, positions: Vec::new() }]));
+            return Ok(TaskPlans(vec![TaskPlan {
+                first_partition: 0,
+                encoded,
+                positions: Vec::new(),
+            }]));
         };
         let above = 0..wide.position + 1;
         let following = wide.position + operators(&wide.union)..operators(&plan);
         // Operators above choose their algorithm by what is known of all the inputs.
         let others = |count: usize| {
             let known = wide.union.equivalence_properties().clone();
-            let leaf = ShuffleInputExec::new(NO_STAGE, false, known, Partitioning::UnknownPartitioning(count));
+            let leaf = ShuffleInputExec::new(
+                NO_STAGE,
+                false,
+                known,
+                Partitioning::UnknownPartitioning(count),
+            );
             (count > 0).then(|| Arc::new(leaf) as Plan)
         };
         let (mut plans, mut first_partition, mut first_operator) = (Vec::new(), 0, above.end);
@@ -70,7 +80,11 @@ impl TaskPlans {
             positions.extend(after.iter().map(|_| None).chain(following.clone().map(Some)));
             let inputs = [before, Some(Arc::clone(input)), after].into_iter().flatten().collect();
             let narrow = replace_at(&plan, &wide.path, UnionExec::try_new(inputs)?)?;
-            plans.push(TaskPlan { first_partition, encoded: codec::encode(narrow, extensions)?.into(), positions });
+            plans.push(TaskPlan {
+                first_partition,
+                encoded: codec::encode(narrow, extensions)?.into(),
+                positions,
+            });
             (first_partition, first_operator) = (end, own.end);
         }
         Ok(TaskPlans(plans))
@@ -97,7 +111,11 @@ impl WideUnion {
             let is_wide = inputs.len() >= MIN_UNION_INPUTS
                 && partitions(plan) == tasks
                 && inputs.iter().all(|input| partitions(input) > 0);
-            return is_wide.then(|| WideUnion { union: Arc::clone(plan), position, path: Vec::new() });
+            return is_wide.then(|| WideUnion {
+                union: Arc::clone(plan),
+                position,
+                path: Vec::new(),
+            });
         }
         let mut next = position + 1;
         for (index, input) in inputs.iter().enumerate() {
@@ -121,7 +139,8 @@ fn has_broadcast(plan: &Plan) -> bool {
 
 /// As a task counts them, which is without the placeholders around its scans.
 fn operators(plan: &Plan) -> usize {
-    usize::from(!plan.is::<TaskScanExec>()) + plan.children().into_iter().map(operators).sum::<usize>()
+    usize::from(!plan.is::<TaskScanExec>())
+        + plan.children().into_iter().map(operators).sum::<usize>()
 }
 
 fn replace_at(plan: &Plan, path: &[usize], new: Plan) -> Result<Plan> {

@@ -83,7 +83,10 @@ datasets:
   numbers: { path: numbers.csv, columns: { k: int, v: bigint } }
 python: { modules: [gate.py], functions: { hold: { call: gate.hold, returns: bigint } } }
 results:
-  - { name: wide, udf: \"SELECT hold(v) AS v, repeat('x', 25000) AS text FROM numbers\" }
+  - name: wide
+    udf: |
+      SELECT v, repeat('x', 250) AS text
+      FROM (SELECT hold(v) AS v FROM numbers) CROSS JOIN range(0, 100, 1, 1)
 ";
     let cluster = cluster();
     let held = Held::new(&cluster.hadoop);
@@ -111,7 +114,7 @@ results:
         ("SELECT count(*), sum(v), sum(length(text)) FROM t", format!("t={output}/wide"));
     assert_eq!(
         held.sandbox.rows(query, &["--table", &table]),
-        json!([[3000, 4_498_500, 75_000_000]])
+        json!([[300_000, 449_850_000, 75_000_000]])
     );
     assert_eq!(cluster.hadoop.names(&output), ["wide"]);
 }
