@@ -5,7 +5,6 @@ use std::sync::Arc;
 use anyhow::Result;
 use lacrime_base::{Progress, invalid, units};
 use lacrime_history::{self as history, Ending};
-use lacrime_session::catalog::MemoryCatalog;
 use lacrime_session::cluster::{Cluster, EmbeddedCluster};
 use lacrime_session::{Session, SessionOptions, Settings};
 use lacrime_spec::profile::Master;
@@ -50,7 +49,6 @@ pub async fn open(
         params,
         hint: flags.job.hint,
         cluster,
-        catalog: Arc::new(MemoryCatalog::default()),
         storage: storage.clone(),
         progress,
         submitted: *started,

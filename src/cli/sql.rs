@@ -4,7 +4,8 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use lacrime_session::{JobFile, is_plain_query};
+use lacrime_session::{JobFile, Settings, has_metastore, is_plain_query};
+use lacrime_spec::profile::Master;
 use lacrime_spec::text::Text;
 
 use super::context::Context;
@@ -63,11 +64,18 @@ pub async fn run(Args { statements, file, tables, flags }: Args, context: &Conte
         }
         (statements, None) => text_of(statements.as_deref().unwrap_or("-"), context).await?,
     };
-    if is_plain_query(&text) {
-        run_job(tables.job(&text, context)?, flags, context).await
-    } else {
-        script::run("sql", &text, &flags, &tables, context).await
+    if is_plain_query(&text, |_| false) {
+        let job = tables.job(&text, context)?;
+        let settings =
+            Settings::layered(Master::Local, &context.profile, None, &flags.job.choices())?;
+        // The client looks up the metastore's tables, so that no container needs to reach it.
+        if !has_metastore(&settings, context.storage.site())
+            || is_plain_query(&text, |table| !job.declares(table))
+        {
+            return run_job(job, flags, context).await;
+        }
     }
+    script::run("sql", &text, &flags, &tables, context).await
 }
 
 /// The argument itself, or for `-`, standard input.

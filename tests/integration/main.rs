@@ -9,6 +9,7 @@ mod formats;
 mod generate;
 mod geo;
 mod history;
+mod hive;
 mod install;
 mod jobs;
 mod manual;

@@ -72,6 +72,9 @@ impl Sandbox {
         for variable in ["HADOOP_CONF_DIR", "HADOOP_HOME", "LACRIME_PROFILE", "RUST_BACKTRACE"] {
             command.env_remove(variable);
         }
+        for has_hive_site in ["HIVE_CONF_DIR", "SPARK_CONF_DIR", "SPARK_HOME"] {
+            command.env_remove(has_hive_site);
+        }
         command.env("XDG_CONFIG_HOME", self.path("config"));
         command.env("LACRIME_HISTORY_DIR", self.path("history"));
         command.envs(self.hadoop_conf.iter().map(|folder| ("HADOOP_CONF_DIR", folder)));

@@ -38,11 +38,7 @@ pub fn answer(context: &Context, request: &proto::Catalog) -> Result<Frame> {
         |value: &str| context.table_of(vec![texts(&[value], |value| Some((*value).to_owned()))]);
     let done = |outcome: Result<()>| outcome.and_then(|()| context.table_of(Vec::new()));
     let table = |name: String| context.wait(session.table_info(&name));
-    let database = |name: &str| {
-        let name = name.strip_prefix("spark_catalog.").unwrap_or(name);
-        let all = context.wait(session.databases(None))?;
-        anyhow::Ok(all.into_iter().find(|database| database.name.eq_ignore_ascii_case(name)))
-    };
+    let database = |name: &str| context.wait(session.database(name));
     let function = |name: &str| {
         session.functions(None).into_iter().find(|each| each.eq_ignore_ascii_case(name))
     };
@@ -114,7 +110,12 @@ pub fn answer(context: &Context, request: &proto::Catalog) -> Result<Frame> {
             done(context.wait(session.drop_any_view(&drop.view_name, drop.if_exists)))
         }
         CreateDatabase(create) if create.properties.is_empty() => {
-            done(context.wait(session.create_database(&create.db_name, create.if_not_exists, None)))
+            done(context.wait(session.create_database(
+                &create.db_name,
+                create.if_not_exists,
+                None,
+                None,
+            )))
         }
         CreateDatabase(_) => Err(unsupported("a database with properties")),
         DropDatabase(drop) => {
@@ -136,11 +137,8 @@ pub fn answer(context: &Context, request: &proto::Catalog) -> Result<Frame> {
             session.clear_cache();
             done(Ok(()))
         }
-        // A table's folders are listed whenever it is refreshed, which also finds its partitions.
-        RefreshTable(proto::RefreshTable { table_name })
-        | RecoverPartitions(proto::RecoverPartitions { table_name }) => {
-            done(context.wait(session.refresh_table(table_name)))
-        }
+        RefreshTable(table) => done(context.wait(session.refresh_table(&table.table_name))),
+        RecoverPartitions(table) => done(context.wait(session.repair_table(&table.table_name))),
         _ => Err(unsupported(format!("the catalog's `{}`", variant_name("Catalog", request)))),
     }
 }
@@ -158,7 +156,7 @@ impl Context {
             texts(found, |database| Some(database.name.clone())),
             texts(found, |_| Some(CATALOG.to_owned())),
             texts(found, |database| Some(database.comment.clone().unwrap_or_default())),
-            texts(found, |_| Some(String::new())),
+            texts(found, |database| Some(database.location.clone().unwrap_or_default())),
         ])
     }
 

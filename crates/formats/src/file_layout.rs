@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::archive::Member;
 use crate::compression::Compression;
+use crate::hive_settings::HiveSettings;
 use crate::respelling::Respelling;
 use crate::spark_settings::{CsvSettings, JsonSettings, LineEnd, TextSettings};
 use crate::workbook::SheetRows;
@@ -80,6 +81,7 @@ pub enum Layout {
     SparkCsv(Arc<CsvSettings>),
     SparkJson(Arc<JsonSettings>),
     SparkText(TextSettings),
+    HiveText(Arc<HiveSettings>),
     Sheet(SheetRows),
     /// The zone is that of the driver's machine, on which the meaning of some timestamps depends.
     Orc {
@@ -94,7 +96,7 @@ impl Layout {
     pub fn format_name(&self) -> &'static str {
         match self {
             Layout::Csv(_) | Layout::SparkCsv(_) => "csv",
-            Layout::Text | Layout::SparkText(_) => "text",
+            Layout::Text | Layout::SparkText(_) | Layout::HiveText(_) => "text",
             Layout::Sheet(_) => "excel",
             Layout::Orc { .. } => "orc",
             Layout::Avro { .. } => "avro",
@@ -119,7 +121,7 @@ impl TextFile {
             |line_end: &Option<LineEnd>| line_end.as_ref().is_some_and(LineEnd::allows_splitting);
         self.stored.is_seekable()
             && match &self.layout {
-                Layout::Csv(_) | Layout::Text | Layout::Json(_) => true,
+                Layout::Csv(_) | Layout::Text | Layout::Json(_) | Layout::HiveText(_) => true,
                 Layout::Orc { .. } | Layout::Avro { .. } => true,
                 Layout::Sheet(_) => false,
                 Layout::SparkCsv(settings) => {

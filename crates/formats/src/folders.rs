@@ -28,6 +28,20 @@ pub fn is_hidden(entry: &Entry) -> bool {
         || name.ends_with("._COPYING_")
 }
 
+/// The files that hold the rows of a table's or a partition's folder, from its listing.
+pub fn data_files(folder: &Location, mut entries: Vec<Entry>) -> Result<Vec<Entry>> {
+    refuse_log_among(folder, &entries)?;
+    entries.retain(|entry| !is_hidden(entry) && (entry.is_folder || entry.size > 0));
+    match entries.iter().find(|entry| entry.is_folder) {
+        Some(inner) => Err(invalid!(
+            "{folder} has the subfolder {}, whose rows Hive may count and Spark does not; move \
+             its files up, or read the folder by its path",
+            inner.location.name()
+        )),
+        None => Ok(entries),
+    }
+}
+
 /// The type that Spark gives a partition column with these values. `None` if all are null.
 pub fn partition_type<'a>(values: impl Iterator<Item = Option<&'a str>>) -> Option<Type> {
     values.flatten().map(value_type).reduce(|one, other| match (one, other) {

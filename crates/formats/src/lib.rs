@@ -23,6 +23,7 @@ mod dataset;
 mod early_stop;
 mod file_layout;
 mod folders;
+mod hive_settings;
 mod input;
 mod json;
 mod lacks;
@@ -57,11 +58,15 @@ use datafusion_proto::physical_plan::PhysicalExtensionCodec;
 use lacrime_parsing::fault;
 
 pub use self::dataset::{format_by_name, open};
+pub use self::folders::{Listed, data_files, key_and_value};
 pub use self::options::ScanOptions;
 pub use self::parquet::ParquetWriter;
 pub use self::parquet::scan::push_into_scans;
 pub use self::provider::{FILE_NAME_COLUMN, Table, with_file_name};
-pub use self::spark_source::{SparkOptions, SparkSource, open_like_spark};
+pub use self::spark_source::{
+    HIVE_TEXT, HIVE_TEXT_LENGTHS, HIVE_TEXT_PROPERTIES, SparkOptions, SparkSource, open_like_spark,
+    open_listed,
+};
 
 /// Carries this crate's operators to executors. `try_encode` fails at once for any other node.
 pub fn codec() -> Arc<dyn PhysicalExtensionCodec> {

@@ -14,7 +14,7 @@ use crate::lines::Lines;
 use crate::parser::Builder;
 use crate::plan::{ColumnPlan, Common, FilePlan, Layout};
 use crate::reader::{Reader, locate, next_line_start, start_is_proved};
-use crate::spark_parsers::{CsvColumns, JsonColumns, TextColumn};
+use crate::spark_parsers::{CsvColumns, HiveColumns, JsonColumns, TextColumn};
 use crate::spark_settings::TextSettings;
 use crate::values::Column;
 
@@ -147,6 +147,7 @@ fn builder(plan: &FilePlan, common: &Arc<Common>) -> Result<Box<dyn Builder>> {
         Layout::Json(framing) => json::builder(framing, read, common, code_page)?,
         Layout::SparkCsv(settings) => Box::new(CsvColumns::new(settings, &listed, common)?),
         Layout::SparkJson(settings) => Box::new(JsonColumns::new(settings, &listed, common)?),
+        Layout::HiveText(settings) => Box::new(HiveColumns::new(settings, &listed, common)?),
         Layout::SparkText(settings) => {
             Box::new(TextColumn::new(settings.line_end.clone(), !listed.is_empty()))
         }

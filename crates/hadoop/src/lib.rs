@@ -1,5 +1,5 @@
-//! Hadoop's site files, Kerberos, YARN's protocols, and the few NameNode calls that `hdfs-native` lacks.
-//! Nothing here knows of SQL or of a job.
+//! Hadoop's site files, Kerberos, YARN's protocols, the Hive metastore, and the few NameNode calls
+//! that `hdfs-native` lacks. Nothing here knows of SQL or of a job.
 //!
 //! A client speaks REST to the ResourceManager and the NodeManagers. A master speaks Hadoop IPC
 //! to both, since REST cannot ask for a container.
@@ -15,6 +15,7 @@ mod ipc;
 mod kerberos;
 mod launch;
 mod login;
+pub mod metastore;
 mod name_node;
 mod proto;
 mod queues;

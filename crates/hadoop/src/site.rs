@@ -9,6 +9,7 @@ use lacrime_base::invalid;
 use lacrime_spec::profile::{Profile, path_in};
 use serde::{Deserialize, Serialize};
 
+use super::metastore::HiveSite;
 use super::site_files::RawProperties;
 use super::{Keytab, addresses, explain_kerberos, gssapi};
 
@@ -21,6 +22,8 @@ pub struct Site {
     sources: Vec<String>,
     /// Why the files could not be read. It matters only once a cluster is used.
     problem: Option<String>,
+    #[serde(default)]
+    hive: HiveSite,
     /// The folder of site files, which means nothing on another machine.
     #[serde(skip)]
     folder: Option<PathBuf>,
@@ -50,6 +53,7 @@ impl Site {
             site.sources.push(folder.display().to_string());
             site.folder = Some(folder);
         }
+        site.hive = HiveSite::load(site.folder.as_deref());
         let from_files = raw.values.clone();
         for (key, value) in &settings.properties {
             raw.set(key, value.as_str());
@@ -160,6 +164,10 @@ impl Site {
 
     pub fn has_kerberos(&self) -> bool {
         self.is("hadoop.security.authentication", "kerberos")
+    }
+
+    pub(super) fn hive(&self) -> &HiveSite {
+        &self.hive
     }
 
     pub fn keytab(&self) -> Option<&Keytab> {

@@ -25,6 +25,7 @@ use datafusion_proto::physical_plan::PhysicalExtensionCodec;
 
 pub use self::commit::recover;
 pub use self::encode::{Csv, ParquetEncoder};
+pub use self::partition::push_folder;
 pub use self::results::{Output, Staging};
 pub use self::spec::{Dialect, FileFormat, OPTION_SETTINGS, SaveMode, WriteSpec};
 pub use self::write::Write;

@@ -140,6 +140,7 @@ pub struct Staging {
     run_id: String,
     storage: Storage,
     accepted: Vec<(String, Write)>,
+    relay: Option<Location>,
 }
 
 impl Staging {
@@ -149,6 +150,7 @@ impl Staging {
             run_id: run_id.to_owned(),
             storage: storage.clone(),
             accepted: Vec::new(),
+            relay: None,
         }
     }
 
@@ -156,8 +158,15 @@ impl Staging {
         self.output.sorted_parts
     }
 
+    /// As [`Write::relay_through`].
+    pub fn relay_through(&mut self, folder: &Location) {
+        self.relay = Some(folder.join(&format!("relay-{}", self.run_id)));
+    }
+
     fn write(&self, result: &str) -> Result<Write> {
-        Write::new(self.output.spec(result), &self.run_id, &self.storage)
+        let mut write = Write::new(self.output.spec(result), &self.run_id, &self.storage)?;
+        write.relay = self.relay.as_ref().map(|relay| relay.join(result));
+        Ok(write)
     }
 
     /// As [`Write::plan`].

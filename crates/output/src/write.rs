@@ -31,7 +31,7 @@ pub struct Write {
     id: String,
     accepted: Option<Vec<StagedFile>>,
     /// Where tasks put their files, if they cannot reach the location themselves.
-    relay: Option<Location>,
+    pub(crate) relay: Option<Location>,
 }
 
 impl Write {
@@ -200,6 +200,12 @@ impl Write {
         });
         self.accepted = Some(staged.collect());
         Ok(rows)
+    }
+
+    /// The partition folders of the accepted files, relative to the location.
+    pub fn folders(&self) -> BTreeSet<String> {
+        let folders = self.accepted.iter().flatten().map(|file| file.folder.clone());
+        folders.filter(|folder| !folder.is_empty()).collect()
     }
 
     /// `position` counts the files of one folder.

@@ -35,8 +35,8 @@ pub use self::prepared::Prepared;
 pub use self::request::{Input, Request};
 pub use self::resolve::{Choices, JobFile};
 pub use self::session::{
-    Action, ReadOptions, Reply, Rows, Session, SessionOptions, Stored, WriteOptions, is_like,
-    is_plain_query, with_file_name,
+    Action, ReadOptions, Reply, Rows, Session, SessionOptions, Stored, WriteOptions, has_metastore,
+    is_like, is_plain_query, with_file_name,
 };
 pub use self::settings::Settings;
 pub use self::simulation::{pretend_executors, simulate};

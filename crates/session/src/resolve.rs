@@ -175,6 +175,10 @@ impl JobFile {
         Ok((self.inputs(choices, profile, storage, |_| true, progress)?, self.params(choices)?))
     }
 
+    pub fn declares(&self, table: &str) -> bool {
+        self.datasets.datasets.keys().any(|name| name.to_lowercase() == table.to_lowercase())
+    }
+
     fn params(&self, choices: &Choices) -> Result<IndexMap<String, Param>> {
         let mut params = self.job.params.clone();
         for (name, text) in &choices.params {

@@ -9,6 +9,7 @@ use lacrime_base::error::suggest;
 use serde::{Deserialize, Serialize};
 
 pub use self::allocation::{DynamicAllocation, PREFIX as DYNAMIC_ALLOCATION};
+pub use self::keys::FOR_METASTORE;
 use super::resources::{self, ResourceWishes, Size};
 
 pub const TIME_ZONE: &str = "spark.sql.session.timeZone";
@@ -32,6 +33,7 @@ pub const PARTITION_OVERWRITE: &str = "spark.sql.sources.partitionOverwriteMode"
 pub const STORE_ASSIGNMENT: &str = "spark.sql.storeAssignmentPolicy";
 pub const SUBSTITUTE: &str = "spark.sql.variable.substitute";
 pub const WAREHOUSE: &str = "spark.sql.warehouse.dir";
+pub const CATALOG: &str = "spark.sql.catalogImplementation";
 const KEYS: [&str; 10] = [
     TIME_ZONE,
     TIME_PARSER_POLICY,
@@ -154,6 +156,12 @@ impl Conf {
     }
 }
 
+/// Whether the key says how to reach Hive's metastore, with or without `spark.hadoop.` before it.
+pub fn is_for_metastore(key: &str) -> bool {
+    let name = key.strip_prefix("spark.hadoop.").unwrap_or(key);
+    FOR_METASTORE.contains(&name)
+}
+
 fn effect_of_other(key: &str, value: &str) -> Result<Effect, String> {
     if let Some(property) = s3::property(key) {
         return Ok(if s3::is_followed(property) { Effect::Applied } else { Effect::PassedOver });
@@ -161,6 +169,7 @@ fn effect_of_other(key: &str, value: &str) -> Result<Effect, String> {
     let choices: &[&str] = match key {
         PARTITION_OVERWRITE => &["STATIC", "DYNAMIC"],
         STORE_ASSIGNMENT => &["ANSI", "LEGACY"],
+        CATALOG => &["HIVE", "IN-MEMORY"],
         SUBSTITUTE => &["TRUE", "FALSE"],
         // The third choice would drop the microseconds.
         "spark.sql.parquet.outputTimestampType" => &["INT96", "TIMESTAMP_MICROS"],
@@ -168,6 +177,9 @@ fn effect_of_other(key: &str, value: &str) -> Result<Effect, String> {
     };
     if !choices.is_empty() {
         one_of(value, choices).map_err(|problem| format!("{key}: {problem}"))?;
+    }
+    if is_for_metastore(key) {
+        return Ok(Effect::ForSessions);
     }
     let readers =
         [(keys::FOR_SESSIONS, Effect::ForSessions), (keys::FOR_PROGRAMS, Effect::ForPrograms)];
@@ -180,6 +192,7 @@ fn effect_of_other(key: &str, value: &str) -> Result<Effect, String> {
         Some((_, only)) if value.trim().eq_ignore_ascii_case(only) => Ok(Effect::Applied),
         Some((_, only)) => Err(format!("{key}: only `{only}` is supported; remove the setting")),
         None if keys::only_tunes(key) && likely_meant(key, 1).is_empty() => Ok(Effect::PassedOver),
+        None if key.starts_with("hive.metastore.") => Ok(Effect::PassedOver),
         None if key.starts_with("spark.hadoop.") => Err(format!(
             "{key} cannot be set here; put it, without `spark.hadoop.`, under `hadoop: \
              properties:` in the profile"

@@ -172,7 +172,7 @@ impl Lister {
         Ok(roots)
     }
 
-    fn admits(&self, file: &Entry) -> bool {
+    pub fn admits(&self, file: &Entry) -> bool {
         let modified = file.modified_millis as i64 * 1000;
         self.name_pattern.as_ref().is_none_or(|pattern| name_matches(pattern, file.location.name()))
             && self.modified_after.is_none_or(|after| modified > after)

@@ -3,6 +3,7 @@
 mod columns;
 mod csv;
 mod files;
+mod hive_text;
 mod json;
 mod open;
 mod options;
@@ -11,5 +12,7 @@ mod text;
 mod texts;
 mod typed;
 
-pub use self::open::open_like_spark;
+pub use self::columns::shape_of;
+pub use self::hive_text::{HIVE_TEXT, HIVE_TEXT_LENGTHS, HIVE_TEXT_PROPERTIES};
+pub use self::open::{open_like_spark, open_listed};
 pub use self::request::{SparkOptions, SparkSource};

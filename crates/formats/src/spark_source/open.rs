@@ -10,6 +10,7 @@ use lacrime_storage::Storage;
 use super::columns::Columns;
 use super::csv::CsvReader;
 use super::files::Lister;
+use super::hive_text::{HIVE_TEXT, HiveTextReader};
 use super::json::JsonReader;
 use super::options::Options;
 use super::request::SparkSource;
@@ -17,6 +18,7 @@ use super::text::TextReader;
 use super::texts::Opening;
 use super::typed::TypedReader;
 use crate::fault::quoted;
+use crate::folders::Listed;
 use crate::options::ScanOptions;
 use crate::plan::Common;
 use crate::provider::{Provider, Scannable, Table};
@@ -27,11 +29,32 @@ enum FormatReader {
     Json(Box<JsonReader>),
     Text(TextReader),
     Typed(TypedReader),
+    HiveText(HiveTextReader),
 }
 
 /// Lists the source's files and settles its schema. Inference reads all rows, so keep the table.
 pub async fn open_like_spark(
     source: &SparkSource,
+    storage: &Storage,
+    session: &ScanOptions,
+) -> Result<Table> {
+    open(source, None, storage, session).await
+}
+
+/// Opens files that a metastore's table is known to have. They are on the file system of the
+/// source's first path, which only names the table.
+pub async fn open_listed(
+    source: &SparkSource,
+    files: Vec<Listed>,
+    storage: &Storage,
+    session: &ScanOptions,
+) -> Result<Table> {
+    open(source, Some(files), storage, session).await
+}
+
+async fn open(
+    source: &SparkSource,
+    listed: Option<Vec<Listed>>,
     storage: &Storage,
     session: &ScanOptions,
 ) -> Result<Table> {
@@ -44,6 +67,7 @@ pub async fn open_like_spark(
         "json" | "geojson" | "org.apache.spark.sql.json" => FormatReader::Json(Box::new(
             JsonReader::new(&mut options, format == "geojson", session, &mut warnings)?,
         )),
+        HIVE_TEXT if listed.is_some() => FormatReader::HiveText(HiveTextReader::new(&mut options)?),
         "text" => FormatReader::Text(TextReader::new(&mut options, session)?),
         "parquet" | "org.apache.spark.sql.parquet" => {
             FormatReader::Typed(TypedReader::new(TypedFormat::Parquet, &mut options, session)?)
@@ -78,7 +102,10 @@ pub async fn open_like_spark(
             "no path is given for the format `{format}`; name a file or a folder"
         ));
     };
-    let mut files = lister.list(&source.paths, storage, &mut warnings).await?;
+    let mut files = match listed {
+        Some(files) => files.into_iter().filter(|file| lister.admits(&file.entry)).collect(),
+        None => lister.list(&source.paths, storage, &mut warnings).await?,
+    };
     if files.is_empty() && source.schema.is_none() && !matches!(reader, FormatReader::Text(_)) {
         return Err(invalid!(
             "[UNABLE_TO_INFER_SCHEMA] there is no data at {path} to infer a schema from; check the path, or give a schema"
@@ -96,6 +123,7 @@ pub async fn open_like_spark(
     let table: Arc<dyn Scannable> = match &reader {
         FormatReader::Csv(reader) => Arc::new(reader.open(&opening).await?),
         FormatReader::Json(reader) => Arc::new(reader.open(&opening).await?),
+        FormatReader::HiveText(reader) => Arc::new(reader.open(&opening).await?),
         FormatReader::Text(reader) => Arc::new(reader.open(&opening).await?),
         FormatReader::Typed(reader) => reader.open(&opening, &mut warnings).await?,
     };

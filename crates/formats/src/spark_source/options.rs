@@ -111,9 +111,11 @@ impl Options {
 
     /// The charset that values are decoded from, and the encoding that whole files are.
     pub fn encoding(&mut self) -> Result<(Charset, Option<Encoding>)> {
-        let Some(name) = self.either("encoding", "charset") else {
-            return Ok((Charset::Utf8, None));
-        };
+        Options::encoding_of(self.either("encoding", "charset"))
+    }
+
+    pub fn encoding_of(name: Option<String>) -> Result<(Charset, Option<Encoding>)> {
+        let Some(name) = name else { return Ok((Charset::Utf8, None)) };
         let encoding = match name.to_lowercase().replace(['-', '_'], "").as_str() {
             "utf8" => return Ok((Charset::Utf8, None)),
             "usascii" | "ascii" => return Ok((Charset::Ascii, None)),

@@ -27,10 +27,22 @@ impl MemoryCatalog {
 
 #[async_trait]
 impl Catalog for MemoryCatalog {
-    async fn databases(&self) -> Result<Vec<DatabaseInfo>> {
-        let comment = Some("default database".to_owned());
-        let default = DatabaseInfo { name: DEFAULT_DATABASE.to_owned(), comment };
-        Ok(self.contents().databases.iter().cloned().chain([default]).collect())
+    fn outlives_session(&self) -> bool {
+        false
+    }
+
+    async fn database_names(&self) -> Result<Vec<String>> {
+        let contents = self.contents();
+        let names = contents.databases.iter().map(|database| database.name.clone());
+        Ok(names.chain([DEFAULT_DATABASE.to_owned()]).collect())
+    }
+
+    async fn database(&self, name: &str) -> Result<Option<DatabaseInfo>> {
+        if name == DEFAULT_DATABASE {
+            let comment = Some("default database".to_owned());
+            return Ok(Some(DatabaseInfo { name: name.to_owned(), comment, location: None }));
+        }
+        Ok(self.contents().databases.iter().find(|database| database.name == name).cloned())
     }
 
     async fn create_database(&self, database: DatabaseInfo) -> Result<()> {
@@ -53,17 +65,13 @@ impl Catalog for MemoryCatalog {
         Ok(self.contents().tables.get(&(database.to_owned(), name.to_owned())).cloned())
     }
 
-    async fn put_table(&self, database: &str, table: Definition) -> Result<()> {
+    async fn put_table(&self, database: &str, table: Definition, _replaces: bool) -> Result<()> {
         self.contents().tables.insert((database.to_owned(), table.name.clone()), Arc::new(table));
         Ok(())
     }
 
-    async fn drop_table(&self, database: &str, name: &str) -> Result<()> {
-        self.contents().tables.remove(&(database.to_owned(), name.to_owned()));
+    async fn drop_table(&self, database: &str, table: &Definition) -> Result<()> {
+        self.contents().tables.remove(&(database.to_owned(), table.name.clone()));
         Ok(())
-    }
-
-    fn end_session(&self) {
-        *self.contents() = Contents::default();
     }
 }

@@ -6,6 +6,7 @@ use anyhow::{Result, ensure};
 use lacrime_base::error::{Interrupted, until_stopped};
 use lacrime_base::units::now_millis;
 use lacrime_history::Ending;
+use lacrime_history::event::Event;
 use lacrime_operator::Relation;
 use lacrime_output::{Output, Staging};
 use lacrime_spec::conf::{self, DynamicAllocation};
@@ -80,10 +81,12 @@ impl Session {
         output: &Output,
         action: &Action,
     ) -> Result<Rows> {
-        self.check_writable(&output.folder)?;
         let pinned = until_stopped(&action.stop, self.pin(rows)).await?;
         output.check(&[&action.name], &pinned.inputs(), self.storage()).await?;
         let mut staging = Staging::new(output, &run_id(), self.storage());
+        if let Some(relay) = self.relay_for(&output.folder).await? {
+            staging.relay_through(&relay);
+        }
         let rows = self.run(pinned, limit, Some(&mut staging), action).await;
         if rows.is_ok() {
             staging.commit().await?;
@@ -111,6 +114,7 @@ impl Session {
             let inputs = Vec::from_iter(pinned.input_files().map(|file| file.location.clone()));
             let mut running = self.started(&inputs, stop).await?;
             let _busy = running.application.busy(&inputs, stop).await?;
+            self.log_warnings(running.application.as_ref());
             running.tracker.follow(name);
             running.runner.set_stop(stop);
             let new_spool = || Ok(tempfile::spooled_tempfile(MAX_BYTES_IN_MEMORY));
@@ -124,6 +128,13 @@ impl Session {
         progress.clear_status();
         warnings.iter().for_each(|warning| progress.warn(warning));
         rows
+    }
+
+    /// A warning can come before there is an application, so it is logged with the next action.
+    pub(super) fn log_warnings(&self, application: &dyn Application) {
+        let unlogged = std::mem::take(&mut self.state().unlogged);
+        let listener = application.listener();
+        unlogged.into_iter().for_each(|message| listener(&Event::Warning { message }));
     }
 
     /// Starts the application if no action has.

@@ -16,10 +16,10 @@ use lacrime_spec::conf::Conf;
 use lacrime_spec::text::Text;
 use lacrime_sql::{self as sql, Scope};
 
-use super::files::{FileTable, Source};
+use super::listing::{FileTable, Source};
 use super::{Action, ReadOptions, Session, views};
 use crate::background::on_deep_stack;
-use crate::catalog::{Body, ColumnInfo, TableKey};
+use crate::catalog::{Body, ColumnInfo, TableKey, ViewQuery};
 use crate::plan;
 use crate::settings::empty_scope;
 
@@ -34,6 +34,8 @@ pub struct Binder<'s> {
     resolved: HashMap<TableKey, Relation>,
     /// Every table and view that was met, also those inside views.
     pub reads: HashSet<TableKey>,
+    /// What the unknown names may be misspellings of. The catalog is asked only if there is one.
+    candidates: Vec<String>,
     depth: usize,
     /// What `now()` gives throughout the statement, in microseconds since the epoch.
     now: i64,
@@ -42,24 +44,27 @@ pub struct Binder<'s> {
 impl<'s> Binder<'s> {
     pub fn new(session: &'s Session) -> Binder<'s> {
         let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as i64;
-        Binder { session, resolved: HashMap::new(), reads: HashSet::new(), depth: 0, now }
+        let (resolved, reads, candidates) = Default::default();
+        Binder { session, resolved, reads, candidates, depth: 0, now }
     }
 
     /// Leaves out an unknown name, so that the resolver reports it at its place.
-    pub async fn keys(&self, mut names: Vec<String>) -> Result<Vec<(String, TableKey)>> {
+    pub async fn keys(&mut self, mut names: Vec<String>) -> Result<Vec<(String, TableKey)>> {
         names.sort();
         names.dedup();
         let mut keys = Vec::new();
         for name in names {
-            let key = self.session.find(&name).await?;
-            keys.extend(key.map(|key| (name, key)));
+            match self.session.find(&name).await? {
+                Some(key) => keys.push((name, key)),
+                None => self.candidates.extend(self.session.names_like(&name).await?),
+            }
         }
         Ok(keys)
     }
 
     /// The tables that `list` finds in a text, and those of the functions that the text may call.
     pub async fn keys_in(
-        &self,
+        &mut self,
         text: &Text,
         list: fn(&Text) -> Result<Vec<String>>,
     ) -> Result<Vec<(String, TableKey)>> {
@@ -110,7 +115,7 @@ impl<'s> Binder<'s> {
         conf: &Conf,
         params: Params,
     ) -> Result<Scope> {
-        let declared = self.session.table_names().await?;
+        let declared = self.candidates.clone();
         let (database, now) = (self.session.current_database(), Some(self.now));
         let mut scope = Scope { declared, params, database, now, ..empty_scope(conf)? };
         self.session.add_routines(&mut scope);
@@ -159,15 +164,19 @@ impl<'s> Binder<'s> {
             definition.ok_or_else(|| invalid!("a view reads `{key}`, which has been dropped"))?;
         let listed = session.state().listed.get(key).cloned();
         let files = match (&definition.body, listed) {
+            (Body::Refused { reason, .. }, _) => return Err(invalid!("{reason}")),
             (Body::Rows(rows), _) => return Ok(rows.clone()),
             (Body::Query(view), _) => {
-                let scope = self.scope(&view.tables, &view.conf, view.params.clone()).await?;
-                let rows = self.resolve(&view.text, scope, sql::plan_query).await;
+                let rows = self.view(view).await;
                 let rows = rows.and_then(|rows| views::as_defined(rows, view, &definition.columns));
-                return rows.with_context(|| format!("the view `{key}` is no longer valid"));
+                return rows.with_context(|| match view.is_stored {
+                    true => format!("the view `{key}` cannot be used"),
+                    false => format!("the view `{key}` is no longer valid"),
+                });
             }
-            (_, Some(files)) => files,
-            (Body::Files(files), None) => {
+            (Body::Files(files), Some(listed)) if listed.is_of(files) => listed,
+            (Body::Dataset(_), Some(listed)) => listed,
+            (Body::Files(files), _) => {
                 Arc::new(FileTable::of_table(&definition.name, files, &definition.columns))
             }
             (Body::Dataset(input), None) => {
@@ -176,6 +185,14 @@ impl<'s> Binder<'s> {
         };
         session.state().listed.insert(key.clone(), Arc::clone(&files));
         files.relation()
+    }
+
+    pub async fn view(&mut self, view: &ViewQuery) -> Result<Relation> {
+        let mut scope = self.scope(&view.tables, &view.conf, view.params.clone()).await?;
+        if view.is_stored {
+            (scope.functions, scope.sql_functions, scope.variables) = Default::default();
+        }
+        self.resolve(&view.text, scope, sql::plan_query).await
     }
 
     /// A table that cannot be opened is left out: only those that a query reads need exist.

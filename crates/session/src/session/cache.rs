@@ -4,18 +4,16 @@ use std::collections::HashSet;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use anyhow::Result;
-use async_trait::async_trait;
 use datafusion::arrow::datatypes::SchemaRef;
-use datafusion::catalog::{self, TableProvider};
-use datafusion::common::internal_err;
-use datafusion::logical_expr::{Expr, LogicalPlanBuilder, TableType};
-use datafusion::physical_plan::ExecutionPlan;
+use datafusion::catalog::TableProvider;
+use datafusion::logical_expr::LogicalPlanBuilder;
 use lacrime_engine::StoredTable;
 use lacrime_operator::Relation;
 use lacrime_storage::Location;
 
 use super::binder::Binder;
 use super::pin::Pinned;
+use super::placeholder::Placeholder;
 use super::{Action, Session};
 use crate::catalog::TableKey;
 use crate::plan;
@@ -29,11 +27,10 @@ pub struct Stored {
     scan: Relation,
 }
 
-/// Stands for the rows in a resolved plan.
 pub struct StoredRows {
     name: String,
     pub source: Relation,
-    schema: SchemaRef,
+    pub schema: SchemaRef,
     keeping: Mutex<Keeping>,
 }
 
@@ -77,27 +74,6 @@ impl std::fmt::Debug for StoredRows {
     }
 }
 
-#[async_trait]
-impl TableProvider for StoredRows {
-    fn schema(&self) -> SchemaRef {
-        Arc::clone(&self.schema)
-    }
-
-    fn table_type(&self) -> TableType {
-        TableType::Temporary
-    }
-
-    async fn scan(
-        &self,
-        _: &dyn catalog::Session,
-        _: Option<&Vec<usize>>,
-        _: &[Expr],
-        _: Option<usize>,
-    ) -> datafusion::error::Result<Arc<dyn ExecutionPlan>> {
-        internal_err!("{} was planned before it was stored", self.name)
-    }
-}
-
 impl Session {
     /// Computes nothing yet. The rows are freed when no plan or handle refers to them.
     pub async fn store(&self, name: &str, rows: &Relation) -> Result<Stored> {
@@ -107,7 +83,8 @@ impl Session {
             schema: StoredTable::new(name, rows.plan.schema().as_arrow()).schema(),
             keeping: Mutex::new(Keeping::Wanted),
         });
-        let scan = plan::scan(name, Arc::clone(&stored) as _, Some(&rows.names))?;
+        let placeholder = Arc::new(Placeholder::Stored(Arc::clone(&stored)));
+        let scan = plan::scan(name, placeholder, Some(&rows.names))?;
         let mut state = self.state();
         state.stored.retain(|other| other.strong_count() > 0);
         state.stored.push(Arc::downgrade(&stored));
@@ -117,7 +94,7 @@ impl Session {
     pub(super) async fn pin_stored(&self, stored: &StoredRows) -> Result<Pinned> {
         let is_released = match &*stored.keeping() {
             Keeping::Planned(pinned)
-                if pinned.files.iter().all(|(table, listing)| table.has_listing(listing)) =>
+                if pinned.files.iter().all(|(table, listing)| table.is_current(listing)) =>
             {
                 return Ok(Pinned::clone(pinned));
             }
@@ -204,6 +181,11 @@ impl Session {
 
     pub(super) async fn refresh(&self, key: &TableKey) -> Result<()> {
         let rows = Binder::new(self).relation(key).await?;
+        // Rows may have been cached from an earlier definition of a table in the metastore.
+        let listed = self.state().listed.get(key).cloned();
+        if let Some(hive) = listed.as_ref().and_then(|table| table.hive.as_ref()) {
+            self.refresh_under(&hive.location);
+        }
         super::pin::refresh_files(&rows)
     }
 

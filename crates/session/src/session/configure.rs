@@ -26,7 +26,8 @@ impl Session {
             self.warn(&format!("{key} is passed over, as the experiment sets it"));
             return Ok(());
         }
-        let is_foreign = FOREIGN.iter().any(|start| key.starts_with(start));
+        let is_foreign =
+            FOREIGN.iter().any(|start| key.starts_with(start)) && !conf::is_for_metastore(key);
         let (effect, is_too_late) = {
             let mut state = self.state();
             let before = Shape::of(&state.settings);

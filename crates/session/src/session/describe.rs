@@ -6,9 +6,9 @@ use lacrime_operator::Relation;
 use lacrime_sql::statement::{Describe, Name};
 
 use super::binder::{Binder, Params};
-use super::listings::info;
+use super::show::info;
 use super::{Session, rows, same_name};
-use crate::catalog::{Body, ColumnInfo, Definition, TableKey, TableKind};
+use crate::catalog::{Body, ColumnInfo, Definition, TableKey, TableKind, url};
 
 const COLUMNS: [&str; 3] = ["col_name", "data_type", "comment"];
 
@@ -100,10 +100,7 @@ fn details(key: &TableKey, table: &Definition) -> Vec<Line> {
         Body::Query(view) => (None, Some(view.text.to_string())),
         _ => (None, None),
     };
-    let url = |location: &lacrime_storage::Location| match location.as_local() {
-        Some(_) => format!("file:{location}"),
-        None => location.to_string(),
-    };
+    let storage = files.and_then(|files| Some(&files.hive.as_ref()?.stored.storage));
     let facts = [
         ("", Some(String::new())),
         ("# Detailed Table Information", Some(String::new())),
@@ -116,6 +113,9 @@ fn details(key: &TableKey, table: &Definition) -> Vec<Line> {
         ("View Text", query),
         ("Table Properties", listed(&table.properties)),
         ("Location", files.map(|files| url(&files.location))),
+        ("Serde Library", storage.map(|storage| storage.serde.clone())),
+        ("InputFormat", storage.map(|storage| storage.input_format.clone())),
+        ("OutputFormat", storage.map(|storage| storage.output_format.clone())),
         ("Storage Properties", files.and_then(|files| listed(&files.options))),
     ];
     facts.into_iter().filter_map(|(fact, value)| Some(text([fact, &value?, ""]))).collect()

@@ -16,6 +16,7 @@ use lacrime_types::Typed;
 
 use super::assignment::Assignment;
 use super::binder::{Binder, Params};
+use super::write::{OVERWRITE_MODE, write_spec};
 use super::{Action, Session, same_name};
 use crate::catalog::{Body, ColumnInfo, TableKey};
 
@@ -90,10 +91,14 @@ impl Session {
     pub async fn truncate_table(&self, table: &str, action: &Action) -> Result<()> {
         let key = self.existing(table).await?;
         let definition = self.definition(&key).await?;
+        definition.iter().try_for_each(|table| table.check_usable())?;
         match definition.as_ref().map(|table| &table.body) {
             Some(Body::Files(files)) if files.is_managed => {
                 ensure!(!action.stop.is_cancelled(), Interrupted);
-                self.storage().remove(&files.location).await?;
+                match &files.hive {
+                    Some(hive) => self.truncate_hive_table(hive).await?,
+                    None => self.storage().remove(&files.location).await?,
+                }
                 self.refresh_under(&files.location);
                 Ok(())
             }
@@ -148,6 +153,7 @@ impl Session {
         action: &Action,
     ) -> Result<()> {
         let definition = self.definition(&target.table).await?;
+        definition.iter().try_for_each(|table| table.check_usable())?;
         let Some((table, Body::Files(files))) =
             definition.as_deref().map(|table| (table, &table.body))
         else {
@@ -159,7 +165,7 @@ impl Session {
         let destinations = target.destinations(rows, &table.columns)?;
 
         let mode = if target.overwrite { SaveMode::Overwrite } else { SaveMode::Append };
-        let mut spec = self.write_spec(files, mode)?;
+        let mut spec = write_spec(files, mode)?;
         spec.partition_by = table.partition_names();
         let (mut values, mut after_dynamic) = (Vec::new(), false);
         for (position, column) in table.columns.iter().enumerate() {
@@ -186,13 +192,22 @@ impl Session {
             after_dynamic |= column.is_partition && target.fixed_value(column).is_none();
             values.push(value.expr.alias(format!("{}#insert{position}", column.name)));
         }
+        let fixed = spec.static_partition.clone();
+        if !fixed.is_empty() && fixed.len() == spec.partition_by.len() {
+            // The one partition is replaced even if it gets no rows.
+            spec.options.push((OVERWRITE_MODE.to_owned(), "static".to_owned()));
+        }
         if !target.overwrite {
             spec.static_partition.clear();
         }
         let plan =
             LogicalPlan::Projection(Projection::try_new(values, Arc::new(rows.plan.clone()))?);
         let names = table.columns.iter().map(|column| column.name.clone()).collect();
-        self.write_files(&Relation { plan, names }, spec, action).await
+        let rows = Relation { plan, names };
+        match &files.hive {
+            Some(hive) => self.write_hive_table(hive, &rows, spec, &fixed, action).await,
+            None => self.write_files(&rows, spec, action).await,
+        }
     }
 }
 

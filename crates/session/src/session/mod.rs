@@ -8,14 +8,22 @@ mod cache;
 mod configure;
 mod databases;
 mod describe;
+mod dropping;
 mod explain;
 mod files;
+mod hive_files;
+mod hive_writes;
 mod insert;
-mod listings;
+mod listing;
+mod metastore;
 mod names;
+mod partitions;
 mod pin;
+mod placeholder;
+mod pruning;
 mod routines;
 mod rows;
+mod show;
 mod statements;
 mod tables;
 #[cfg(test)]
@@ -32,6 +40,7 @@ use datafusion::logical_expr::ScalarUDF;
 use indexmap::IndexMap;
 use lacrime_base::Progress;
 use lacrime_history::{Ending, Secrets};
+use lacrime_hadoop::metastore::{Metastore, MetastoreSettings};
 use lacrime_spec::job::JoinStrategy;
 use lacrime_spec::param::Param;
 use lacrime_spec::profile::Master;
@@ -42,14 +51,16 @@ use tokio_util::sync::CancellationToken;
 use self::actions::{Running, Shape};
 pub use self::cache::Stored;
 use self::cache::{CachedTable, StoredRows};
-use self::files::FileTable;
-pub use self::files::{ReadOptions, with_file_name};
-pub use self::listings::is_like;
+pub use self::files::ReadOptions;
+use self::listing::FileTable;
+pub use self::metastore::has_metastore;
+pub use self::placeholder::with_file_name;
 use self::routines::Variable;
 pub use self::rows::Rows;
+pub use self::show::is_like;
 pub use self::statements::{Reply, is_plain_query};
 pub use self::write::WriteOptions;
-use crate::catalog::{Body, Catalog, DEFAULT_DATABASE, Definition, TableKey};
+use crate::catalog::{Body, DEFAULT_DATABASE, Definition, MemoryCatalog, TableKey};
 use crate::cluster::Cluster;
 use crate::{Input, Settings};
 
@@ -64,7 +75,6 @@ pub struct SessionOptions {
     pub params: IndexMap<String, Param>,
     pub hint: Option<JoinStrategy>,
     pub cluster: Arc<dyn Cluster>,
-    pub catalog: Arc<dyn Catalog>,
     pub storage: Storage,
     pub progress: Arc<dyn Progress>,
     /// When the user's command began, in milliseconds since the epoch.
@@ -101,6 +111,10 @@ struct State {
     settings: Settings,
     /// Set by the first action, after which the settings no longer shape the application.
     shape: Option<Shape>,
+    /// Holds the tables, unless the settings name a metastore.
+    own_catalog: Arc<MemoryCatalog>,
+    /// The one that was last used.
+    metastore: Option<(MetastoreSettings, Metastore)>,
     database: String,
     temporary: IndexMap<String, Arc<Definition>>,
     /// The listing of each table of files that has been named.
@@ -114,6 +128,8 @@ struct State {
     /// Within the cluster's scratch folder, that of the tables which were given no location.
     warehouse: String,
     warned: HashSet<String>,
+    /// The warnings that have been shown, and are not yet in an event log.
+    unlogged: Vec<String>,
 }
 
 impl State {
@@ -126,6 +142,8 @@ impl State {
         State {
             settings: options.settings.clone(),
             shape: None,
+            own_catalog: Arc::default(),
+            metastore: None,
             database: DEFAULT_DATABASE.to_owned(),
             temporary: options.datasets.iter().map(view).collect(),
             listed: HashMap::new(),
@@ -136,6 +154,7 @@ impl State {
             variables: IndexMap::new(),
             warehouse: format!("tables-{}", write::run_id()),
             warned: HashSet::new(),
+            unlogged: Vec::new(),
         }
     }
 }
@@ -180,6 +199,7 @@ impl Session {
     pub fn warn(&self, message: &str) {
         if self.state().warned.insert(message.to_owned()) {
             self.options.progress.warn(message);
+            self.state().unlogged.push(message.to_owned());
         }
     }
 
@@ -193,9 +213,11 @@ impl Session {
     pub async fn reset(&self) {
         let mut running = self.running.lock().await;
         self.clear_cache();
-        self.options.catalog.end_session();
-        let warned = std::mem::take(&mut self.state().warned);
-        *self.state() = State { warned, ..State::new(&self.options) };
+        {
+            let mut state = self.state();
+            let old = std::mem::replace(&mut *state, State::new(&self.options));
+            (state.warned, state.unlogged) = (old.warned, old.unlogged);
+        }
         if let Some(running) = &mut *running {
             running.runner.discard_unusable_views();
         }
@@ -212,6 +234,7 @@ impl Session {
                 }
                 other => other,
             };
+            self.log_warnings(application.as_ref());
             application.finish(ending).await;
         }
         self.options.cluster.close().await;

@@ -11,30 +11,15 @@ use lacrime_sql::statement::parse_name;
 
 use super::Session;
 use super::binder::Binder;
-use crate::catalog::{Definition, TableKey};
+use crate::catalog::{Definition, TableKey, as_path, split_name};
 use crate::plan::COLUMNS_TABLE;
 
 pub const GLOBAL_VIEWS: &str = "global_temp";
-/// The formats that can stand before a path, as in ``parquet.`/data/sales` ``.
-const PATH_FORMATS: [&str; 7] = ["parquet", "csv", "json", "text", "orc", "avro", "geojson"];
-
-/// The format and the path, if the name is like ``parquet.`path` ``.
-pub fn as_path(name: &str) -> Option<TableKey> {
-    let (format, path) = name.split_once('.')?;
-    let format = Some(format.to_lowercase()).filter(|format| PATH_FORMATS.contains(&&**format))?;
-    Some(TableKey::Path { format, path: path.to_owned() })
-}
 
 impl Session {
     /// Where a table of this name is, or would be, in the catalog.
     pub(super) fn table_key(&self, name: &str) -> (String, String) {
-        let name = name.to_lowercase();
-        let name =
-            name.strip_prefix("spark_catalog.").filter(|rest| rest.contains('.')).unwrap_or(&name);
-        match name.split_once('.') {
-            Some((database, name)) => (database.to_owned(), name.to_owned()),
-            None => (self.current_database(), name.to_owned()),
-        }
+        split_name(name, &self.current_database())
     }
 
     /// A temporary view hides a table, and a table hides a path.
@@ -43,11 +28,12 @@ impl Session {
         if self.state().temporary.contains_key(&lower) {
             return Ok(Some(TableKey::Temporary(lower)));
         }
+        if lower == COLUMNS_TABLE {
+            return Ok(Some(TableKey::Columns));
+        }
         let (database, table) = self.table_key(name);
-        Ok(if self.options.catalog.table(&database, &table).await?.is_some() {
+        Ok(if self.catalog()?.table(&database, &table).await?.is_some() {
             Some(TableKey::Table { database, name: table })
-        } else if lower == COLUMNS_TABLE {
-            Some(TableKey::Columns)
         } else {
             as_path(name)
         })
@@ -57,7 +43,7 @@ impl Session {
         if let Some(key) = self.find(name).await? {
             return Ok(key);
         }
-        let known = self.table_names().await?;
+        let known = self.names_like(name).await?;
         Err(invalid!("unknown table `{name}`{}", suggest(name, known.iter().map(String::as_str))))
     }
 
@@ -70,14 +56,25 @@ impl Session {
     pub(super) async fn definition(&self, key: &TableKey) -> Result<Option<Arc<Definition>>> {
         match key {
             TableKey::Temporary(name) => Ok(self.state().temporary.get(name).cloned()),
-            TableKey::Table { database, name } => self.options.catalog.table(database, name).await,
+            TableKey::Table { database, name } => self.catalog()?.table(database, name).await,
             TableKey::Path { .. } | TableKey::Columns => Ok(None),
         }
     }
 
+    /// What an unknown name may be a misspelling of.
+    pub(super) async fn names_like(&self, unknown: &str) -> Result<Vec<String>> {
+        self.warn_of_missing_metastore();
+        let (database, _) = self.table_key(unknown);
+        if !unknown.contains('.') || self.database(&database).await?.is_none() {
+            return self.table_names().await;
+        }
+        let names = self.catalog()?.table_names(&database).await?;
+        Ok(names.iter().map(|name| format!("{database}.{name}")).collect())
+    }
+
     /// The temporary views, and the tables of the current database.
     pub async fn table_names(&self) -> Result<Vec<String>> {
-        let mut names = self.options.catalog.table_names(&self.current_database()).await?;
+        let mut names = self.catalog()?.table_names(&self.current_database()).await?;
         let state = self.state();
         let shown = |(key, view): (&String, &Arc<Definition>)| match key.contains('.') {
             true => key.clone(),
@@ -103,8 +100,8 @@ impl Session {
         let mut binder = Binder::new(self);
         let keys = binder.keys(tables.to_vec()).await?;
         let mut scope = binder.scope(&keys, &self.conf(), self.params()).await?;
-        for (name, key) in binder.keys(self.function_tables(None)).await? {
-            // A function that is not called must not fail the query.
+        // A function that is not called must not fail the query.
+        for (name, key) in binder.keys(self.function_tables(None)).await.unwrap_or_default() {
             if let Ok(rows) = binder.relation(&key).await {
                 scope.tables.entry(name).or_insert(rows);
             }

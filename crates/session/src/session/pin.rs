@@ -4,9 +4,8 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use datafusion::common::Column;
-use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::datasource::source_as_provider;
-use datafusion::logical_expr::{EmptyRelation, Expr, LogicalPlan, Projection, TableScan};
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::logical_expr::{EmptyRelation, Expr, LogicalPlan, Projection, TableScan, Union};
 use futures::future::{BoxFuture, FutureExt};
 use lacrime_base::invalid;
 use lacrime_operator::Relation;
@@ -14,11 +13,11 @@ use lacrime_operator::error::{from_datafusion, into_datafusion};
 use lacrime_storage::{Entry, Location};
 use lacrime_types::{self as types, Typed};
 
-use super::cache::StoredRows;
-use super::files::{FileTable, Listing};
+use super::listing::{FileTable, Listing};
+use super::placeholder::Placeholder;
+use super::pruning::needs_demands;
 use super::{Session, same_name};
 use crate::background::on_deep_stack;
-use crate::plan;
 use crate::planning::{Planning, Step, StoredView};
 
 /// A plan that holds only tables which the engine can scan.
@@ -36,7 +35,7 @@ impl Pinned {
     }
 
     pub fn input_files(&self) -> impl Iterator<Item = &Entry> {
-        let tables = self.files.iter().filter_map(|(_, listing)| listing.table.as_ref());
+        let tables = self.files.iter().flat_map(|(_, listing)| &listing.tables);
         tables.flat_map(|table| &table.files)
     }
 
@@ -46,59 +45,23 @@ impl Pinned {
 
     fn add_files(&mut self, files: &[(Arc<FileTable>, Arc<Listing>)]) {
         for (table, listing) in files {
-            if !self.files.iter().any(|(known, _)| Arc::ptr_eq(known, table)) {
+            let is_it = |known: &(_, _)| Arc::ptr_eq(&known.0, table) && Arc::ptr_eq(&known.1, listing);
+            if !self.files.iter().any(is_it) {
                 self.files.push((Arc::clone(table), Arc::clone(listing)));
             }
         }
     }
 }
 
-/// A table of the session's own in a plan.
-#[derive(Clone)]
-enum Leaf {
-    Files(Arc<FileTable>),
-    Stored(Arc<StoredRows>),
-}
-
-impl Leaf {
-    fn of(plan: &LogicalPlan) -> Option<Leaf> {
-        let LogicalPlan::TableScan(scan) = plan else { return None };
-        let provider: Arc<dyn std::any::Any + Send + Sync> =
-            source_as_provider(&scan.source).ok()?;
-        match provider.downcast() {
-            Ok(files) => Some(Leaf::Files(files)),
-            Err(other) => other.downcast().ok().map(Leaf::Stored),
-        }
-    }
-
-    fn is(&self, other: &Leaf) -> bool {
-        match (self, other) {
-            (Leaf::Files(one), Leaf::Files(other)) => Arc::ptr_eq(one, other),
-            (Leaf::Stored(one), Leaf::Stored(other)) => Arc::ptr_eq(one, other),
-            _ => false,
-        }
-    }
-}
-
-fn leaves(rows: &Relation) -> Result<Vec<Leaf>> {
-    let mut leaves: Vec<Leaf> = Vec::new();
-    rows.plan.apply(|node| {
-        let new = Leaf::of(node).filter(|leaf| !leaves.iter().any(|known| known.is(leaf)));
-        leaves.extend(new);
-        Ok(TreeNodeRecursion::Continue)
-    })?;
-    Ok(leaves)
-}
-
 /// Makes the next action list again all the files that `rows` come from.
 pub fn refresh_files(rows: &Relation) -> Result<()> {
-    for leaf in leaves(rows)? {
-        match leaf {
-            Leaf::Files(table) => {
+    for placeholder in Placeholder::all_in(rows)? {
+        match placeholder {
+            Placeholder::Files(table) => {
                 table.refresh();
                 table.take_caveat();
             }
-            Leaf::Stored(stored) => refresh_files(&stored.source)?,
+            Placeholder::Stored(stored) => refresh_files(&stored.source)?,
         }
     }
     Ok(())
@@ -106,43 +69,48 @@ pub fn refresh_files(rows: &Relation) -> Result<()> {
 
 impl Session {
     pub(super) fn pin<'a>(&'a self, rows: &'a Relation) -> BoxFuture<'a, Result<Pinned>> {
-        self.pin_leaves(rows).boxed()
+        self.replace_placeholders(rows).boxed()
     }
 
-    async fn pin_leaves(&self, rows: &Relation) -> Result<Pinned> {
-        let leaves = leaves(rows)?;
+    async fn replace_placeholders(&self, rows: &Relation) -> Result<Pinned> {
+        let placeholders = Placeholder::all_in(rows)?;
         let mut pinned = Pinned { rows: rows.clone(), reads: Vec::new(), files: Vec::new() };
-        if leaves.is_empty() {
+        if placeholders.is_empty() {
             return Ok(pinned);
         }
+        let depends_on_plan = |placeholder: &Placeholder| matches!(placeholder, Placeholder::Files(table) if table.hive.as_deref().is_some_and(needs_demands));
+        let mut demands = Vec::new();
+        if placeholders.iter().any(depends_on_plan) {
+            demands = self.demands(rows).await?;
+        }
         let mut replacements = Vec::new();
-        for leaf in leaves {
-            let replacement = match &leaf {
-                Leaf::Files(table) => {
-                    let listing = self.listing(table).await?;
-                    let files = table.reader(&listing);
+        for placeholder in placeholders {
+            let parts = match &placeholder {
+                Placeholder::Files(table) => {
+                    let own = Vec::from_iter(demands.extract_if(.., |it| it.table == placeholder));
+                    let listing = self.listing(table, &own).await?;
+                    let scans = table.scans(&listing)?;
                     pinned.add_files(&[(Arc::clone(table), listing)]);
-                    files.map(|files| plan::scan(table.name(), files, None)).transpose()?
+                    scans
                 }
-                Leaf::Stored(stored) => {
+                Placeholder::Stored(stored) => {
                     let inner = self.pin_stored(stored).await?;
                     pinned.add_files(&inner.files);
                     pinned.reads.extend(inner.reads);
-                    Some(inner.rows)
+                    vec![inner.rows]
                 }
             };
-            replacements.push((leaf, replacement));
+            replacements.push((placeholder, parts));
         }
         let (plan, zone) = (rows.plan.clone(), self.conf().time_zone);
         let replace = move |node: LogicalPlan| {
-            let leaf = Leaf::of(&node);
-            let found =
-                replacements.iter().find(|(known, _)| leaf.iter().any(|leaf| leaf.is(known)));
-            let (Some((leaf, rows)), LogicalPlan::TableScan(scan)) = (found, &node) else {
+            let placeholder = Placeholder::of(&node);
+            let found = replacements.iter().find(|(known, _)| Some(known) == placeholder.as_ref());
+            let (Some((placeholder, parts)), LogicalPlan::TableScan(scan)) = (found, &node) else {
                 return Ok(Transformed::no(node));
             };
-            let by_position = matches!(leaf, Leaf::Stored(_));
-            let plan = in_place_of(scan, rows.as_ref(), by_position, &zone);
+            let by_position = matches!(placeholder, Placeholder::Stored(_));
+            let plan = union_in_place_of(scan, parts, by_position, &zone);
             plan.map(Transformed::yes).map_err(into_datafusion)
         };
         let replacing =
@@ -167,18 +135,36 @@ impl Session {
     }
 }
 
-/// A plan that gives `rows`, or no rows, under the scan's own column names and types.
+/// A plan that gives the rows of all the parts, under the scan's own column names and types.
+fn union_in_place_of(
+    scan: &TableScan,
+    parts: &[Relation],
+    by_position: bool,
+    zone: &str,
+) -> Result<LogicalPlan> {
+    let conformed = |part| in_place_of(scan, part, by_position, zone);
+    match parts {
+        [] => {
+            let schema = Arc::clone(&scan.projected_schema);
+            Ok(LogicalPlan::EmptyRelation(EmptyRelation { produce_one_row: false, schema }))
+        }
+        [only] => conformed(only),
+        _ => {
+            let inputs = parts.iter().map(|part| conformed(part).map(Arc::new));
+            let union = Union::try_new_with_loose_types(inputs.collect::<Result<_>>()?)?;
+            let rows = Relation { plan: LogicalPlan::Union(union), names: Vec::new() };
+            in_place_of(scan, &rows, true, zone)
+        }
+    }
+}
+
 fn in_place_of(
     scan: &TableScan,
-    rows: Option<&Relation>,
+    Relation { plan, names }: &Relation,
     by_position: bool,
     zone: &str,
 ) -> Result<LogicalPlan> {
     let wanted = &scan.projected_schema;
-    let Some(Relation { plan, names }) = rows else {
-        let schema = Arc::clone(wanted);
-        return Ok(LogicalPlan::EmptyRelation(EmptyRelation { produce_one_row: false, schema }));
-    };
     if plan.schema().columns() == wanted.columns() && plan.schema().fields() == wanted.fields() {
         return Ok(plan.clone());
     }

@@ -7,8 +7,8 @@ use lacrime_spec::text::Text;
 use lacrime_sql::statement::{self, CreateView, Name, Object, Statement, ViewLifetime};
 
 use super::binder::{Binder, Params};
-use super::names::as_path;
 use super::{Action, Session, rows};
+use crate::catalog::as_path;
 
 #[derive(Debug, Clone)]
 pub enum Reply {
@@ -20,12 +20,13 @@ pub enum Reply {
 }
 
 /// Whether the text is one query that needs no session, and so can run as a job of one step.
-pub fn is_plain_query(text: &Text) -> bool {
-    let names_a_path = |table: &String| as_path(table).is_some();
+/// `is_in_catalog` says of a table's name whether only a session can look it up.
+pub fn is_plain_query(text: &Text, is_in_catalog: impl Fn(&str) -> bool) -> bool {
+    let needs_session = |table: &String| as_path(table).is_some() || is_in_catalog(table);
     match statement::parse(text) {
         // A query with a mistake is a plain one too: the job reports it.
         Ok(Statement::Query(query)) => {
-            !lacrime_sql::tables(&query).is_ok_and(|tables| tables.iter().any(names_a_path))
+            !lacrime_sql::tables(&query).is_ok_and(|tables| tables.iter().any(needs_session))
         }
         _ => statement::split(text).is_empty(),
     }
@@ -74,8 +75,8 @@ impl Session {
             Statement::CreateFunction(function) => {
                 until_stopped(stop, self.run_create_function(function)).await
             }
-            Statement::CreateDatabase { name, if_not_exists, comment } => {
-                self.create_database(&name.place, if_not_exists, comment).await
+            Statement::CreateDatabase { name, if_not_exists, comment, location } => {
+                self.create_database(&name.place, if_not_exists, comment, location).await
             }
             Statement::Drop { object, name, if_exists } => match object {
                 Object::Table => self.run_drop(&name, false, if_exists).await,
@@ -103,6 +104,7 @@ impl Session {
             }
             Statement::Truncate(name) => self.truncate_table(&name.place, action).await,
             Statement::Refresh(name) => self.refresh(&self.named(&name).await?).await,
+            Statement::Repair(name) => self.repair(&self.named(&name).await?).await,
             Statement::Use(name) => self.use_database(&name.place).await,
             Statement::Declare(declare) => self.run_declare(declare, params, action).await,
             Statement::SetVariables(set) => self.run_set_variables(set, params, action).await,

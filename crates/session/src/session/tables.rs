@@ -1,22 +1,28 @@
-//! Making and dropping tables and databases.
+//! Making tables.
 
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use datafusion::arrow::datatypes::{Field, Schema};
 use lacrime_base::error::suggest;
 use lacrime_base::invalid;
 use lacrime_operator::Relation;
 use lacrime_output::{FileFormat, SaveMode};
 use lacrime_spec::conf;
-use lacrime_sql::statement::{ColumnDefinition, CreateTable, Name, TableClauses, parse_name};
+use lacrime_sql::statement::{ColumnDefinition, CreateTable, TableClauses, parse_name};
 use lacrime_storage::Location;
 
 use super::binder::{Binder, Params};
-use super::files::{FileTable, Source, spark_source, take_path};
+use super::files::{spark_source, take_path};
+use super::hive_writes::ROWS_ARE_WRITTEN;
+use super::listing::{FileTable, Source};
+use super::write::{OVERWRITE_MODE, write_spec};
 use super::{Action, ReadOptions, Session, same_name};
-use crate::catalog::{Body, ColumnInfo, DEFAULT_DATABASE, Definition, TableFiles, TableKey};
+use crate::catalog::{
+    Body, ColumnInfo, DEFAULT_DATABASE, Definition, FILE_FORMATS, TableFiles, TableKey,
+    is_plain_name,
+};
 
 /// A table that is about to be made.
 pub struct NewTable {
@@ -25,6 +31,16 @@ pub struct NewTable {
     pub files: TableFiles,
     pub comment: Option<String>,
     pub properties: Vec<(String, String)>,
+    /// Whether it takes the place of a table of the same name.
+    pub replaces: bool,
+}
+
+impl NewTable {
+    fn definition(&self, columns: Vec<ColumnInfo>) -> Definition {
+        let (comment, properties) = (self.comment.clone(), self.properties.clone());
+        let body = Body::Files(self.files.clone());
+        Definition { comment, properties, ..Definition::new(&self.name, columns, body) }
+    }
 }
 
 pub fn check_distinct(columns: &[ColumnInfo]) -> Result<()> {
@@ -35,9 +51,8 @@ pub fn check_distinct(columns: &[ColumnInfo]) -> Result<()> {
     }
 }
 
-/// The name becomes that of a folder.
 pub fn check_name(name: &str) -> Result<()> {
-    match name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
+    match is_plain_name(name) {
         true => Ok(()),
         false => {
             Err(invalid!("`{name}` cannot name a table or a database; use letters, digits and `_`"))
@@ -76,6 +91,7 @@ impl Session {
         let (database, table) = self.table_key(name);
         self.require_database(&database).await?;
         check_name(&table)?;
+        self.warn_of_missing_metastore();
         Ok((database, table))
     }
 
@@ -114,8 +130,8 @@ impl Session {
         let fields = Vec::from_iter(declared.iter().map(field));
         source.schema = (!fields.is_empty()).then(|| Arc::new(Schema::new(fields)));
         let table = self.open(name, Source::Spark(source)).await?;
-        let listing = self.listing(&table).await?;
-        let partitions = listing.table.as_ref().map_or(&[][..], |table| &table.partition_columns);
+        let listing = self.listing(&table, &[]).await?;
+        let partitions = listing.tables.first().map_or(&[][..], |table| &table.partition_columns);
         let column = |found: ColumnInfo| ColumnInfo {
             is_partition: partitions.iter().any(|name| same_name(name, &found.name)),
             ..declared
@@ -138,8 +154,13 @@ impl Session {
         let path = take_path(&mut options);
         let path = path.ok_or_else(|| invalid!("a view of files needs OPTIONS (path '...')"))?;
         let format = self.format_or_default(format.as_ref().map_or("", |format| &format.value));
-        let files =
-            TableFiles { format, options, location: self.locate(&path)?, is_managed: false };
+        let files = TableFiles {
+            format,
+            options,
+            location: self.locate(&path)?,
+            is_managed: false,
+            hive: None,
+        };
         let declared = self.declared_columns(columns)?;
         check_distinct(&declared)?;
         let (columns, table) = self.opened_columns(name, &files, &declared).await?;
@@ -164,12 +185,27 @@ impl Session {
             Some(path) => (self.locate(&path)?, false),
             None => (self.managed_folder(&database, &name).await?, true),
         };
-        let files =
-            TableFiles { format: self.format_or_default(format), options, location, is_managed };
-        Ok(NewTable { database, name, files, comment: None, properties: Vec::new() })
+        let files = TableFiles {
+            format: self.format_or_default(format),
+            options,
+            location,
+            is_managed,
+            hive: None,
+        };
+        Ok(NewTable {
+            database,
+            name,
+            files,
+            comment: None,
+            properties: Vec::new(),
+            replaces: false,
+        })
     }
 
     async fn managed_folder(&self, database: &str, name: &str) -> Result<Location> {
+        if let Some(folder) = self.require_database(database).await?.location {
+            return Ok(self.locate(&folder)?.join(name));
+        }
         let warehouse = match self.get(conf::WAREHOUSE) {
             Some(folder) => self.locate(&folder)?,
             None => {
@@ -211,11 +247,10 @@ impl Session {
         }
     }
 
-    pub(super) async fn put_table(&self, table: NewTable, columns: Vec<ColumnInfo>) -> Result<()> {
-        let NewTable { database, name, files, comment, properties } = table;
+    async fn put_table(&self, table: &NewTable, definition: Definition) -> Result<()> {
+        let NewTable { database, name, replaces, .. } = table;
         self.forget(&TableKey::Table { database: database.clone(), name: name.clone() });
-        let table = Definition { name, columns, comment, properties, body: Body::Files(files) };
-        self.options.catalog.put_table(&database, table).await
+        self.catalog()?.put_table(database, definition, *replaces).await
     }
 
     pub(super) async fn run_create_table(
@@ -225,7 +260,7 @@ impl Session {
         action: &Action,
     ) -> Result<()> {
         let key = self.new_table_key(&name.value).await.map_err(|error| name.place.blame(error))?;
-        if self.options.catalog.table(&key.0, &key.1).await?.is_some() {
+        if self.catalog()?.table(&key.0, &key.1).await?.is_some() {
             return if if_not_exists {
                 Ok(())
             } else {
@@ -268,12 +303,25 @@ impl Session {
         action: &Action,
     ) -> Result<()> {
         let columns = partitioned(ColumnInfo::all_of(rows), partition_by)?;
-        let mut spec = self.write_spec(&table.files, mode)?;
-        spec.partition_by = partition_by.to_vec();
+        let (catalog, definition) = (self.catalog()?, table.definition(columns));
+        catalog.check_table(&table.database, &definition)?;
+        let mut spec = write_spec(&table.files, mode)?;
+        spec.partition_by = definition.partition_names();
         // No partition of an old table may survive, whatever the session's settings say.
-        spec.options.push(("partitionOverwriteMode".to_owned(), "static".to_owned()));
-        self.write_files(rows, spec, action).await?;
-        self.put_table(table, columns).await
+        spec.options.push((OVERWRITE_MODE.to_owned(), "static".to_owned()));
+        let Some(write) = self.stage(rows, spec, action).await? else { return Ok(()) };
+        let (partitions, folder) = (write.folders(), &table.files.location);
+        self.commit(write, folder).await?;
+        let defining = self.put_table(&table, definition).await;
+        defining
+            .with_context(|| format!("the rows are in {folder}, but the table was not made"))?;
+        if !partitions.is_empty()
+            && let Some(made) = catalog.table(&table.database, &table.name).await?
+            && let Body::Files(TableFiles { hive: Some(hive), .. }) = &made.body
+        {
+            hive.add_partitions(&partitions).await.context(ROWS_ARE_WRITTEN)?;
+        }
+        Ok(())
     }
 
     /// Defines a table over the files that are at its location, if any are.
@@ -300,26 +348,35 @@ impl Session {
         let columns = if declared.is_empty() || (has_data && by.is_empty()) {
             self.opened_columns(name, files, &declared).await?.0
         } else {
-            files.format.parse::<FileFormat>()?;
+            if files.is_managed || !FILE_FORMATS.contains(&files.format.as_str()) {
+                files.format.parse::<FileFormat>()?;
+            }
             partitioned(declared, by)?
         };
         let key = TableKey::Table { database: table.database.clone(), name: name.clone() };
-        let listed = (has_data && columns.iter().any(|column| column.is_partition)).then(|| {
-            FileTable::of_table(name, files, &columns).with_caveat(format!(
-                "`{key}` is read with all the partitions at {}; Spark would show those that were \
-                 there before CREATE TABLE only after `MSCK REPAIR TABLE {key}`",
+        self.put_table(&table, table.definition(columns.clone())).await?;
+        if !has_data || !columns.iter().any(|column| column.is_partition) {
+            return Ok(());
+        } else if self.catalog()?.outlives_session() {
+            self.warn(&format!(
+                "`{key}` has none of the partitions at {} until you run `MSCK REPAIR TABLE {key}`",
                 files.location
-            ))
-        });
-        self.put_table(table, columns).await?;
-        self.state().listed.extend(listed.map(|files| (key, Arc::new(files))));
+            ));
+            return Ok(());
+        }
+        let listed = FileTable::of_table(name, files, &columns).with_caveat(format!(
+            "`{key}` is read with all the partitions at {}; Spark would show those that were \
+             there before CREATE TABLE only after `MSCK REPAIR TABLE {key}`",
+            files.location
+        ));
+        self.state().listed.insert(key, Arc::new(listed));
         Ok(())
     }
 
     /// `spark.catalog.createTable`.
     pub async fn create_table(&self, table: &str, source: &ReadOptions) -> Result<()> {
         let key = self.new_table_key(&parse_name(table)?.value).await?;
-        if self.options.catalog.table(&key.0, &key.1).await?.is_some() {
+        if self.catalog()?.table(&key.0, &key.1).await?.is_some() {
             return Err(table_exists(&key.1));
         }
         if source.paths.len() > 1 {
@@ -331,43 +388,5 @@ impl Session {
         let columns = columns.collect();
         let table = self.new_table(key, &source.format, options, location).await?;
         self.define_table(table, columns, &[]).await
-    }
-
-    /// `DROP TABLE` or `DROP VIEW`. Both drop a view, as in Spark.
-    pub(super) async fn run_drop(&self, name: &Name, is_view: bool, if_exists: bool) -> Result<()> {
-        if self.drop_temporary(&name.value.to_lowercase()) {
-            return Ok(());
-        }
-        let (database, table) = self.table_key(&name.value);
-        let problem = match self.options.catalog.table(&database, &table).await?.as_deref() {
-            None if if_exists => return Ok(()),
-            None => format!("there is no `{}` to drop; add IF EXISTS to allow that", name.value),
-            Some(Definition { body: Body::Files(_), .. }) if is_view => {
-                format!("`{table}` is a table; use DROP TABLE")
-            }
-            Some(_) => return self.remove_table(&database, &table).await,
-        };
-        Err(name.place.error(problem))
-    }
-
-    pub async fn drop_any_view(&self, name: &str, if_exists: bool) -> Result<()> {
-        self.run_drop(&parse_name(name)?, true, if_exists).await
-    }
-
-    pub async fn drop_table(&self, name: &str, if_exists: bool) -> Result<()> {
-        self.run_drop(&parse_name(name)?, false, if_exists).await
-    }
-
-    pub(super) async fn remove_table(&self, database: &str, name: &str) -> Result<()> {
-        let dropped = self.options.catalog.table(database, name).await?;
-        self.options.catalog.drop_table(database, name).await?;
-        if let Some(Definition { body: Body::Files(files), .. }) = dropped.as_deref()
-            && files.is_managed
-        {
-            self.storage().remove(&files.location).await?;
-            self.refresh_under(&files.location);
-        }
-        self.forget(&TableKey::Table { database: database.to_owned(), name: name.to_owned() });
-        Ok(())
     }
 }

@@ -4,7 +4,6 @@ use datafusion::arrow::util::display::array_value_to_string;
 use lacrime_spec::text::Text;
 
 use super::*;
-use crate::catalog::MemoryCatalog;
 use crate::cluster::EmbeddedCluster;
 
 struct Silent;
@@ -32,7 +31,6 @@ impl Tested {
             params: IndexMap::new(),
             hint: None,
             cluster: Arc::new(EmbeddedCluster::new(&storage, folder, Arc::new(Silent))),
-            catalog: Arc::new(MemoryCatalog::default()),
             storage,
             progress: Arc::new(Silent),
             submitted: 0,

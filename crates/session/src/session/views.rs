@@ -79,11 +79,14 @@ impl Session {
         let CreateView { name, lifetime, replace, if_not_exists, columns, clauses, query } =
             statement;
         let at_name = |error| name.place.blame(error);
+        let mut replaces = false;
         let key = if lifetime == ViewLifetime::Permanent {
             let (database, table) = self.new_table_key(&name.value).await.map_err(at_name)?;
-            match self.options.catalog.table(&database, &table).await?.as_deref() {
+            let old = self.catalog()?.table(&database, &table).await?;
+            replaces = old.is_some();
+            match old.as_deref() {
                 Some(_) if if_not_exists => return Ok(()),
-                Some(Definition { body: Body::Files(_), .. }) => {
+                Some(old) if !old.is_view() => {
                     return Err(name.place.error(format!("there is already a table `{table}`")));
                 }
                 Some(_) if !replace => return Err(at_name(already_exists(&table))),
@@ -108,7 +111,7 @@ impl Session {
         match key.clone() {
             TableKey::Table { database, name } => {
                 self.forget(&key);
-                self.options.catalog.put_table(&database, Definition { name, ..view }).await?;
+                self.catalog()?.put_table(&database, Definition { name, ..view }, replaces).await?;
             }
             key => self.put_temporary(key.to_string(), Definition { name: name.value, ..view }),
         }
@@ -125,8 +128,19 @@ impl Session {
     ) -> Result<Definition> {
         let (mut binder, conf) = (Binder::new(self), self.conf());
         let tables = binder.keys_in(&text, sql::tables).await?;
-        let scope = binder.scope(&tables, &conf, params.clone()).await?;
-        let rows = binder.resolve(&text, scope, sql::plan_query).await?;
+        let is_stored = matches!(key, TableKey::Table { .. }) && self.catalog()?.outlives_session();
+        let params = if is_stored { Params::new() } else { params.clone() };
+        let view = ViewQuery { text, tables, names: Vec::new(), params, conf, is_stored };
+        let (rows, text) = (binder.view(&view).await?, &view.text);
+        let is_temporary = |(_, key): &&(String, TableKey)| {
+            matches!(key, TableKey::Temporary(_) | TableKey::Columns)
+        };
+        if let Some((name, _)) = view.tables.iter().find(is_temporary).filter(|_| is_stored) {
+            return Err(text.error(format!(
+                "a view in the metastore cannot read `{name}`, which is only in this session; \
+                 write CREATE TEMP VIEW"
+            )));
+        }
         if binder.reads.contains(key) {
             return Err(
                 text.error(format!("the view `{key}` would read itself; name it otherwise"))
@@ -143,7 +157,7 @@ impl Session {
             column.comment.clone_from(&declared.comment);
         }
         check_distinct(&columns)?;
-        let view = ViewQuery { text, tables, names: rows.names, params: params.clone(), conf };
+        let view = ViewQuery { names: rows.names, ..view };
         Ok(Definition::new(&key.to_string(), columns, Body::Query(Box::new(view))))
     }
 }
@@ -155,12 +169,20 @@ pub fn as_defined(rows: Relation, view: &ViewQuery, columns: &[ColumnInfo]) -> R
     let schema = rows.plan.schema();
     let has_same_types =
         schema.fields().iter().zip(columns).all(|(field, old)| *field.data_type() == old.data_type);
-    if rows.names == view.names && has_same_types {
+    if view.names.is_empty() && rows.names.len() != columns.len() {
+        return Err(invalid!(
+            "it has {} columns, but its query gives {}",
+            columns.len(),
+            rows.names.len()
+        ));
+    }
+    let own_names = if view.names.is_empty() { &rows.names } else { &view.names };
+    if rows.names == *own_names && has_same_types {
         return Ok(Relation { plan: rows.plan, names });
     }
     let column = |(position, ColumnInfo { data_type: old, .. }): (usize, &ColumnInfo)| {
-        let name = &view.names[position];
-        let namesakes_before = view.names[..position].iter().filter(|other| same_name(other, name));
+        let name = &own_names[position];
+        let namesakes_before = own_names[..position].iter().filter(|other| same_name(other, name));
         let mut found = (0..rows.names.len()).filter(|at| same_name(&rows.names[*at], name));
         let found = found.nth(namesakes_before.count());
         let found = found.ok_or_else(|| invalid!("its query no longer gives `{name}`"))?;

@@ -14,9 +14,11 @@ use lacrime_storage::Location;
 use super::binder::{Binder, Params};
 use super::files::take_path;
 use super::insert::{Matching, Target};
-use super::tables::table_exists;
-use super::{Action, Session, same_name};
+use super::tables::{NewTable, table_exists};
+use super::{Action, Session, hive_writes, same_name};
 use crate::catalog::{Body, TableFiles, TableKey};
+
+pub const OVERWRITE_MODE: &str = "partitionOverwriteMode";
 
 /// What `df.write` is given.
 #[derive(Debug, Clone)]
@@ -41,24 +43,24 @@ pub fn run_id() -> String {
     format!("{}-{}-{}", now_millis(), std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed))
 }
 
+pub fn write_spec(files: &TableFiles, mode: SaveMode) -> Result<WriteSpec> {
+    if let Some(hive) = &files.hive {
+        return hive_writes::write_spec(hive, mode);
+    }
+    let spec = WriteSpec::new(files.location.clone(), files.format.parse()?);
+    Ok(WriteSpec { options: files.options.clone(), mode, ..spec })
+}
+
 impl Session {
-    pub(super) fn check_writable(&self, folder: &Location) -> Result<()> {
-        if folder.as_local().is_some() && !self.options.cluster.is_local() {
-            return Err(invalid!(
-                "on YARN the nodes write the files, so they cannot go to the local folder \
-                 {folder}; write to HDFS, then fetch them with `lacrime fs get`"
-            ));
+    /// Where the tasks put their files first, if they cannot reach the folder themselves.
+    pub(super) async fn relay_for(&self, folder: &Location) -> Result<Option<Location>> {
+        match folder.as_local().is_some() && !self.is_local() {
+            true => self.options.cluster.scratch().await.map(Some),
+            false => Ok(None),
         }
-        Ok(())
     }
 
-    pub(super) fn write_spec(&self, files: &TableFiles, mode: SaveMode) -> Result<WriteSpec> {
-        let spec = WriteSpec::new(files.location.clone(), files.format.parse()?);
-        Ok(WriteSpec { options: files.options.clone(), mode, ..spec })
-    }
-
-    /// The files appear only if every task has succeeded. The session's settings give the defaults
-    /// of the options.
+    /// The files appear only if every task has succeeded.
     pub async fn write_files(
         &self,
         rows: &Relation,
@@ -66,17 +68,43 @@ impl Session {
         action: &Action,
     ) -> Result<()> {
         let folder = spec.location.clone();
-        let spec = spec.with_settings(|key| self.state().settings.get(key).map(str::to_owned));
+        match self.stage(rows, spec, action).await? {
+            Some(write) => self.commit(write, &folder).await,
+            None => Ok(()),
+        }
+    }
+
+    /// The session's settings give the defaults of the options.
+    fn with_settings(&self, spec: WriteSpec) -> WriteSpec {
+        spec.with_settings(|key| self.state().settings.get(key).map(str::to_owned))
+    }
+
+    /// Whether an overwrite keeps the partitions that get no rows.
+    pub(super) fn overwrites_dynamically(&self, spec: &WriteSpec) -> bool {
+        let mut options = self.with_settings(spec.clone()).options.into_iter();
+        let mode = options.rfind(|(key, _)| key.eq_ignore_ascii_case(OVERWRITE_MODE));
+        mode.is_some_and(|(_, mode)| mode.eq_ignore_ascii_case("dynamic"))
+    }
+
+    /// Has the tasks write their files, which no reader sees yet. None if the mode says to leave
+    /// the location alone.
+    pub(super) async fn stage(
+        &self,
+        rows: &Relation,
+        spec: WriteSpec,
+        action: &Action,
+    ) -> Result<Option<Write>> {
+        let (folder, spec) = (spec.location.clone(), self.with_settings(spec));
         let mut pinned = until_stopped(&action.stop, self.pin(rows)).await?;
         let Some(mut write) =
             Write::begin(spec, &pinned.inputs(), &run_id(), self.storage()).await?
         else {
-            return Ok(());
+            return Ok(None);
         };
         write.warnings().iter().for_each(|warning| self.warn(warning));
         let writing = async {
-            if folder.as_local().is_some() && !self.options.cluster.is_local() {
-                write.relay_through(&self.options.cluster.scratch().await?);
+            if let Some(relay) = self.relay_for(&folder).await? {
+                write.relay_through(&relay);
             }
             pinned.rows.plan = write.plan(&pinned.rows)?;
             let files = self.run(pinned, None, None, action).await?;
@@ -86,8 +114,12 @@ impl Session {
             write.abandon().await;
             return Err(error);
         }
+        Ok(Some(write))
+    }
+
+    pub(super) async fn commit(&self, write: Write, folder: &Location) -> Result<()> {
         let committed = write.commit().await;
-        self.refresh_under(&folder);
+        self.refresh_under(folder);
         committed
     }
 
@@ -146,20 +178,24 @@ impl Session {
     ) -> Result<()> {
         let WriteOptions { format, mode, partition_by, options } = options.clone();
         let key = self.new_table_key(&parse_name(table)?.value).await?;
-        let old = self.options.catalog.table(&key.0, &key.1).await?;
+        let old = self.catalog()?.table(&key.0, &key.1).await?;
         let old_files = match (old.as_deref(), mode) {
             (None, _) => None,
             (Some(_), SaveMode::Ignore) => return Ok(()),
             (Some(_), SaveMode::ErrorIfExists) => return Err(table_exists(&key.1)),
             (Some(old), _) => match &old.body {
                 Body::Files(files) => Some((files, old.partition_names())),
+                Body::Refused { reason, .. } => return Err(invalid!("{reason}")),
                 _ => return Err(invalid!("`{}` is a view, so it cannot be written to", key.1)),
             },
         };
         if let Some((files, partitions)) = old_files.as_ref().filter(|_| mode == SaveMode::Append) {
             let has_same_partitions = partitions.len() == partition_by.len()
                 && partitions.iter().zip(&partition_by).all(|(old, new)| same_name(old, new));
-            if self.format_or_default(&format) != files.format || !has_same_partitions {
+            // The format `hive` stands for whatever the table has, and needs no partition columns.
+            let format = self.format_or_default(&format);
+            let is_hive = format == "hive" && partition_by.is_empty();
+            if format != files.format || !(has_same_partitions || is_hive) {
                 return Err(invalid!(
                     "the table `{}` is {}, partitioned by [{}]; give the same to append to it",
                     key.1,
@@ -171,7 +207,10 @@ impl Session {
             let target = Target { matching: Matching::ByName, ..Target::all_of(key, false) };
             return self.insert(rows, target, action).await;
         }
-        let table = self.new_table(key, &format, options, None).await?;
+        let table = NewTable {
+            replaces: old.is_some(),
+            ..self.new_table(key, &format, options, None).await?
+        };
         let old_folder = old_files.filter(|(old, _)| old.is_managed).map(|(old, _)| &old.location);
         let (new_folder, is_managed) = (table.files.location.clone(), table.files.is_managed);
         let replaces =

@@ -4,6 +4,7 @@
 
 /// Settings that a session reads, with Spark's default if there is one.
 pub const FOR_SESSIONS: &[(&str, Option<&str>)] = &[
+    (super::CATALOG, None),
     (super::DEFAULT_FORMAT, Some("parquet")),
     (super::DEFAULT_FILE_SYSTEM, None),
     (super::DEPLOY_MODE, Some("client")),
@@ -11,9 +12,24 @@ pub const FOR_SESSIONS: &[(&str, Option<&str>)] = &[
     (super::STORE_ASSIGNMENT, Some("ANSI")),
     (super::SUBSTITUTE, Some("true")),
     (super::WAREHOUSE, None),
+    ("hive.metastore.uris", None),
     ("spark.sql.files.maxRecordsPerFile", Some("0")),
     ("spark.sql.jsonGenerator.ignoreNullFields", Some("true")),
     ("spark.sql.parquet.compression.codec", Some("snappy")),
+];
+
+/// The settings of `hive-site.xml` that the metastore's client reads. A session may override them.
+pub const FOR_METASTORE: &[&str] = &[
+    "hive.metastore.client.socket.timeout",
+    "hive.metastore.client.transport.mode",
+    "hive.metastore.kerberos.principal",
+    "hive.metastore.sasl.enabled",
+    "hive.metastore.service.discovery.mode",
+    "hive.metastore.thrift.compact.protocol.enabled",
+    "hive.metastore.thrift.framed.transport.enabled",
+    "hive.metastore.uris",
+    "hive.metastore.use.SSL",
+    "metastore.catalog.default",
 ];
 
 /// Settings that only a PySpark program and its client read.
@@ -92,7 +108,6 @@ const SQL_TUNING: &[&str] = &[
     "broadcastTimeout",
     "bucketing.*",
     "cache.*",
-    "catalogImplementation",
     "cbo.*",
     "cli.*",
     "codegen.*",

@@ -42,12 +42,14 @@ const FOR_ALL: &[(&str, &str, &str)] = &[
 /// The meanings of the keys of `keys::FOR_SESSIONS` and `keys::FOR_PROGRAMS`.
 #[rustfmt::skip]
 const MEANINGS: &[(&str, &str)] = &[
+    (super::CATALOG, "`in-memory` keeps tables in the session, although a [metastore](hive.md) is named."),
     (super::DEFAULT_FORMAT, "The format of a table that names none."),
     (super::DEFAULT_FILE_SYSTEM, "Where a path with no scheme is. On YARN that is the cluster's HDFS."),
     (super::PARTITION_OVERWRITE, "`DYNAMIC` overwrites only the partitions that get rows."),
     (super::STORE_ASSIGNMENT, "`LEGACY` lets `INSERT` make any cast."),
     (super::SUBSTITUTE, "Whether `${key}` in a statement is replaced."),
     (super::WAREHOUSE, "Where tables without a `LOCATION` go, in place of a temporary folder."),
+    ("hive.metastore.uris", "The addresses of the [Hive metastore](hive.md#settings), whose other settings are on that page."),
     ("spark.sql.files.maxRecordsPerFile", "The most rows in a written file; `0` is no limit."),
     ("spark.sql.jsonGenerator.ignoreNullFields", "Whether written JSON leaves out null fields."),
     ("spark.sql.parquet.compression.codec", "The compression of written Parquet."),

@@ -98,7 +98,10 @@ pub fn create(cursor: &mut Cursor) -> Result<Statement> {
         table(cursor).map(Statement::CreateTable)
     } else if !replace && cursor.eat_any(&["DATABASE", "SCHEMA", "NAMESPACE"]) {
         let (if_not_exists, name) = (cursor.eat("IF NOT EXISTS"), cursor.name()?);
-        Ok(Statement::CreateDatabase { name, if_not_exists, comment: cursor.comment()? })
+        let comment = cursor.comment()?;
+        let location = cursor.eat("LOCATION").then(|| cursor.string()).transpose()?;
+        let comment = if comment.is_none() { cursor.comment()? } else { comment };
+        Ok(Statement::CreateDatabase { name, if_not_exists, comment, location })
     } else {
         Err(cursor.expected("VIEW, TABLE, FUNCTION or DATABASE"))
     }
@@ -199,7 +202,7 @@ fn table_clauses(cursor: &mut Cursor) -> Result<TableClauses> {
 }
 
 pub const HIVE_FORMATS: &str =
-    "Hive's formats are not supported; write USING csv, json, parquet or text, with OPTIONS";
+    "writing Hive's formats is not supported; write USING csv, json, parquet or text, with OPTIONS";
 
 fn column(cursor: &mut Cursor) -> Result<ColumnDefinition> {
     let name = cursor.simple_name()?;

@@ -51,6 +51,7 @@ pub enum Statement {
         name: Name,
         if_not_exists: bool,
         comment: Option<String>,
+        location: Option<String>,
     },
     Drop {
         object: Object,
@@ -69,8 +70,9 @@ pub enum Statement {
         if_exists: bool,
     },
     ClearCache,
-    /// `REFRESH TABLE`, and the two ways of asking Spark to look for a table's partitions.
     Refresh(Name),
+    /// `MSCK REPAIR TABLE`, or `ALTER TABLE ... RECOVER PARTITIONS`.
+    Repair(Name),
     Truncate(Name),
     Use(Name),
     Setting(Setting),
@@ -141,8 +143,10 @@ fn statement_at(cursor: &mut Cursor) -> Result<Statement> {
         Ok(Statement::Uncache { if_exists: cursor.eat("IF EXISTS"), name: cursor.name()? })
     } else if cursor.eat("CLEAR CACHE") {
         Ok(Statement::ClearCache)
-    } else if cursor.eat_any(&["REFRESH TABLE", "MSCK REPAIR TABLE", "REPAIR TABLE"]) {
+    } else if cursor.eat("REFRESH TABLE") {
         cursor.name().map(Statement::Refresh)
+    } else if cursor.eat_any(&["MSCK REPAIR TABLE", "REPAIR TABLE"]) {
+        cursor.name().map(Statement::Repair)
     } else if cursor.eat("TRUNCATE TABLE") {
         cursor.name().map(Statement::Truncate)
     } else if cursor.eat("USE") {
@@ -166,7 +170,7 @@ fn other(cursor: &mut Cursor) -> Result<Statement> {
     if cursor.eat("ALTER TABLE") {
         let name = cursor.name()?;
         if cursor.eat("RECOVER PARTITIONS") {
-            return Ok(Statement::Refresh(name));
+            return Ok(Statement::Repair(name));
         }
     }
     Err(refusal)

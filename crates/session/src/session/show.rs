@@ -1,4 +1,4 @@
-//! Lists tables, columns, partitions and functions: `SHOW`, and `spark.catalog`.
+//! Lists tables, columns and functions: `SHOW`, and `spark.catalog`.
 
 use std::collections::BTreeSet;
 
@@ -43,11 +43,23 @@ pub fn info(key: &TableKey, table: &Definition) -> TableInfo {
         (TableKey::Table { database, .. }, Body::Files(_)) => {
             (Some(&**database), TableKind::External)
         }
+        (TableKey::Table { database, .. }, Body::Refused { kind, .. }) => {
+            (Some(&**database), *kind)
+        }
         (TableKey::Table { database, .. }, _) => (Some(&**database), TableKind::View),
         _ => (key.to_string().contains('.').then_some(GLOBAL_VIEWS), TableKind::Temporary),
     };
     let (name, comment) = (table.name.clone(), table.comment.clone());
     TableInfo { database: database.map(str::to_owned), name, kind, comment }
+}
+
+/// The database, which is empty for a temporary view that is not global, and the name.
+fn shown_name(key: &TableKey) -> (&str, &str) {
+    match key {
+        TableKey::Table { database, name } => (database, name),
+        TableKey::Temporary(name) => name.split_once('.').unwrap_or(("", name)),
+        TableKey::Path { .. } | TableKey::Columns => ("", ""),
+    }
 }
 
 impl Session {
@@ -57,6 +69,20 @@ impl Session {
         database: Option<&str>,
         pattern: Option<&str>,
     ) -> Result<Vec<TableInfo>> {
+        let mut tables = Vec::new();
+        for key in self.table_keys(database, pattern).await? {
+            tables.extend(self.definition(&key).await?.map(|table| info(&key, &table)));
+        }
+        Ok(tables)
+    }
+
+    /// The same, without asking the catalog about each table.
+    async fn table_keys(
+        &self,
+        database: Option<&str>,
+        pattern: Option<&str>,
+    ) -> Result<Vec<TableKey>> {
+        self.warn_of_missing_metastore();
         let database = match database {
             Some(name) => database_key(&parse_name(name)?.value),
             None => self.current_database(),
@@ -67,18 +93,13 @@ impl Session {
         let mut names = Vec::new();
         if database != GLOBAL_VIEWS {
             self.require_database(&database).await?;
-            names = self.options.catalog.table_names(&database).await?;
+            names = self.catalog()?.table_names(&database).await?;
             names.sort();
         }
         let keys =
             names.into_iter().map(|name| TableKey::Table { database: database.clone(), name });
-        let keys: Vec<_> = keys.chain(temporary.into_iter().map(TableKey::Temporary)).collect();
-        let mut tables = Vec::new();
-        for key in keys {
-            tables.extend(self.definition(&key).await?.map(|table| info(&key, &table)));
-        }
-        tables.retain(|table| is_like(&table.name, pattern));
-        Ok(tables)
+        let keys = keys.chain(temporary.into_iter().map(TableKey::Temporary));
+        Ok(keys.filter(|key| is_like(shown_name(key).1, pattern)).collect())
     }
 
     pub async fn table_info(&self, name: &str) -> Result<Option<TableInfo>> {
@@ -118,25 +139,21 @@ impl Session {
         match statement {
             Show::Tables { only_views, database, pattern } => {
                 let database = database.as_ref().map(|name| name.place.as_str());
-                let mut tables = self.tables(database, pattern.as_deref()).await?;
-                tables.retain(|table| {
-                    !only_views || matches!(table.kind, TableKind::Temporary | TableKind::View)
-                });
-                let row = |TableInfo { database, name, kind, .. }| {
-                    let is_temporary = ScalarValue::from(kind == TableKind::Temporary);
-                    vec![
-                        database.unwrap_or_default().into(),
-                        name.to_lowercase().into(),
-                        is_temporary,
-                    ]
-                };
+                let mut shown = Vec::new();
+                for key in self.table_keys(database, pattern.as_deref()).await? {
+                    if !only_views || self.definition(&key).await?.is_some_and(|it| it.is_view()) {
+                        let (database, name) = shown_name(&key);
+                        let is_temporary = ScalarValue::from(matches!(key, TableKey::Temporary(_)));
+                        shown.push(vec![database.into(), name.into(), is_temporary]);
+                    }
+                }
                 let name = if only_views { "viewName" } else { "tableName" };
                 let columns = [
                     ("namespace", DataType::Utf8),
                     (name, DataType::Utf8),
                     ("isTemporary", DataType::Boolean),
                 ];
-                rows::of_values(&columns, tables.into_iter().map(row).collect())
+                rows::of_values(&columns, shown)
             }
             Show::Columns(table) => {
                 let columns = Binder::new(self).columns(&self.named(&table).await?).await?;
@@ -149,37 +166,8 @@ impl Session {
                 rows::of_names("function", self.functions_of(kinds, pattern.as_deref()))
             }
             Show::Databases(pattern) => {
-                let databases = self.databases(pattern.as_deref()).await?;
-                rows::of_names("namespace", databases.into_iter().map(|database| database.name))
+                rows::of_names("namespace", self.database_names(pattern.as_deref()).await?)
             }
         }
-    }
-
-    /// Such as `year=2020/month=1`, sorted.
-    pub async fn partitions(&self, table: &str) -> Result<Vec<String>> {
-        self.partitions_of(&parse_name(table)?).await
-    }
-
-    async fn partitions_of(&self, name: &Name) -> Result<Vec<String>> {
-        let table = self.definition(&self.named(name).await?).await?;
-        let columns = table.as_ref().map(|table| table.partition_names()).unwrap_or_default();
-        let Some(Body::Files(files)) =
-            table.as_ref().map(|table| &table.body).filter(|_| !columns.is_empty())
-        else {
-            return Err(name.place.error(format!("`{}` is not a partitioned table", name.value)));
-        };
-        let root = &files.location;
-        let mut folders = Vec::from_iter(self.storage().status(root).await?);
-        for _ in columns {
-            for folder in std::mem::take(&mut folders) {
-                folders.extend(self.storage().list(&folder.location).await?);
-            }
-            folders.retain(|entry| {
-                let name = entry.location.name();
-                entry.is_folder && name.contains('=') && !name.starts_with('.')
-            });
-        }
-        let names = folders.iter().filter_map(|folder| folder.location.relative_to(root));
-        Ok(BTreeSet::from_iter(names.map(str::to_owned)).into_iter().collect())
     }
 }
