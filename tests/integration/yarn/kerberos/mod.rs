@@ -5,6 +5,7 @@
 
 mod cluster;
 mod failures;
+mod metastore;
 mod privacy;
 
 use serde_json::json;
@@ -86,6 +87,7 @@ fn with_authentication_failed_logins_are_explained_and_a_run_is_private() {
     runs_q4_as_embedded(&|args| cluster.as_alice(args), "alice");
     failures::each_is_explained(&cluster);
     privacy::a_run_is_hidden_from_others_and_shows_no_secret(&cluster);
+    metastore::serves_only_those_with_a_ticket(&cluster, false);
 }
 
 #[test]
@@ -94,6 +96,7 @@ fn with_integrity_every_command_works_from_a_keytab() {
     let cluster = SecureCluster::start("integrity", "");
     let id = runs_q4_as_embedded(&|args| cluster.as_bob(args), "bob");
     every_other_command_works(&cluster, &id);
+    metastore::serves_only_those_with_a_ticket(&cluster, true);
 }
 
 #[test]
@@ -120,4 +123,5 @@ fn with_privacy_and_encrypted_blocks_a_program_keeps_its_files_to_itself() {
         cluster.as_alice(&read).succeeds();
         cluster.as_bob(&read).fails(1, &["permission denied for the user `bob`"]);
     }
+    metastore::serves_only_those_with_a_ticket(&cluster, false);
 }
