@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::plan::Shape;
 use crate::spark_settings::Charset;
-use crate::spark_source::shape_of;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct HiveSettings {
@@ -48,10 +47,10 @@ impl HiveType {
             }
             _ => match map_parts(data_type) {
                 Some((key, value)) if key.is_integer() || *key == DataType::Utf8 => {
-                    HiveType::Map(shape_of(key)?.kind(), inner(value)?)
+                    HiveType::Map(Shape::for_text(key)?.kind(), inner(value)?)
                 }
                 Some(_) => return None,
-                None => HiveType::Plain(shape_of(data_type)?.kind()),
+                None => HiveType::Plain(Shape::for_text(data_type)?.kind()),
             },
         })
     }

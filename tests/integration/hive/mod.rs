@@ -87,7 +87,7 @@ print(spark.catalog.getDatabase('program').locationUri.endswith('/warehouse/prog
 /// The table in HDFS is read in place, and the local one is copied there first.
 fn serves_yarn(metastore: &Metastore) {
     let (sandbox, flag) = (Sandbox::on_cluster(), metastore.flag());
-    let on_yarn = [&flag, "--master=yarn", "--num-executors=1"];
+    let on_yarn = [flag.as_str(), "--master=yarn", "--num-executors=1"];
     let make = format!(
         "CREATE DATABASE remote LOCATION '{}';
          CREATE TABLE remote.t PARTITIONED BY (p) AS SELECT id, id % 3 AS p FROM range(9);
@@ -96,7 +96,7 @@ fn serves_yarn(metastore: &Metastore) {
         sandbox.hdfs("remote")
     );
     sandbox.run(&[&["sql", &make, "--output=out"], &on_yarn[..]].concat()).succeeds();
-    assert_eq!(sandbox.rows("TABLE o", &["--table=o=out/result1"]), json!([[5]]));
+    assert_eq!(sandbox.rows("TABLE o", &["--table=o=out/result"]), json!([[5]]));
     let query = "SELECT sum(id * n) FROM remote.t, found.t WHERE p = 1";
     assert_eq!(sandbox.rows(query, &on_yarn), json!([[96]]));
 }

@@ -12,7 +12,6 @@ mod text;
 mod texts;
 mod typed;
 
-pub use self::columns::shape_of;
 pub use self::hive_text::{HIVE_TEXT, HIVE_TEXT_LENGTHS, HIVE_TEXT_PROPERTIES};
 pub use self::open::{open_like_spark, open_listed};
 pub use self::request::{SparkOptions, SparkSource};

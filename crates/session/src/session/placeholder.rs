@@ -27,7 +27,7 @@ impl Placeholder {
     /// The one that this node scans, if it does.
     pub fn of(plan: &LogicalPlan) -> Option<Placeholder> {
         let LogicalPlan::TableScan(scan) = plan else { return None };
-        source_as_provider(&scan.source).ok()?.downcast_ref().cloned()
+        source_as_provider(&scan.source).ok()?.downcast_ref::<Placeholder>().cloned()
     }
 
     /// Each of those in a plan, once.
@@ -54,7 +54,7 @@ impl PartialEq for Placeholder {
 
 /// The same table of files with one more column, which holds each row's file.
 pub fn with_file_name(table: &dyn TableProvider) -> Option<Arc<dyn TableProvider>> {
-    match table.downcast_ref() {
+    match table.downcast_ref::<Placeholder>() {
         Some(Placeholder::Files(files)) => {
             Some(Arc::new(Placeholder::Files(Arc::new(files.with_file_name()))))
         }

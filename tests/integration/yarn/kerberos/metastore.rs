@@ -21,6 +21,6 @@ pub fn serves_only_those_with_a_ticket(cluster: &SecureCluster, on_yarn: bool) {
     assert_eq!(ran.succeeds().json_lines()[0]["rows"], json!([[70]]));
 
     cluster.run_with(&no_ticket, &count).fails(1, &[&metastore.uri, "kinit"]);
-    let without_site = cluster.as_alice(&[&count[..], &[&metastore.flag()]].concat());
+    let without_site = cluster.as_alice(&[&count[..], &[metastore.flag().as_str()]].concat());
     without_site.fails(1, &["hive.metastore.sasl.enabled should be true"]);
 }

@@ -40,7 +40,7 @@ pub fn stored_form(database: &str, table: &Definition) -> Result<Table> {
             // Every name without a database was looked for in the same one.
             let unqualified = view.tables.iter().find(|(name, _)| !name.contains('.'));
             let current = match unqualified {
-                Some((_, TableKey::Table { database, .. })) => database,
+                Some((_, TableKey::Table { database, .. })) => database.as_str(),
                 _ => database,
             };
             views::put_properties(&mut properties, view, current);

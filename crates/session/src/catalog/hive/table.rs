@@ -1,6 +1,6 @@
 //! A table of files in the metastore, and its partitions.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
@@ -124,7 +124,7 @@ impl HiveTable {
     }
 
     /// `paths` are within the table's folder. Partitions that exist stay as they are.
-    pub async fn add_partitions(&self, paths: impl IntoIterator<Item = &String>) -> Result<()> {
+    pub async fn add_partitions(&self, paths: &BTreeSet<String>) -> Result<()> {
         let partition = |path: &String| {
             let value = |value: Option<String>| value.unwrap_or_else(|| NULL_PARTITION.to_owned());
             let location = Some(url(&self.location.join(path)));
@@ -132,7 +132,7 @@ impl HiveTable {
             storage.serde_properties.remove("path");
             Partition { values: values_in(path).into_iter().map(value).collect(), storage }
         };
-        let partitions = Vec::from_iter(paths.into_iter().map(partition));
+        let partitions = Vec::from_iter(paths.iter().map(partition));
         self.metastore.add_partitions(&self.stored, &partitions).await
     }
 

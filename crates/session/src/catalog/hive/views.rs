@@ -74,7 +74,7 @@ pub fn put_properties(properties: &mut Properties, view: &ViewQuery, current_dat
     put_numbered(properties, QUERY_COLUMNS[0], QUERY_COLUMNS[1], &view.names);
     let settings = [
         (conf::TIME_ZONE, &*view.conf.time_zone),
-        (conf::TIME_PARSER_POLICY, &view.conf.time_parser_policy),
+        (conf::TIME_PARSER_POLICY, &*view.conf.time_parser_policy),
         ("spark.sql.ansi.enabled", "false"),
     ];
     properties.extend(settings.map(|(key, value)| (format!("{SETTING}{key}"), value.to_owned())));
