@@ -101,7 +101,8 @@ class Judge:
             ran = self.ours(text)
             assert ran.returncode in (1, 2) and words in ran.stderr, ran.stderr + ran.stdout
         elif kind == "python":
-            exec(text, {"spark": self.spark, "write": write, "alter": self.alter, "Path": Path})
+            names = {"spark": self.spark, "write": write, "alter": self.alter, "Path": Path}
+            exec(text, names)  # noqa: S102
         else:
             assert kind in ("same", "warned"), kind
             self.compare(text, words)
@@ -117,7 +118,7 @@ class Judge:
             kind, words, first, rest = step.groups()
             try:
                 self.step(kind, words, (first + textwrap.dedent(rest)).strip())
-            except Exception as error:
+            except Exception as error:  # noqa: BLE001
                 failures += 1
                 line = script.count("\n", 0, step.start()) + 1
                 print(f"{file.name}:{line}: {kind}: {first}\n{str(error)[:4000]}\n", flush=True)

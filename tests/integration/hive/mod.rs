@@ -1,5 +1,6 @@
 //! Tables in a real Hive metastore. `judge.py` compares them with real Spark's.
 
+mod old_server;
 mod server;
 
 use serde_json::json;

@@ -17,7 +17,6 @@ pub fn value(text: &[u8], kind: Type, zone: Zone) -> Option<Value> {
         Type::Boolean => Value::Boolean(java_boolean(text)?),
         Type::Tinyint | Type::Smallint | Type::Int | Type::Bigint => integer(text, kind)?,
         Type::Decimal(precision, scale) => {
-            let text = text.trim_matches(' ');
             text.bytes().all(|byte| byte.is_ascii_graphic()).then_some(())?;
             Value::Integer(parse_decimal(text, precision, scale as i8)?)
         }
@@ -52,14 +51,19 @@ fn date(text: &str) -> Option<NaiveDate> {
 fn timestamp(text: &str, zone: Zone) -> Option<i64> {
     let (day, clock) = text.trim_matches(|letter| letter <= ' ').split_once(' ')?;
     let (clock, fraction) = clock.split_once('.').unwrap_or((clock, "0"));
-    if fraction.is_empty() || !fraction.bytes().all(|byte| byte.is_ascii_digit()) {
+    if !(1..=9).contains(&fraction.len()) || !fraction.bytes().all(|byte| byte.is_ascii_digit()) {
         return None;
     }
     let digits = fraction.bytes().map(|digit| i64::from(digit - b'0')).chain([0; 6]);
     let micros = digits.take(6).fold(0, |micros, digit| micros * 10 + digit);
     let seconds = three(clock, ':')?.iter().fold(0, |sum, (part, _)| sum * 60 + i64::from(*part));
     let midnight = date(day)?.and_time(NaiveTime::MIN);
-    Some(zone.instant(midnight.checked_add_signed(TimeDelta::try_seconds(seconds)?)?) + micros)
+    let local = midnight.checked_add_signed(TimeDelta::try_seconds(seconds)?)?;
+    // Of an hour that comes twice, Java's old calendar takes the second.
+    let first = zone.instant(local);
+    let shift = zone.offset_seconds(first) - zone.offset_seconds(first + time::MICROS_PER_DAY);
+    let second = first + i64::from(shift) * time::MICROS_PER_SECOND;
+    Some(if zone.local(second) == Some(local) { second } else { first } + micros)
 }
 
 /// The bytes that a text in Base64 stands for. Any other text is its own bytes.
@@ -82,7 +86,7 @@ pub fn binary(text: &[u8]) -> Vec<u8> {
     let mut letters = Vec::from_iter(letters.filter(|byte| byte.is_ascii_graphic()).map(standard));
     // One letter that is left over holds less than a byte.
     letters.truncate(letters.len() - usize::from(letters.len() % 4 == 1));
-    LENIENT.decode(letters).unwrap_or_default()
+    LENIENT.decode(letters).ok().filter(|bytes| !bytes.is_empty()).unwrap_or_else(|| text.to_vec())
 }
 
 pub fn unescaped(text: &[u8], escape: u8) -> Vec<u8> {

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use futures::{StreamExt, TryStreamExt, stream};
-use lacrime_formats::{self as formats, Listed, SparkSource, Table};
+use lacrime_formats::{self as formats, HIVE_TEXT, Listed, SparkSource, Table};
 use lacrime_storage::{Entry, Location, UNFINISHED};
 
 use super::Session;
@@ -58,6 +58,7 @@ impl Session {
                     || format!("{}, partition {}", cannot_read(), table.path_of(&name.written));
                 let reading = table.reading(&partition.storage).with_context(place)?;
                 let folder = table.folder_of(&partition, self.storage()).with_context(place)?;
+                self.warn_of_null_keys(table, &reading, &name.values);
                 folders.push((folder, reading, name.values.clone()));
             }
         } else {
@@ -81,6 +82,20 @@ impl Session {
             }
         }
         Ok(groups)
+    }
+
+    /// In Hive's text and Avro, Spark filters such a key as a null but shows the folder's name.
+    fn warn_of_null_keys(&self, table: &HiveTable, reading: &Reading, values: &PartitionValues) {
+        let is_by_serde = table.spark_source.is_none() && [HIVE_TEXT, "avro"].contains(&&*reading.format);
+        for (key, value) in table.keys().zip(values) {
+            if is_by_serde && value.is_none() && key.data_type == DataType::Utf8 {
+                self.warn(&format!(
+                    "`{}` of `{}` is null in a partition where Spark shows __HIVE_DEFAULT_PARTITION__",
+                    key.name,
+                    table.name()
+                ));
+            }
+        }
     }
 
     /// A write that was killed has left its mark at the table's folder, and not in a partition's.

@@ -1,7 +1,7 @@
 -- Hive's text, with values that do not fit, escapes and nesting.
 
 python:
-  values = ["1", "-7", "+3", " 4", "5 ", "1.9", "-.5", ".", "1.", "1e3", "1.5e", "300", "99999999999", "0x1F", "1,5", "2.345", "1d",
+  values = ["1", "-7", "+3", " 4", "5 ", "1.9", "-.5", ".", "1.", "1e3", "1e1", "1.5e", "300", "99999999999", "0x1F", "1,5", "2.345", "1d",
       "NaN", "Infinity", "-Infinity", "nan", "TRUE", "false", "t", "", "\\N", "NULL", "abc", "YWJj", "YWI=", "a b!", "éèêë",
       "2020-01-02", "2020-1-2", "2020-02-31", "2020-13-01", " 2020-01-02", "20-01-02", "2020-01-02 03:04:05", "2020-01-02T03:04:05",
       "2020-1-2 3:4:5.1234567", "2020-01-02 25:61:00", "2020-01-02 03:04", "2020-01-02 03:04:05.1234567891", "2020-01-02 03:04:05Z",
@@ -21,9 +21,9 @@ python:
   write("nested/p=__HIVE_DEFAULT_PARTITION__/a.gz", gzip.compress("\n".join(rows).encode()))
 spark: CREATE EXTERNAL TABLE nested (s STRING, list ARRAY<INT>, pairs MAP<INT, STRING>, records ARRAY<STRUCT<a: STRING, b: ARRAY<INT>>>)
   PARTITIONED BY (p STRING) ROW FORMAT DELIMITED FIELDS TERMINATED BY ',' ESCAPED BY '\\' COLLECTION ITEMS TERMINATED BY '|'
-  MAP KEYS TERMINATED BY ':' NULL DEFINED AS '-' LOCATION '$DIR/nested'
+  MAP KEYS TERMINATED BY ':' LOCATION '$DIR/nested' TBLPROPERTIES ('serialization.null.format' = '-')
 ours: MSCK REPAIR TABLE nested
-same: TABLE nested
+warned __HIVE_DEFAULT_PARTITION__: SELECT s, list, pairs, records FROM nested WHERE p IS NULL
 
 python: write("latin/a", b"name\tnote\n\xe9\tb\tc\n\t\n")
 spark: CREATE EXTERNAL TABLE latin (name STRING, note STRING) ROW FORMAT DELIMITED FIELDS TERMINATED BY '\t' LOCATION '$DIR/latin'
