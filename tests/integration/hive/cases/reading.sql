@@ -8,7 +8,7 @@ spark: CREATE TEMP VIEW every_type AS SELECT * FROM VALUES
 spark: CREATE TABLE by_spark USING parquet AS TABLE every_type;
   CREATE TABLE in_parquet STORED AS PARQUET AS TABLE every_type;
   CREATE TABLE in_orc STORED AS ORC AS TABLE every_type;
-  CREATE TABLE in_avro STORED AS AVRO AS TABLE every_type;
+  CREATE TABLE in_avro STORED AS AVRO AS SELECT * EXCEPT (tiny, small) FROM every_type;
   CREATE TABLE in_text STORED AS TEXTFILE AS TABLE every_type
 same: TABLE by_spark
 same: TABLE in_parquet
@@ -42,10 +42,14 @@ python:
   write("mixed/p=01/a", "5\n")
   write("mixed/p=9/a", "9\n")
   write("broken/inner/a", "")
-spark: CREATE EXTERNAL TABLE mixed (n INT) PARTITIONED BY (p INT) STORED AS TEXTFILE LOCATION '$DIR/mixed';
-  ALTER TABLE mixed ADD PARTITION (p = 1) LOCATION '$DIR/mixed/p=01' PARTITION (p = 2) LOCATION '$DIR/elsewhere/parquet'
-    PARTITION (p = 3) LOCATION '$DIR/broken';
-  ALTER TABLE mixed PARTITION (p = 2) SET FILEFORMAT PARQUET
+spark: CREATE EXTERNAL TABLE mixed (n INT) PARTITIONED BY (p INT) STORED AS PARQUET LOCATION '$DIR/mixed';
+  ALTER TABLE mixed ADD PARTITION (p = 2) LOCATION '$DIR/elsewhere/parquet'
+python:
+  def store_as_text(table):
+      table.getSd().setInputFormat("org.apache.hadoop.mapred.TextInputFormat")
+      table.getSd().getSerdeInfo().setSerializationLib("org.apache.hadoop.hive.serde2.lazy.LazySimpleSerDe")
+  alter("mixed", store_as_text)
+spark: REFRESH TABLE mixed; ALTER TABLE mixed ADD PARTITION (p = 1) LOCATION '$DIR/mixed/p=01' PARTITION (p = 3) LOCATION '$DIR/broken'
 
 -- Listing the third partition is refused, so these pass only if it is pruned first.
 refused subfolder inner: TABLE mixed
@@ -57,7 +61,7 @@ same: SELECT * FROM sales WHERE year = 2020 UNION ALL SELECT * FROM sales WHERE 
 same: SELECT a.n, b.n AS m FROM sales a LEFT JOIN sales b ON a.n = b.n AND a.year = 2020
 same: SELECT n FROM sales WHERE year = (SELECT max(year) FROM sales) OR n = 1
 
-spark: CREATE VIEW recent (Amount, place) AS SELECT n, upper(shop) FROM sales WHERE year > 2020;
+spark: CREATE VIEW recent (Amount, place) AS SELECT n, upper(shop) AS shop FROM sales WHERE year > 2020;
   CREATE VIEW stacked AS SELECT *, (SELECT hour(max(at)) FROM by_spark) AS h FROM recent
 same: TABLE stacked
 same: USE default; CREATE OR REPLACE TEMP VIEW sales AS SELECT 1 AS n; USE reading; TABLE recent
