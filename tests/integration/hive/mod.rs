@@ -11,15 +11,17 @@ use crate::programs;
 use crate::support::{Ran, Sandbox, project, python, required};
 
 fn hive_site(properties: &[(&str, &str)]) -> String {
-    let property =
-        |(key, value): &(_, _)| format!("<property><name>{key}</name><value>{value}</value></property>");
+    let property = |(key, value): &(_, _)| {
+        format!("<property><name>{key}</name><value>{value}</value></property>")
+    };
     format!("<configuration>{}</configuration>", String::from_iter(properties.iter().map(property)))
 }
 
 /// The checks share one test, so that they need only one start of the metastore.
 #[test]
 fn tables_are_shared_with_spark_and_reached_from_scripts_programs_and_yarn() {
-    let metastore = Metastore::start(&[("HADOOP_CONF_DIR".into(), required("HADOOP_CONF_DIR"))].into());
+    let metastore =
+        Metastore::start(&[("HADOOP_CONF_DIR".into(), required("HADOOP_CONF_DIR"))].into());
     is_found_by_each_setting(&metastore);
     serves_a_program(&metastore);
     serves_yarn(&metastore);
@@ -128,7 +130,8 @@ fn settings_that_cannot_be_followed_are_refused() {
         let sandbox = Sandbox::new();
         sandbox.write("hive-site.xml", site);
         let mut command = sandbox.command(&["sql", "SHOW TABLES"]);
-        Ran::from(command.env("HIVE_CONF_DIR", sandbox.root()).output().unwrap()).fails(2, &[words]);
+        Ran::from(command.env("HIVE_CONF_DIR", sandbox.root()).output().unwrap())
+            .fails(2, &[words]);
     }
     let hive = "--conf=spark.sql.catalogImplementation=hive";
     Sandbox::new().run(&["sql", "SHOW TABLES", hive]).succeeds().says(&["hive.metastore.uris"]);

@@ -51,8 +51,8 @@ impl Connection {
             Some(service) => connection.log_in_with_ticket(&service, site),
             None => connection.log_in_as(site.user()),
         };
-        // A server that expects the other kind of login hangs up, or waits for more.
-        login.map_err(|error| match error.is::<io::Error>() {
+        // A server that expects the other kind of login answers in another form, hangs up or waits.
+        login.map_err(|error| match !has_kerberos || error.is::<io::Error>() {
             true => anyhow!(
                 "{error}; check that it is a metastore, and whether {SASL} should be {}",
                 !has_kerberos

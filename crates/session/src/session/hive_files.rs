@@ -86,7 +86,8 @@ impl Session {
 
     /// In Hive's text and Avro, Spark filters such a key as a null but shows the folder's name.
     fn warn_of_null_keys(&self, table: &HiveTable, reading: &Reading, values: &PartitionValues) {
-        let is_by_serde = table.spark_source.is_none() && [HIVE_TEXT, "avro"].contains(&&*reading.format);
+        let is_by_serde =
+            table.spark_source.is_none() && [HIVE_TEXT, "avro"].contains(&&*reading.format);
         for (key, value) in table.keys().zip(values) {
             if is_by_serde && value.is_none() && key.data_type == DataType::Utf8 {
                 self.warn(&format!(

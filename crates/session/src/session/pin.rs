@@ -18,6 +18,7 @@ use super::placeholder::Placeholder;
 use super::pruning::needs_demands;
 use super::{Session, same_name};
 use crate::background::on_deep_stack;
+use crate::plan;
 use crate::planning::{Planning, Step, StoredView};
 
 /// A plan that holds only tables which the engine can scan.
@@ -45,7 +46,8 @@ impl Pinned {
 
     fn add_files(&mut self, files: &[(Arc<FileTable>, Arc<Listing>)]) {
         for (table, listing) in files {
-            let is_it = |known: &(_, _)| Arc::ptr_eq(&known.0, table) && Arc::ptr_eq(&known.1, listing);
+            let is_it =
+                |known: &(_, _)| Arc::ptr_eq(&known.0, table) && Arc::ptr_eq(&known.1, listing);
             if !self.files.iter().any(is_it) {
                 self.files.push((Arc::clone(table), Arc::clone(listing)));
             }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, StringArray};
 use datafusion::arrow::datatypes::DataType;
 use lacrime_formats::key_and_value;
@@ -109,7 +109,6 @@ impl HiveTable {
         Ok(names.into_iter().zip(written).enumerate().map(partition).collect())
     }
 
-    /// Leaves out any that has been dropped meanwhile.
     pub async fn partitions<'a>(
         &self,
         names: &[&'a PartitionName],
@@ -120,7 +119,15 @@ impl HiveTable {
             (PartitionValues::from_iter(partition.values.iter().map(value)), partition)
         };
         let mut found: HashMap<_, _> = found.into_iter().map(keyed).collect();
-        Ok(names.iter().filter_map(|name| Some((*name, found.remove(&name.written)?))).collect())
+        let pair = |name: &&'a PartitionName| match found.remove(&name.written) {
+            Some(partition) => Ok((*name, partition)),
+            None => Err(anyhow!(
+                "the partition {} of `{}` has just been dropped; run the statement again",
+                name.name,
+                self.name()
+            )),
+        };
+        names.iter().map(pair).collect()
     }
 
     /// `paths` are within the table's folder. Partitions that exist stay as they are.
