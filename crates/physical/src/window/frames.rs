@@ -11,6 +11,9 @@ use datafusion::physical_plan::windows::WindowExpr;
 
 use super::chunk::Chunk;
 
+/// No distance from another key reaches this.
+const NULL_KEY: i128 = 1 << 100;
+
 /// Neither the starts nor the ends ever fall from one row to the next.
 pub struct Frames {
     starts: Vec<u32>,
@@ -90,12 +93,13 @@ fn by_rows(chunk: &Chunk, offset: i64, side: Side) -> Vec<u32> {
 }
 
 fn by_keys(chunk: &Chunk, keys: &[i128], offset: i128, side: Side) -> Vec<u32> {
-    let offset = offset + i128::from(side == Side::End);
     let mut bounds = Vec::with_capacity(keys.len());
     for rows in &chunk.partitions {
         let mut bound = rows.start;
         bounds.extend(keys[rows.clone()].iter().map(|key| {
-            while bound < rows.end && keys[bound] < key + offset {
+            // At any distance from a null lie just the other nulls.
+            let reached = if key.abs() == NULL_KEY { *key } else { key + offset };
+            while bound < rows.end && keys[bound] < reached + i128::from(side == Side::End) {
                 bound += 1;
             }
             bound as u32
@@ -104,8 +108,7 @@ fn by_keys(chunk: &Chunk, keys: &[i128], offset: i128, side: Side) -> Vec<u32> {
     bounds
 }
 
-/// The order's one key as ascending numbers, and the distance in their unit. Nulls lie so far from
-/// every other key that a distance from one reaches only the other nulls.
+/// The order's one key as ascending numbers, and the distance in their unit.
 fn whole_keys(
     rows: &RecordBatch,
     call: &dyn WindowExpr,
@@ -132,7 +135,7 @@ fn whole_keys(
         }
         _ => return Ok(None),
     };
-    let null = if key.options.nulls_first { -(1 << 100) } else { 1 << 100 };
+    let null = if key.options.nulls_first { -NULL_KEY } else { NULL_KEY };
     let sign = if key.options.descending { -1 } else { 1 };
     let values = cast(&values, &DataType::Int64)?;
     let keys = values.as_primitive::<Int64Type>().iter();
