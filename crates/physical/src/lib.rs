@@ -10,6 +10,7 @@ mod group_limit;
 mod groups;
 mod join;
 mod prefix;
+mod project;
 #[cfg(test)]
 mod random_columns;
 mod sort;
@@ -36,7 +37,8 @@ pub fn replace_operators(plan: Plan) -> Result<Plan> {
             return Ok(Transformed::yes(join));
         }
         let replacement = sort::stand_in(&node)?.or(aggregate::stand_in(&node)?);
-        Ok(match replacement.or_else(|| window::stand_in(&node)) {
+        let replacement = replacement.or_else(|| window::stand_in(&node));
+        Ok(match replacement.or_else(|| project::stand_in(&node)) {
             Some(replacement) => Transformed::yes(replacement),
             None => Transformed::no(node),
         })

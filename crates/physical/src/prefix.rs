@@ -14,8 +14,7 @@ pub fn prefixes(keys: &[PhysicalSortExpr], rows: &RecordBatch, out: &mut Vec<u12
     for key in keys {
         let array = key.expr.evaluate(rows)?.into_array(rows.num_rows())?;
         let bits = if let Some((codes, bits)) = fixed_codes(&array) {
-            let codes = codes.into_iter().map(|code| u128::from(code) << (u128::BITS - bits));
-            append(out, codes, bits, used, &array, key);
+            append_fixed(out, codes, bits, used, &array, key);
             // The code of a long decimal is not exact, so later keys must not break its ties.
             if matches!(array.data_type(), DataType::Decimal128(19.., _)) {
                 u128::BITS
@@ -37,6 +36,27 @@ pub fn prefixes(keys: &[PhysicalSortExpr], rows: &RecordBatch, out: &mut Vec<u12
         }
     }
     Ok(())
+}
+
+fn append_fixed(
+    out: &mut [u128],
+    codes: Vec<u64>,
+    bits: u32,
+    used: u32,
+    array: &dyn Array,
+    key: &PhysicalSortExpr,
+) {
+    let Some(place) = (127 - used).checked_sub(bits).filter(|_| array.null_count() == 0) else {
+        let codes = codes.into_iter().map(|code| u128::from(code) << (u128::BITS - bits));
+        return append(out, codes, bits, used, array, key);
+    };
+    let reversal = if key.options.descending { u64::MAX >> (u64::BITS - bits) } else { 0 };
+    let valid = u128::from(key.options.nulls_first) << (127 - used);
+    // A product is faster than a 128-bit shift, into which the compiler would otherwise turn it.
+    let factor = std::hint::black_box(1_u128 << place);
+    for (out, code) in out.iter_mut().zip(codes) {
+        *out |= valid | u128::from(code ^ reversal).wrapping_mul(factor);
+    }
 }
 
 /// Appends a bit that places the nulls, and then the highest `bits` bits of each code.

@@ -92,3 +92,10 @@ results:
     let last = take_events(&sandbox)("SQLExecutionStart").pop().unwrap().to_string();
     assert!(last.contains("small") && last.contains("BroadcastHashJoin"), "{last}");
 }
+
+#[test]
+fn long_arrays_are_made_a_few_rows_at_a_time() {
+    // Together, the arrays have more elements than one batch may hold.
+    let query = "SELECT explode(sequence(id, id + 7000)) FROM range(0, 8000, 1, 1) LIMIT 2";
+    assert_eq!(Sandbox::new().rows(query, &SMALL[1..]), json!([[0], [1]]));
+}

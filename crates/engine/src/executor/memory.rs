@@ -95,7 +95,7 @@ impl TaskMemory {
                 ("BroadcastNestedLoopJoin", ", or join on an equality")
             }
             name if name.contains("Aggregate") => {
-                ("HashAggregate", ", or raise spark.sql.shuffle.partitions")
+                ("HashAggregate", ", or keep fewer values of one group, as percentile_approx does")
             }
             name if name.contains("Sort") => ("Sort", ", or raise spark.sql.shuffle.partitions"),
             "SMJStream" => ("SortMergeJoin", ""),
