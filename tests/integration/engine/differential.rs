@@ -243,8 +243,12 @@ async fn compare(seed: u64, flags: &[&str]) {
         .collect();
     sandbox.write("job.yaml", format!("{:#}", json!({ "datasets": datasets, "results": steps })));
 
+    // Left to itself, the engine would give these few rows one task after each shuffle.
+    let is_sized = flags.iter().any(|flag| flag.to_lowercase().contains("partition"));
+    let partitions = (!is_sized).then_some("--conf=spark.sql.shuffle.partitions=6");
     let submit = |optimizer: &str| {
         let mut command = sandbox.command(&["submit", "job.yaml", "--format=json", TINY_SPLITS]);
+        command.args(partitions);
         command.arg("--num-executors=3").args(flags).env("LACRIME_OPTIMIZER", optimizer);
         (Ran::from(command.output().unwrap()).succeeds().json_lines(), take_events(&sandbox))
     };
@@ -282,6 +286,12 @@ async fn compare(seed: u64, flags: &[&str]) {
 #[tokio::test]
 async fn joins_chosen_by_size() {
     compare(1, &[]).await;
+}
+
+#[tokio::test]
+async fn plans_that_adapt() {
+    let small_tasks = "--conf=spark.sql.adaptive.advisoryPartitionSizeInBytes=512";
+    compare(7, &[small_tasks, "--conf=spark.sql.autoBroadcastJoinThreshold=100"]).await;
 }
 
 #[tokio::test]

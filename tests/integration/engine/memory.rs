@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::take_events;
+use super::{take_events, take_final_plan};
 use crate::support::{Ran, Sandbox};
 
 const ROWS: u64 = 400_000;
@@ -24,7 +24,9 @@ fn sorts_and_groups_spill() {
         "SELECT count(*), max(place) FROM (SELECT row_number() OVER (ORDER BY text) AS place FROM t)",
         "SELECT count(*), sum(n) FROM (SELECT text, count(*) AS n FROM t GROUP BY text)",
     ] {
-        assert_eq!(sandbox.rows(query, &SMALL), json!([[ROWS, ROWS]]));
+        // With more partitions, each would fit in memory.
+        let flags = [&SMALL[..], &["--conf=spark.sql.shuffle.partitions=2"]].concat();
+        assert_eq!(sandbox.rows(query, &flags), json!([[ROWS, ROWS]]));
         let ends = take_events(&sandbox)("TaskEnd");
         assert!(
             ends.iter().any(|end| end["Task Metrics"]["Disk Bytes Spilled"].as_u64() > Some(0)),
@@ -38,7 +40,8 @@ fn both_sorts_of_a_merge_join_spill() {
     let query = "SELECT /*+ MERGE(a) */ count(*), sum(b.id) FROM range(1000000) a \
                  JOIN range(1000000) b ON a.id * 7919 % 1000000 = b.id * 31 % 1000000";
     let sandbox = Sandbox::new();
-    assert_eq!(sandbox.rows(query, &SMALL[1..]), json!([[1_000_000, 499_999_500_000_u64]]));
+    let flags = [&SMALL[1..], &["--conf=spark.sql.shuffle.partitions=2"]].concat();
+    assert_eq!(sandbox.rows(query, &flags), json!([[1_000_000, 499_999_500_000_u64]]));
     let ends = take_events(&sandbox)("TaskEnd");
     assert!(ends.iter().any(|end| end["Task Metrics"]["Disk Bytes Spilled"].as_u64() > Some(0)));
 }
@@ -51,14 +54,12 @@ fn a_forced_broadcast_that_cannot_fit_names_the_operator_and_the_setting() {
 }
 
 #[test]
-fn a_broadcast_chosen_on_a_wrong_guess_falls_back_to_merging() {
-    let query = "SELECT count(*) FROM t a JOIN t b USING (text)";
-    let flags = ["sql", query, "--format=json", "--conf=spark.sql.autoBroadcastJoinThreshold=1g"];
-    let ran = sandbox()
-        .run(&[&flags, &SMALL[..]].concat())
-        .succeeds()
-        .says(&["run again with sort-merge joins"]);
-    assert_eq!(ran.json_lines()[0]["rows"], json!([[ROWS]]));
+fn a_broadcast_chosen_on_a_wrong_guess_becomes_a_shuffle() {
+    let (sandbox, threshold) = (sandbox(), "--conf=spark.sql.autoBroadcastJoinThreshold=1g");
+    let query = "SELECT count(*) FROM t a JOIN t b ON a.text = b.text AND a.id >= b.id";
+    assert_eq!(sandbox.rows(query, &[&SMALL[..], &[threshold]].concat()), json!([[ROWS]]));
+    let plan = take_final_plan(&sandbox);
+    assert!(plan.contains("ShuffledHashJoin") && !plan.contains("BroadcastHashJoin"), "{plan}");
 }
 
 #[test]

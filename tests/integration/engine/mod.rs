@@ -1,5 +1,6 @@
 //! The same answer however the work is split, and with whichever join strategy.
 
+mod adaptive;
 mod aggregates;
 mod depth;
 mod differential;
@@ -8,6 +9,7 @@ mod hints;
 mod joins;
 mod key_filters;
 mod memory;
+mod sorts;
 mod views;
 mod windows;
 
@@ -40,4 +42,18 @@ pub fn take_events(sandbox: &Sandbox) -> impl Fn(&str) -> Vec<Value> + use<> {
             .cloned()
             .collect()
     }
+}
+
+/// The plan that the sandbox's only query ran with, by its event log, which is then removed.
+fn take_final_plan(sandbox: &Sandbox) -> String {
+    let events = take_events(sandbox);
+    assert_eq!(events("SQLExecutionStart").len(), 1, "the query was run again");
+    let plans = [events("SQLExecutionStart"), events("SQLAdaptiveExecutionUpdate")].concat();
+    let plan = plans[plans.len() - 1]["physicalPlanDescription"].as_str().unwrap();
+    for stage in events("StageCompleted").iter().map(|event| &event["Stage Info"]) {
+        let (id, tasks) = (&stage["Stage ID"], &stage["Number of Tasks"]);
+        let is_listed = plan.contains(&format!("Stage {id} ({tasks} task"));
+        assert!(is_listed || stage["Failure Reason"].is_string(), "{stage} is not in {plan}");
+    }
+    plan.split_once("== Physical plan ==").unwrap().1.to_owned()
 }
