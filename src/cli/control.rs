@@ -261,7 +261,12 @@ async fn print_logs(
     loop {
         let application = cluster.application(id).await?;
         let is_last = !follow || application.state.is_final();
-        if application.master.is_none() && is_last {
+        // YARN leaves the containers and the diagnosis out of a report that this user may not see.
+        let is_blank = application.master.is_none() && cluster.diagnosis(&application).is_empty();
+        let (owner, user) = (&application.user, context.storage.site().user());
+        if is_blank && owner != user {
+            bail!("{id} belongs to {owner}, and YARN does not show it to {user}");
+        } else if application.master.is_none() && is_last {
             bail!(
                 "{id} has no log, as no container was started: {}",
                 cluster.diagnosis(&application)
