@@ -147,3 +147,14 @@ impl Validator for Completion {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::sets_secret;
+
+    #[test]
+    fn only_a_statement_that_sets_a_secret_is_kept_out_of_the_history() {
+        assert!(sets_secret("SELECT 1;\nset fs.s3a.secret.key = x;"));
+        assert!(!sets_secret("SET fs.s3a.endpoint=x; SELECT * FROM t WHERE token = 1;"));
+    }
+}

@@ -147,7 +147,7 @@ fn a_missing_ticket_matters_only_when_the_cluster_is_used() {
     };
     run(&["sql", "SELECT 1"]).succeeds();
     run(&QUERY).fails(2, &["Kerberos", "run `kinit`"]);
-    assert_doctor(run(&["doctor"]), 1, &["FAIL configuration", "run `kinit`"]);
+    assert_doctor(run(&["doctor"]), 1, &["FAIL identity", "run `kinit`"]);
     let keytab = ["list", "--principal", "ada", "--keytab", "ada.keytab"];
     with_site(&[]).run(&keytab).fails(2, &["--keytab is for a cluster with Kerberos"]);
 }
