@@ -49,7 +49,7 @@ fn parse_hints(parser: &mut Parser) -> Parsed<Vec<(String, Vec<String>)>> {
             args = parser.parse_comma_separated0(Parser::parse_expr, Token::RParen)?;
             parser.expect_token(&Token::RParen)?;
         }
-        hints.push((name, args.iter().map(syntax::label).collect()));
+        hints.push((name, args.iter().map(|arg| syntax::label(arg, &[])).collect()));
         let _ = parser.consume_token(&Token::Comma);
     }
     Ok(hints)

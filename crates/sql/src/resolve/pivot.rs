@@ -197,7 +197,7 @@ impl<'a> Resolver<'a> {
                 ));
             }
             let heading = source.alias.as_ref().map_or_else(
-                || columns.iter().map(label).collect::<Vec<_>>().join("_"),
+                || columns.iter().map(|column| label(column, &[])).collect::<Vec<_>>().join("_"),
                 |alias| alias.value.clone(),
             );
             let values = [Typed::constant(heading)]
