@@ -210,9 +210,9 @@ impl<'a> Resolver<'a> {
             ..Selection::default()
         };
         let (source, mut present) = (self.fresh("source"), Vec::new());
-        for (list, name) in
-            lists.into_iter().zip([name.value.clone()].into_iter().chain(targets.iter().map(label)))
-        {
+        for (list, name) in lists.into_iter().zip(
+            [name.value.clone()].into_iter().chain(targets.iter().map(|name| label(name, &[]))),
+        ) {
             let found: Vec<DataType> = list.iter().map(|value| value.data_type.clone()).collect();
             types::common_type_without_text(&found)
                 .ok_or_else(|| self.error_at(place, types::no_common_type(&found)))?;
