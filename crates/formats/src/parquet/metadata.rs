@@ -1,8 +1,11 @@
 //! A parsed footer, which the tasks that run in the planner's process share with it.
 
 use std::collections::BTreeMap;
+use std::future::poll_fn;
 use std::hash::{BuildHasher, RandomState};
+use std::pin::pin;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::task::Poll;
 
 use anyhow::{Result, ensure};
 use datafusion::arrow::datatypes::{Schema, TimeUnit};
@@ -10,10 +13,12 @@ use datafusion::datasource::physical_plan::parquet::Int96Coercer;
 use datafusion::datasource::physical_plan::parquet::metadata::DFParquetMetadata;
 use datafusion::parquet::arrow::parquet_to_arrow_schema;
 use datafusion::parquet::file::metadata::{PageIndexPolicy, ParquetMetaData, RowGroupMetaData};
+use futures::TryFutureExt;
 use lacrime_operator::error::from_datafusion;
 use object_store::ObjectMeta;
 
 use crate::input::Store;
+use crate::panics::contained;
 
 static IN_USE: Mutex<BTreeMap<u64, Weak<Metadata>>> = Mutex::new(BTreeMap::new());
 /// The footer that a task read last, since the next task is likely to have the same file.
@@ -48,12 +53,19 @@ impl Metadata {
         let reader = DFParquetMetadata::new(store.as_ref(), object)
             .with_metadata_size_hint(Some(64 << 10))
             .with_page_index_policy(Some(PageIndexPolicy::Skip));
-        let parquet = reader.fetch_metadata().await.map_err(from_datafusion)?;
+        let mut fetch = pin!(reader.fetch_metadata().map_err(from_datafusion));
+        let parquet = poll_fn(|context| match contained(|| Ok(fetch.as_mut().poll(context))) {
+            Ok(progress) => progress,
+            Err(panic) => Poll::Ready(Err(panic)),
+        });
+        let parquet = parquet.await?;
         for rows in parquet.row_groups().iter().map(RowGroupMetaData::num_rows) {
             ensure!(i32::try_from(rows).is_ok_and(|rows| rows >= 0), "a row group has {rows} rows");
         }
         let about = parquet.file_metadata();
-        let schema = parquet_to_arrow_schema(about.schema_descr(), about.key_value_metadata())?;
+        let schema = contained(|| {
+            Ok(parquet_to_arrow_schema(about.schema_descr(), about.key_value_metadata())?)
+        })?;
         // Spark's INT96 timestamps are instants, and range further than nanoseconds can.
         let int96 = Int96Coercer::new(about.schema_descr(), &schema, &TimeUnit::Microsecond);
         let schema = int96.with_timezone(Some("UTC".into())).coerce().unwrap_or(schema);
