@@ -107,14 +107,14 @@ impl Layout {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct TextFile {
+pub struct DataFile {
     pub stored: Stored,
     pub layout: Layout,
     /// Where the first row starts in the text: after any byte-order mark, title and header.
     pub data_start: u64,
 }
 
-impl TextFile {
+impl DataFile {
     /// Whether several tasks can share the file.
     pub fn can_be_split(&self) -> bool {
         let by_lines =

@@ -10,7 +10,7 @@ use lacrime_types::map_parts;
 use serde::{Deserialize, Serialize};
 
 use crate::fault::quoted;
-pub use crate::file_layout::{Container, Dialect, Framing, Layout, RowKind, Stored, TextFile};
+pub use crate::file_layout::{Container, DataFile, Dialect, Framing, Layout, RowKind, Stored};
 use crate::typed::StoredType;
 
 /// The most columns that a text file may have; also a spreadsheet's limit.
@@ -19,7 +19,7 @@ pub const MAX_COLUMNS: usize = 16_384;
 /// A file, and how to get each column of a scan from it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct FilePlan {
-    pub file: TextFile,
+    pub file: DataFile,
     pub columns: Vec<ColumnPlan>,
 }
 

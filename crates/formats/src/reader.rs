@@ -14,7 +14,7 @@ use lacrime_base::units;
 use crate::fault::Fault;
 use crate::input::{Input, Store, read_range};
 use crate::parser::{Feeding, LONGEST_ASSUMED, Parser};
-use crate::plan::{Layout, TextFile};
+use crate::plan::{DataFile, Layout};
 use crate::spark_settings::LineEnd;
 
 pub struct Reader {
@@ -26,7 +26,7 @@ pub struct Reader {
 
 impl Reader {
     pub async fn open(
-        file: &TextFile,
+        file: &DataFile,
         store: &Store,
         split: Range<u64>,
         parser: &mut dyn Parser,
@@ -75,7 +75,7 @@ impl Reader {
 
 /// Whether the split that starts at `cut` can find its first row without assuming anything.
 pub async fn start_is_proved(
-    file: &TextFile,
+    file: &DataFile,
     store: &Store,
     cut: u64,
     parser: &mut dyn Parser,
@@ -94,7 +94,7 @@ pub async fn start_is_proved(
 
 /// The first place after `cut` where a line starts, which is where Hadoop starts a split.
 pub async fn next_line_start(
-    file: &TextFile,
+    file: &DataFile,
     store: &Store,
     cut: u64,
     line_end: &LineEnd,
@@ -114,7 +114,7 @@ pub async fn next_line_start(
 
 /// The last place at or before `cut` where a row starts.
 async fn boundary(
-    file: &TextFile,
+    file: &DataFile,
     store: &Store,
     cut: u64,
     parser: &mut dyn Parser,
@@ -139,7 +139,7 @@ async fn boundary(
 }
 
 /// Words a fault with its file and line. Any other error stays as it is.
-pub async fn locate(error: anyhow::Error, file: &TextFile, store: &Store) -> anyhow::Error {
+pub async fn locate(error: anyhow::Error, file: &DataFile, store: &Store) -> anyhow::Error {
     let name = &file.stored.location;
     let fault = match error.downcast::<Fault>() {
         Ok(fault) if fault.is_unsafe_split => {
@@ -163,7 +163,7 @@ pub async fn locate(error: anyhow::Error, file: &TextFile, store: &Store) -> any
     placed.await.unwrap_or_else(|error| error)
 }
 
-async fn line_number(file: &TextFile, store: &Store, at: u64) -> Result<u64> {
+async fn line_number(file: &DataFile, store: &Store, at: u64) -> Result<u64> {
     let mut input = Input::open(&file.stored, store, 0..file.stored.size).await?;
     let (mut line, mut previous) = (1, 0);
     while input.position < at && input.fill((at - input.position) as usize).await? {

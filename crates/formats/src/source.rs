@@ -47,15 +47,15 @@ pub struct Outline {
 
 /// The operator in the form in which it is made and sent.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct TextScan {
+pub struct SplitScan {
     pub outline: Outline,
     pub tasks: Vec<Vec<(Arc<FilePlan>, Range<u64>)>>,
     pub limit: Option<usize>,
 }
 
-impl TextScan {
+impl SplitScan {
     pub fn into_operator(self) -> anyhow::Result<Arc<dyn ExecutionPlan>> {
-        let TextScan { outline, tasks, limit } = self;
+        let SplitScan { outline, tasks, limit } = self;
         let schema = schema(&outline.columns, &outline.common.time_zone);
         let statistics = Statistics::new_unknown(&schema)
             .with_num_rows(Precision::Inexact(outline.estimated_rows))
@@ -74,7 +74,7 @@ impl TextScan {
             Ok(FileGroup::new(files))
         };
         let store_url = ObjectStoreUrl::parse(&outline.store_url)?;
-        let source = TextSource {
+        let source = SplitSource {
             outline: Arc::new(outline),
             schema: schema.into(),
             batch_rows: 8192,
@@ -89,13 +89,13 @@ impl TextScan {
         Ok(DataSourceExec::from_data_source(config.build()))
     }
 
-    pub fn from_operator(operator: &dyn ExecutionPlan) -> Option<TextScan> {
+    pub fn from_operator(operator: &dyn ExecutionPlan) -> Option<SplitScan> {
         let data_source = operator.downcast_ref::<DataSourceExec>()?.data_source();
         let config = data_source.downcast_ref::<FileScanConfig>()?;
-        let source = config.file_source.downcast_ref::<TextSource>()?;
+        let source = config.file_source.downcast_ref::<SplitSource>()?;
         let task = |group: &FileGroup| group.iter().map(split_of).collect::<Option<_>>();
         let tasks = config.file_groups.iter().map(task).collect::<Option<_>>()?;
-        Some(TextScan { outline: Outline::clone(&source.outline), tasks, limit: config.limit })
+        Some(SplitScan { outline: Outline::clone(&source.outline), tasks, limit: config.limit })
     }
 }
 
@@ -105,14 +105,14 @@ fn split_of(file: &PartitionedFile) -> Option<(Arc<FilePlan>, Range<u64>)> {
 }
 
 #[derive(Clone)]
-struct TextSource {
+struct SplitSource {
     outline: Arc<Outline>,
     schema: TableSchema,
     batch_rows: usize,
     metrics: ExecutionPlanMetricsSet,
 }
 
-impl FileSource for TextSource {
+impl FileSource for SplitSource {
     fn create_file_opener(
         &self,
         store: Store,
@@ -137,7 +137,7 @@ impl FileSource for TextSource {
     }
 
     fn with_batch_size(&self, batch_rows: usize) -> Arc<dyn FileSource> {
-        Arc::new(TextSource { batch_rows, ..self.clone() })
+        Arc::new(SplitSource { batch_rows, ..self.clone() })
     }
 
     fn metrics(&self) -> &ExecutionPlanMetricsSet {

@@ -13,14 +13,14 @@ use crate::fault::quoted;
 use crate::lacks::{self, Lack};
 use crate::options::ScanOptions;
 use crate::orc::{Conditions, Stripes};
-use crate::plan::{ColumnPlan, Common, FilePlan, Origin, TextFile, schema};
+use crate::plan::{ColumnPlan, Common, DataFile, FilePlan, Origin, schema};
 use crate::provider::{ScanRequest, Scannable, file_name_column, with_file_name_field};
-use crate::source::{Outline, TextScan};
+use crate::source::{Outline, SplitScan};
 use crate::splits::{self, Piece, Split};
 use crate::values::constant;
 
 #[derive(Debug, Clone)]
-pub struct TextTable {
+pub struct FileTable {
     common: Arc<Common>,
     options: ScanOptions,
     schema: SchemaRef,
@@ -42,7 +42,7 @@ struct Work {
     rows: f64,
 }
 
-impl TextTable {
+impl FileTable {
     /// `text_size` gives the usual length in the files of a value of the column with that index.
     pub fn new(
         common: Arc<Common>,
@@ -51,7 +51,7 @@ impl TextTable {
         files: Vec<FilePlan>,
         estimated_rows: u64,
         text_size: impl Fn(usize) -> f64,
-    ) -> TextTable {
+    ) -> FileTable {
         let schema = schema(columns, &common.time_zone);
         let value_size = |(index, field): (usize, &FieldRef)| {
             field
@@ -61,13 +61,13 @@ impl TextTable {
         };
         let value_sizes = schema.fields().iter().enumerate().map(value_size).collect();
         let (options, lacks, stripes) = (options.clone(), Vec::new(), Vec::new());
-        TextTable { common, options, schema, files, lacks, stripes, estimated_rows, value_sizes }
+        FileTable { common, options, schema, files, lacks, stripes, estimated_rows, value_sizes }
     }
 
     /// Any file may be cut anywhere, or else not at all. `Split::file` counts the request's files.
     fn byte_ranges(&self, request: &ScanRequest) -> Work {
         let files = || request.files.iter().map(|&file| &self.files[file].file);
-        let piece = |(index, file): (usize, &TextFile)| {
+        let piece = |(index, file): (usize, &DataFile)| {
             let can_cut = file.can_be_split() && !request.whole_files;
             Piece {
                 split: Split { file: index, range: 0..file.stored.size },
@@ -126,7 +126,7 @@ impl TextTable {
     }
 }
 
-impl Scannable for TextTable {
+impl Scannable for FileTable {
     fn schema(&self) -> SchemaRef {
         Arc::clone(&self.schema)
     }
@@ -195,6 +195,6 @@ impl Scannable for TextTable {
             estimated_bytes: (rows as f64 * row_size) as usize,
             checks_splits_first: request.checks_splits_first,
         };
-        TextScan { outline, tasks: tasks.into_iter().map(task).collect(), limit }.into_operator()
+        SplitScan { outline, tasks: tasks.into_iter().map(task).collect(), limit }.into_operator()
     }
 }

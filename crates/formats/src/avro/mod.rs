@@ -18,7 +18,7 @@ pub use self::reader_schema::ReaderSchema;
 pub use self::split::AvroSplit;
 use crate::calendar::machine_zone;
 use crate::input::{Store, stored_form};
-use crate::plan::{Layout, TextFile};
+use crate::plan::{DataFile, Layout};
 use crate::typed::Summary;
 
 const FORMAT: &str = "Avro";
@@ -29,7 +29,7 @@ pub async fn summarize(entry: &Entry, store: &Store, time_zone: &str) -> Result<
     let estimated_rows = blocks.estimated_rows().await?;
     let layout = Layout::Avro { machine_zone: machine_zone().to_owned() };
     Ok(Summary {
-        file: TextFile { stored, layout, data_start: 0 },
+        file: DataFile { stored, layout, data_start: 0 },
         fields: header.schema.fields(),
         estimated_rows,
         stripes: None,

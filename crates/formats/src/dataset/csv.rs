@@ -16,7 +16,7 @@ use crate::fault::Fault;
 use crate::input::Chunk;
 use crate::names::{assign, loose};
 use crate::parser::Parser;
-use crate::plan::{Dialect, Layout, MAX_COLUMNS, Mark, Origin, TextFile};
+use crate::plan::{DataFile, Dialect, Layout, MAX_COLUMNS, Mark, Origin};
 use crate::values::Fields;
 
 struct Witness {
@@ -117,7 +117,7 @@ pub async fn describe(mut head: Head, request: &Request<'_>) -> Result<Described
         };
         CsvParser::new(file_name.clone(), &dialect, (0..dialect.width).map(witness).collect())
     };
-    let file = TextFile {
+    let file = DataFile {
         stored: head.stored.clone(),
         layout: Layout::Csv(dialect.clone()),
         data_start: data_start as u64,

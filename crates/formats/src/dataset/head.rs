@@ -11,7 +11,7 @@ use super::evidence::Evidence;
 use crate::fault::Fault;
 use crate::input::{Store, read_range, stored_form};
 use crate::parser::{LONGEST_LINE, Parser};
-use crate::plan::{Layout, Mark, Origin, Shape, Stored, TextFile};
+use crate::plan::{DataFile, Layout, Mark, Origin, Shape, Stored};
 use crate::reader::{Reader, locate};
 use crate::respelling::{Respeller, Respelling, STAND_IN};
 use crate::typed::TypedFormat;
@@ -171,7 +171,7 @@ impl Head {
             sampled_all: self.is_whole,
             usual_mark: Mark::LikelyPoint,
             guessed_no_header: false,
-            file: TextFile { stored: self.stored, layout: Layout::Text, data_start },
+            file: DataFile { stored: self.stored, layout: Layout::Text, data_start },
             warnings: Vec::new(),
         })
     }
@@ -217,7 +217,7 @@ pub struct Found {
 }
 
 pub struct Described {
-    pub file: TextFile,
+    pub file: DataFile,
     pub found: Vec<Found>,
     pub sampled_rows: u64,
     pub sampled_bytes: u64,
@@ -250,7 +250,7 @@ impl Request<'_> {
     /// were all. `restart` is called before each stretch.
     pub async fn survey<P: Parser>(
         &self,
-        file: &TextFile,
+        file: &DataFile,
         parser: &mut P,
         restart: fn(&mut P),
     ) -> Result<(u64, bool)> {

@@ -13,7 +13,7 @@ use crate::fault::{Fault, quoted};
 use crate::json::{JsonParser, Rows, each_member};
 use crate::names::loose;
 use crate::plan::{
-    Container, Framing, Layout, MAX_COLUMNS, Mark, Origin, RowKind, Shape, TextFile,
+    Container, DataFile, Framing, Layout, MAX_COLUMNS, Mark, Origin, RowKind, Shape,
 };
 
 /// An object with more names than this is a map, and is kept as text.
@@ -124,7 +124,7 @@ pub async fn describe(mut head: Head, format: Format, request: &Request<'_>) -> 
         &framing,
         Survey { kind: rows, dataset: request.dataset, seen: IndexMap::new(), rows: 0 },
     );
-    let file = TextFile {
+    let file = DataFile {
         stored: head.stored,
         layout: Layout::Json(framing),
         data_start: data_start as u64,

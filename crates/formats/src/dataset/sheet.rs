@@ -11,7 +11,7 @@ use super::header::{ROWS_SEEN, Row, TopRows, name_columns};
 use crate::csv::{is_total, total_warning};
 use crate::fault::{listed, quoted};
 use crate::names::{assign, loose};
-use crate::plan::{Layout, Mark, Origin, Stored, TextFile};
+use crate::plan::{DataFile, Layout, Mark, Origin, Stored};
 use crate::workbook::{Cell, CellKind, Sheet, SheetRows, read_sheet};
 
 /// Gives `None` if the sheet is blank.
@@ -70,7 +70,7 @@ pub async fn describe(stored: Stored, request: &Request<'_>) -> Result<Option<De
         sampled_all: true,
         usual_mark: Mark::LikelyPoint,
         guessed_no_header: header.is_none() && dataset.header.is_none(),
-        file: TextFile { stored, layout: Layout::Sheet(layout), data_start: 0 },
+        file: DataFile { stored, layout: Layout::Sheet(layout), data_start: 0 },
         warnings,
     }))
 }

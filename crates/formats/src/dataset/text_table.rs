@@ -14,7 +14,7 @@ use crate::folders::partition_type;
 use crate::lacks::Lack;
 use crate::options::ScanOptions;
 use crate::plan::{ColumnPlan, Common, FilePlan, Layout, Mark, Origin, Shape};
-use crate::table::TextTable;
+use crate::table::FileTable;
 
 pub fn text_table(
     common: Arc<Common>,
@@ -22,7 +22,7 @@ pub fn text_table(
     described: &[Described],
     options: &ScanOptions,
     warnings: &mut Vec<String>,
-) -> Result<TextTable> {
+) -> Result<FileTable> {
     let present: Vec<Vec<&str>> = described
         .iter()
         .map(|file| file.found.iter().map(|found| found.name.as_str()).collect())
@@ -118,7 +118,7 @@ pub fn text_table(
         all_found(index).map(|found| found.evidence.bytes).sum::<u64>() as f64 / sampled_rows as f64
     };
     let rows = described.iter().map(Described::estimated_rows).sum();
-    let mut table = TextTable::new(common, options, &columns, files, rows, text_size);
+    let mut table = FileTable::new(common, options, &columns, files, rows, text_size);
     table.lacks = lacks;
     Ok(table)
 }

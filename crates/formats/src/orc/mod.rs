@@ -23,7 +23,7 @@ pub use self::split::OrcSplit;
 use self::tail::Tail;
 use crate::calendar::machine_zone;
 use crate::input::Store;
-use crate::plan::{Layout, Stored, TextFile};
+use crate::plan::{DataFile, Layout, Stored};
 use crate::typed::Summary;
 
 const FORMAT: &str = "ORC";
@@ -34,7 +34,7 @@ pub async fn summarize(entry: &Entry, store: &Store, time_zone: &str) -> Result<
     let statistics = tail.stripe_statistics(&stored, store).await?;
     let layout = Layout::Orc { machine_zone: machine_zone().to_owned() };
     Ok(Summary {
-        file: TextFile { stored, layout, data_start: 0 },
+        file: DataFile { stored, layout, data_start: 0 },
         fields: tail.fields(),
         estimated_rows: tail.footer.rows,
         stripes: Some(Arc::new(Stripes::new(tail, statistics))),

@@ -14,10 +14,10 @@ use super::texts::{Looked, Opening, Start};
 use crate::fault::{listed, quoted};
 use crate::options::ScanOptions;
 use crate::parser::LONGEST_LINE;
-use crate::plan::{ColumnPlan, Layout, MAX_COLUMNS, Origin, Shape, TextFile};
+use crate::plan::{ColumnPlan, DataFile, Layout, MAX_COLUMNS, Origin, Shape};
 use crate::spark_parsers::{CsvInference, CsvTypes, Times, first_record};
 use crate::spark_settings::{Charset, CsvSettings, LineEnd};
-use crate::table::TextTable;
+use crate::table::FileTable;
 use crate::typed::same_name;
 
 pub struct CsvReader {
@@ -96,7 +96,7 @@ impl CsvReader {
         })
     }
 
-    pub async fn open(&self, opening: &Opening<'_>) -> Result<TextTable> {
+    pub async fn open(&self, opening: &Opening<'_>) -> Result<FileTable> {
         let times = Times::new(&self.settings.times)?;
         let mut files = opening.look_at_files(self.encoding, &|start| self.look(start)).await?;
         let first = files.iter().position(|file| !file.first_values.is_empty());
@@ -229,14 +229,14 @@ impl CsvReader {
             Some(first.first_line.clone()).filter(|_| self.has_header && !self.settings.multi_line);
         let text = |file: &CsvFile| match &header {
             Some(header) if *header != file.first_line => {
-                TextFile { data_start: file.text_start, ..file.looked.file.clone() }
+                DataFile { data_start: file.text_start, ..file.looked.file.clone() }
             }
             _ => file.looked.file.clone(),
         };
         let texts = files.iter().map(text).collect();
         let mut kinds = vec![None; inference.settings.width];
         let rules = inference.clone();
-        let new_parser = move |file: &TextFile| {
+        let new_parser = move |file: &DataFile| {
             let mut rules = rules.clone();
             if let Layout::SparkCsv(settings) = &file.layout {
                 rules.settings = Arc::clone(settings);

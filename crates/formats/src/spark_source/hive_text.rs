@@ -11,7 +11,7 @@ use super::options::Options;
 use super::texts::{Opening, Start};
 use crate::hive_settings::{HiveSettings, HiveType};
 use crate::plan::{ColumnPlan, Layout, Origin};
-use crate::table::TextTable;
+use crate::table::FileTable;
 
 /// The format that only [`super::open_listed`] knows.
 pub const HIVE_TEXT: &str = "hive text";
@@ -74,7 +74,7 @@ impl HiveTextReader {
         })
     }
 
-    pub async fn open(&self, opening: &Opening<'_>) -> Result<TextTable> {
+    pub async fn open(&self, opening: &Opening<'_>) -> Result<FileTable> {
         let fields = opening.columns.given.as_deref().filter(|fields| !fields.is_empty());
         let fields = fields.ok_or_else(|| invalid!("a table of text needs columns"))?;
         let hive_type = |(position, field): (usize, &Field)| {

@@ -11,10 +11,10 @@ use super::columns::unsupported;
 use super::options::Options;
 use super::texts::{Looked, Opening, Start};
 use crate::options::ScanOptions;
-use crate::plan::{ColumnPlan, Layout, MAX_COLUMNS, Origin, Shape, TextFile};
+use crate::plan::{ColumnPlan, DataFile, Layout, MAX_COLUMNS, Origin, Shape};
 use crate::spark_parsers::{JsonInference, JsonTypes, Times};
 use crate::spark_settings::{JsonSettings, JsonSyntax, Mode};
-use crate::table::TextTable;
+use crate::table::FileTable;
 
 pub struct JsonReader {
     inference: JsonInference,
@@ -64,7 +64,7 @@ impl JsonReader {
         Ok(JsonReader { inference, encoding, corrupt_column: options.corrupt_column(warnings)? })
     }
 
-    pub async fn open(&self, opening: &Opening<'_>) -> Result<TextTable> {
+    pub async fn open(&self, opening: &Opening<'_>) -> Result<FileTable> {
         let files =
             opening.look_at_files(self.encoding, &|start| Ok(Some(self.look(start)))).await?;
         let mut shapes = Vec::new();
@@ -111,7 +111,7 @@ impl JsonReader {
             JsonInference::widen(&mut root, piece.root);
         };
         let texts = files.iter().map(|looked| looked.file.clone()).collect();
-        opening.survey(texts, move |_: &TextFile| JsonTypes::new(rules.clone()), merge).await?;
+        opening.survey(texts, move |_: &DataFile| JsonTypes::new(rules.clone()), merge).await?;
         if saw_malformed && self.inference.settings.mode == Mode::Permissive {
             let corrupt = [(self.corrupt_column.clone(), Shape::Plain(Type::String))];
             JsonInference::widen(&mut root, Shape::Struct(corrupt.into()));

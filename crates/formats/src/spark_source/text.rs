@@ -10,7 +10,7 @@ use super::texts::{Opening, Start};
 use crate::options::ScanOptions;
 use crate::plan::{ColumnPlan, Layout, Origin, Shape};
 use crate::spark_settings::TextSettings;
-use crate::table::TextTable;
+use crate::table::FileTable;
 
 pub struct TextReader(TextSettings);
 
@@ -24,7 +24,7 @@ impl TextReader {
         }))
     }
 
-    pub async fn open(&self, opening: &Opening<'_>) -> Result<TextTable> {
+    pub async fn open(&self, opening: &Opening<'_>) -> Result<FileTable> {
         let name = match opening.columns.given.as_deref() {
             None => "value",
             Some([field]) if *field.data_type() == DataType::Utf8 => field.name(),

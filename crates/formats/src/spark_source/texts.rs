@@ -14,9 +14,9 @@ use crate::folders::Listed;
 use crate::input::{FILES_AT_ONCE, Store, read_range, stored_form};
 use crate::options::ScanOptions;
 use crate::parser::Parser;
-use crate::plan::{ColumnPlan, Common, FilePlan, Layout, Origin, Stored, TextFile};
+use crate::plan::{ColumnPlan, Common, DataFile, FilePlan, Layout, Origin, Stored};
 use crate::reader::{Reader, locate};
-use crate::table::TextTable;
+use crate::table::FileTable;
 use crate::workbook::is_workbook;
 
 /// Inference takes pieces of this size whatever the cores are, so that they cannot change a type.
@@ -56,7 +56,7 @@ impl Start {
         let size = if self.is_whole { self.text.len() as u64 } else { self.stored.text_size() };
         Looked {
             estimated_rows: size.saturating_mul(lines) / self.text.len().max(1) as u64,
-            file: TextFile {
+            file: DataFile {
                 stored: self.stored.clone(),
                 layout,
                 data_start: (self.mark + rows_start) as u64,
@@ -66,7 +66,7 @@ impl Start {
 }
 
 pub struct Looked {
-    pub file: TextFile,
+    pub file: DataFile,
     estimated_rows: u64,
 }
 
@@ -111,8 +111,8 @@ impl Opening<'_> {
     /// Parses all of the files on all of this machine's cores. `merge` gets the parsers in order.
     pub async fn survey<P: Parser + 'static>(
         &self,
-        files: Vec<TextFile>,
-        new_parser: impl Fn(&TextFile) -> P + Clone + Send + 'static,
+        files: Vec<DataFile>,
+        new_parser: impl Fn(&DataFile) -> P + Clone + Send + 'static,
         mut merge: impl FnMut(P) + Send,
     ) -> Result<()> {
         let mut pieces = Vec::new();
@@ -150,7 +150,7 @@ impl Opening<'_> {
     }
 
     /// `texts` has one entry for each of the files, and `in_files` are the columns that they hold.
-    pub fn table(&self, texts: Vec<Looked>, in_files: &[ColumnPlan]) -> Result<TextTable> {
+    pub fn table(&self, texts: Vec<Looked>, in_files: &[ColumnPlan]) -> Result<FileTable> {
         let sources = self.columns.arrange(in_files.iter().map(|column| column.name.as_str()))?;
         let plans = |file: Option<&Listed>| -> Vec<ColumnPlan> {
             let plan = |source: &Source| match *source {
@@ -169,7 +169,7 @@ impl Opening<'_> {
         let files =
             files.map(|(text, file)| FilePlan { file: text.file, columns: plans(Some(file)) });
         let common = Arc::clone(&self.common);
-        Ok(TextTable::new(common, self.session, &plans(None), files.collect(), rows, |_| {
+        Ok(FileTable::new(common, self.session, &plans(None), files.collect(), rows, |_| {
             field_size
         }))
     }

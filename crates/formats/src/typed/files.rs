@@ -13,14 +13,14 @@ use crate::input::{FILES_AT_ONCE, Store};
 use crate::lacks::Lack;
 use crate::options::ScanOptions;
 use crate::parquet::{Footer, ParquetFile, ParquetTable};
-use crate::plan::{ColumnPlan, Common, FilePlan, Origin, Shape, TextFile};
+use crate::plan::{ColumnPlan, Common, DataFile, FilePlan, Origin, Shape};
 use crate::provider::Scannable;
-use crate::table::TextTable;
+use crate::table::FileTable;
 use crate::{avro, orc};
 
 /// What the driver learns of an ORC or Avro file.
 pub struct Summary {
-    pub file: TextFile,
+    pub file: DataFile,
     pub fields: Vec<Field>,
     pub estimated_rows: u64,
     pub stripes: Option<Arc<orc::Stripes>>,
@@ -121,7 +121,7 @@ fn table(
     matched: Matched,
     common: Arc<Common>,
     options: &ScanOptions,
-) -> TextTable {
+) -> FileTable {
     /// The guess at the length of a value whose type has no fixed size.
     const USUAL_LENGTH: f64 = 16.0;
     let Matched { schema, mut plans, files, lacks } = matched;
@@ -142,7 +142,7 @@ fn table(
         FilePlan { file: summary.file, columns: origins.zip(&plans).map(column).collect() }
     };
     let files = summaries.into_iter().zip(files).map(file_plan).collect();
-    let mut table = TextTable::new(common, options, &plans, files, rows, |_| USUAL_LENGTH);
+    let mut table = FileTable::new(common, options, &plans, files, rows, |_| USUAL_LENGTH);
     (table.lacks, table.stripes) = (lacks, stripes);
     table
 }
