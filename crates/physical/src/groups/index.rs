@@ -106,13 +106,25 @@ impl Index {
     #[inline(always)]
     fn number_by_hash(&mut self, width: usize, keys: &[u64], groups: &mut [usize]) {
         let (mut count, slots) = (self.len(), &mut self.slots[..]);
-        // Hashing first leaves a short loop, of which many turns can wait for memory at once.
+        // Most rows are in their first slot. Two short loops without branches find those, so that
+        // many rows can wait for memory at once.
         for (key, group) in keys.chunks_exact(width).zip(&mut *groups) {
-            *group = home(hash(key), slots.len());
+            *group = slots[home(hash(key), slots.len())] as usize;
         }
-        for (key, group) in keys.chunks_exact(width).zip(groups) {
-            let mut slot = *group;
-            *group = loop {
+        let (mut others, mut other_count) = (vec![0_u32; groups.len()], 0);
+        let known_keys = if count == 0 { keys } else { &self.keys[..] };
+        for (row, (key, group)) in keys.chunks_exact(width).zip(&mut *groups).enumerate() {
+            let is_free = *group == 0;
+            *group = group.saturating_sub(1);
+            let known = &known_keys[*group * width..][..width];
+            let differing = known.iter().zip(key).fold(0, |bits, (a, b)| bits | (a ^ b));
+            others[other_count] = row as u32;
+            other_count += usize::from(is_free | (differing != 0));
+        }
+        for row in others[..other_count].iter().map(|row| *row as usize) {
+            let key = &keys[row * width..][..width];
+            let mut slot = home(hash(key), slots.len());
+            groups[row] = loop {
                 let Some(known) = (slots[slot] as usize).checked_sub(1) else {
                     self.keys.extend_from_slice(key);
                     count += 1;
