@@ -14,6 +14,7 @@ from races import Setting, in_hdfs
 LINE_BYTES = 16
 SCAN_TASKS = 100_000
 PARTITIONS = 2_000
+FEW_TASKS, MANY_TASKS = 200, 20_000
 UNION_BRANCHES = 50
 PRINTED_ROWS = 3_000_000
 ONE_CORE = ["--num-executors=1", "--executor-cores=1"]
@@ -62,7 +63,7 @@ def driver(setting: Setting) -> Table:
 
 def task_cost(setting: Setting) -> Table:
     """the fixed cost of an embedded task, in milliseconds"""
-    count, table = 20_000, {}
+    count, table = MANY_TASKS, {}
 
     def in_splits(query: str, file: Path, split_lines: int) -> Callable[[], Run]:
         split = f"spark.sql.files.maxPartitionBytes={split_lines * LINE_BYTES}"
@@ -73,7 +74,7 @@ def task_cost(setting: Setting) -> Table:
         file.write_text("k,sixteen_bytes\n" + lines(count // branches - 1))
         union = " UNION ALL ".join(f"SELECT k + {n} AS k FROM t" for n in range(branches))
         query = f"SELECT count(*), sum(k) FROM ({union})"
-        runners = {str(n): in_splits(query, file, count // n) for n in [branches, 200, count]}
+        runners = {str(n): in_splits(query, file, count // n) for n in [branches, FEW_TASKS, count]}
         runs = take_turns(name, runners, setting.turns)
         least = runs.pop(str(branches)).seconds
         table[name] = {

@@ -14,16 +14,18 @@ use lacrime_history::event::{ExecutorInfo, Listener};
 use lacrime_spec::conf;
 use lacrime_spec::profile::Profile;
 use serde::{Deserialize, Serialize};
+use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio_util::sync::CancellationToken;
 
 use crate::{Prepared, StageSummary};
 
 const HOST: &str = "127.0.0.1";
+/// One process does the TLS handshakes of all executors, and would not finish more in time.
+const STARTING_AT_ONCE: usize = 16;
 
-/// What the child reads from its standard input.
+/// The first line of the child's standard input. Each further line is the id of an executor to start.
 #[derive(Serialize, Deserialize)]
 struct Order {
-    executors: u32,
     partitions: usize,
     driver: String,
     credential: Credential,
@@ -64,16 +66,22 @@ async fn pretend_pool(prepared: &Prepared, mut child: Command, listener: Listene
             log_urls: Default::default(),
         });
     }
-    let order = Order { executors: resources.executors, partitions, driver, credential };
+    let order = Order { partitions, driver, credential };
     child.stdin(Stdio::piped()).stdout(Stdio::null());
     let mut child = child.spawn().context("cannot start the executors' process")?;
-    child
-        .stdin
-        .take()
-        .context("the child has no input")?
-        .write_all(&serde_json::to_vec(&order)?)?;
+    let mut input = child.stdin.take().context("the child has no input")?;
+    let start_executors = async {
+        writeln!(input, "{}", serde_json::to_string(&order)?)?;
+        for number in 1..=resources.executors as usize {
+            pool.wait_for(number.saturating_sub(STARTING_AT_ONCE)).await;
+            writeln!(input, "{number}")?;
+        }
+        drop(input);
+        pool.wait_for(resources.executors as usize).await;
+        anyhow::Ok(())
+    };
     tokio::select! {
-        () = pool.wait_for(resources.executors as usize) => {}
+        started = start_executors => started?,
         ended = tokio::task::spawn_blocking(move || child.wait()) => {
             anyhow::bail!("the executors' process has ended ({})", ended??)
         }
@@ -84,17 +92,21 @@ async fn pretend_pool(prepared: &Prepared, mut child: Command, listener: Listene
 
 /// Serves the driver that is named on standard input, until it is gone.
 pub async fn pretend_executors() -> Result<()> {
-    let order: Arc<Order> = Arc::new(serde_json::from_reader(std::io::stdin().lock())?);
-    let mut executors = tokio::task::JoinSet::new();
-    for number in 1..=order.executors {
-        let order = Arc::clone(&order);
-        executors.spawn(async move {
-            let Order { partitions, driver, credential, .. } = &*order;
-            pretend_executor(number.to_string(), *partitions, &loopback(), driver, credential).await
-        });
+    let mut lines = BufReader::new(tokio::io::stdin()).lines();
+    let order = lines.next_line().await?.context("no driver is named; give a job file")?;
+    let order: Arc<Order> = Arc::new(serde_json::from_str(&order)?);
+    let mut executors = tokio::task::JoinSet::<Result<()>>::new();
+    loop {
+        tokio::select! {
+            Ok(Some(id)) = lines.next_line() => {
+                let order = Arc::clone(&order);
+                executors.spawn(async move {
+                    let Order { partitions, driver, credential } = &*order;
+                    pretend_executor(id, *partitions, &loopback(), driver, credential).await
+                });
+            }
+            Some(ended) = executors.join_next() => ended??,
+            else => return Ok(()),
+        }
     }
-    while let Some(ended) = executors.join_next().await {
-        ended??;
-    }
-    Ok(())
 }

@@ -9,6 +9,7 @@ mod hints;
 mod joins;
 mod key_filters;
 mod memory;
+mod simulation;
 mod sorts;
 mod views;
 mod windows;

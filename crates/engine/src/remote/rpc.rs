@@ -57,8 +57,8 @@ impl Listen {
     }
 }
 
-/// Every executor of a run may connect in the same moment, and the usual queue of 128 connections
-/// would break those that do not fit.
+/// Every executor of a run may connect in the same moment, and with the usual queue of 128
+/// connections the rest would have to wait and try again.
 fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
     const WAITING_CONNECTIONS: u32 = 4096;
     let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
