@@ -101,7 +101,10 @@ fn a_broadcast_side_that_turns_out_large_is_shuffled() {
             "SELECT count(*), count(n) FROM range(400000) LEFT JOIN many ON id = n",
             json!([[400_000, 300_000]]),
         ),
-        ("SELECT count(*) FROM range(400000) LEFT ANTI JOIN many ON id = n", json!([[100_000]])),
+        (
+            "SELECT count(*) FROM range(0, 400000, 1, 3) LEFT ANTI JOIN many ON id = n",
+            json!([[100_000]]),
+        ),
         // The window counts on the partitions of the grouping below the join.
         (
             &format!(
@@ -113,7 +116,10 @@ fn a_broadcast_side_that_turns_out_large_is_shuffled() {
     ] {
         assert_eq!(sandbox.rows(&exploded(query), &flags), rows, "{query}");
         let plan = take_final_plan(&sandbox);
-        assert!(plan.contains("BroadcastExchange") && plan.contains("ShuffledHashJoin"), "{plan}");
+        assert!(plan.contains("ShuffledHashJoin"), "{plan}");
+        let planned =
+            sandbox.run(&[&["explain", &exploded(query)], &flags[..]].concat()).succeeds();
+        assert!(planned.stdout.contains("BroadcastHashJoin"), "{}", planned.stdout);
     }
 }
 

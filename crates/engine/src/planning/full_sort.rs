@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use datafusion::physical_expr::{LexOrdering, PhysicalExpr};
+use datafusion::physical_plan::filter::FilterExec;
+use datafusion::physical_plan::joins::HashJoinExec;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
@@ -35,8 +37,8 @@ pub fn sort_keys(ordering: &LexOrdering) -> (Vec<Arc<dyn PhysicalExpr>>, Vec<Dir
     keys.unzip()
 }
 
-/// The optimizer moves the sort below projections and unions. A sort by more than the merge's `keys`
-/// is kept, since it also settles the order of ties.
+/// The optimizer moves the sort below projections, filters and unions, and into the probed side of a
+/// hash join. A sort by more than the merge's `keys` is kept, since it also settles the order of ties.
 fn without_sorts(plan: &Plan, keys: usize) -> Option<Plan> {
     if plan.fetch().is_some() || has_volatile_expression(plan) {
         return None;
@@ -45,7 +47,11 @@ fn without_sorts(plan: &Plan, keys: usize) -> Option<Plan> {
         let is_plain = sort.expr().len() <= keys && partitions(plan) == partitions(sort.input());
         return is_plain.then(|| Arc::clone(sort.input()));
     }
-    if !plan.is::<ProjectionExec>() && !plan.is::<UnionExec>() {
+    if let Some(join) = plan.downcast_ref::<HashJoinExec>() {
+        let sides = vec![Arc::clone(join.left()), without_sorts(join.right(), keys)?];
+        return replace_children_if_necessary(Arc::clone(plan), sides).ok();
+    }
+    if !plan.is::<ProjectionExec>() && !plan.is::<FilterExec>() && !plan.is::<UnionExec>() {
         return None;
     }
     let inputs = plan.children().into_iter().map(|input| without_sorts(input, keys));
