@@ -5,8 +5,7 @@ use serde_json::{Value, json};
 use super::take_events;
 use crate::support::Sandbox;
 
-const ROWS: i64 = 300_000;
-const GROUPS: i64 = 100_000;
+const GROUPS: i64 = 30_000;
 
 /// Gives the query's only row, and whether any task spilled.
 fn run(query: &str, memory: &str, partitions: u32) -> (Value, bool) {
@@ -28,7 +27,7 @@ fn a_groups_rows_keep_their_order_through_a_spill() {
            AND ids = array(head, k + {GROUPS}, tail) AND late = tail AND name = string(k * 7919)) \
          FROM (SELECT id % {GROUPS} AS k, string(id % {GROUPS} * 7919) AS name, first(id) AS head, \
            last(id) AS tail, median(id) AS mid, collect_list(id) AS ids, \
-           sum(id) FILTER (WHERE id >= 2 * {GROUPS}) AS late FROM range(0, {ROWS}, 1, 3) GROUP BY 1, 2)"
+           sum(id) FILTER (WHERE id >= 2 * {GROUPS}) AS late FROM range(0, 3 * {GROUPS}, 1, 3) GROUP BY 1, 2)"
     );
     for (memory, partitions, spills) in [("4g", 2, false), ("64m", 1, true), ("64m", 2, true)] {
         assert_eq!(run(&query, memory, partitions), (json!([GROUPS, GROUPS]), spills), "{memory}");
@@ -44,6 +43,7 @@ fn keys_that_never_repeat_are_each_counted_once() {
 
 #[test]
 fn several_distinct_counts_in_few_groups_spill() {
+    const ROWS: i64 = 300_000;
     let query = format!(
         "SELECT sum(a), sum(b), sum(n) FROM (SELECT count(DISTINCT id * 1000003) AS a, \
          count(DISTINCT string(id % {GROUPS})) AS b, count(*) AS n FROM range({ROWS}) GROUP BY id % 2)"
@@ -68,7 +68,7 @@ fn percentiles_of_more_values_than_fit_are_found_if_approximate_or_repeated() {
 
 #[test]
 fn one_group_that_cannot_fit_names_the_operator_and_the_setting() {
-    for grouping in ["", "GROUP BY id < 0"] {
+    for grouping in ["", "GROUP BY id % 1"] {
         let query = format!("SELECT median(id) FROM range(1000000) {grouping}");
         let ran =
             Sandbox::new().run(&["sql", &query, "--executor-memory=64m", "--executor-cores=4"]);
