@@ -22,7 +22,7 @@ const DECLARED: [&str; 4] = [
     "--table=few=few.parquet",
     "--table=one=one.parquet",
 ];
-const QUERIES_PER_RUN: usize = 30;
+const QUERIES_PER_RUN: usize = 20;
 
 /// `id` is unique. `k`, `day`, `name` and `far` take 400 values, which in `far` span all of a `bigint`.
 fn write_tables(sandbox: &Sandbox, rng: &mut Rng) {

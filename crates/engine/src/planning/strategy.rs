@@ -25,6 +25,7 @@ use crate::Extensions;
 type Plan = Arc<dyn ExecutionPlan>;
 
 const FAR_LARGER: f64 = 4.0;
+/// A side under this size is broadcast sooner than it is filtered by keys.
 const MIB: f64 = (1 << 20) as f64;
 
 #[derive(Debug, Clone, Copy)]
@@ -103,6 +104,9 @@ impl JoinStrategies {
         let mut by_size = [JoinSide::Right, JoinSide::Left].map(|side| (side, size(side)));
         by_size.sort_by(|a, b| a.1.total_cmp(&b.1));
 
+        let smaller = estimator.of(join.side(by_size[0].0));
+        let is_selective = smaller.has_statistics && smaller.rows * FAR_LARGER < smaller.unfiltered;
+
         let mut chosen = None;
         for wish in self.wishes(&hints, by_size.map(|(side, _)| side)) {
             match (grant(&join, &wish), &chosen) {
@@ -116,8 +120,10 @@ impl JoinStrategies {
         }
         let followed = chosen.as_ref().map(|(_, wish)| wish.strategy);
         self.followed_hints.lock().unwrap_or_else(PoisonError::into_inner).extend(followed);
-        let method =
-            chosen.map_or_else(|| self.by_size(&join, by_size, partitions), |(method, _)| method);
+        let method = chosen.map_or_else(
+            || self.by_size(&join, by_size, is_selective, partitions),
+            |(method, _)| method,
+        );
         join.build(method)
     }
 
@@ -143,17 +149,25 @@ impl JoinStrategies {
         wishes
     }
 
-    fn by_size(&self, join: &Join, by_size: [(JoinSide, f64); 2], partitions: usize) -> Method {
+    /// `is_selective` says that filters leave few of the smaller side's rows.
+    fn by_size(
+        &self,
+        join: &Join,
+        by_size: [(JoinSide, f64); 2],
+        is_selective: bool,
+        partitions: usize,
+    ) -> Method {
         let fits =
             |bytes: f64, limit: Option<u64>| limit.is_some_and(|limit| bytes <= limit as f64);
         let [(smaller, smaller_bytes), (_, larger_bytes)] = by_size;
         let broadcast = by_size.into_iter().find(|&(side, bytes)| {
             join.can_broadcast(side) && fits(bytes, self.policy.broadcast_bytes)
         });
-        let is_far_smaller = smaller_bytes * FAR_LARGER < larger_bytes && larger_bytes > MIB;
+        let has_few_keys =
+            (is_selective || smaller_bytes * FAR_LARGER < larger_bytes) && larger_bytes > MIB;
         match broadcast {
             // Built first, the small side filters the other by its keys before that is computed.
-            Some((side, _)) if side != smaller && is_far_smaller && join.has_keys() => {
+            Some((side, _)) if side != smaller && has_few_keys && join.has_keys() => {
                 Method::ShuffledHash(smaller)
             }
             Some((side, _)) => Method::Broadcast(side),

@@ -1,6 +1,7 @@
 //! The share of the rows that a condition keeps.
 
 use datafusion::logical_expr::Operator;
+use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_expr::expressions::{
     BinaryExpr, InListExpr, IsNotNullExpr, IsNullExpr, LikeExpr, Literal, NotExpr,
 };
@@ -31,6 +32,9 @@ pub fn kept_by(test: &Expr, columns: &mut [Values]) -> f64 {
         nulls.filter(|nulls| *nulls > 0.0).unwrap_or(KEPT_BY_OTHER_TEST)
     } else if let Some(is_there) = test.downcast_ref::<IsNotNullExpr>() {
         1.0 - values_of(is_there.arg(), columns).and_then(|values| values.nulls).unwrap_or(0.0)
+    } else if test.is::<ScalarFunctionExpr>() && columns.iter().any(|one| one.nulls.is_some()) {
+        // Most such calls match a pattern. Beside tests that statistics measure, half is too many.
+        KEPT_BY_EQUALITY
     } else if test.is::<Literal>() {
         1.0
     } else {

@@ -62,7 +62,7 @@ impl Graph {
             None => (JoinType::Inner, due.collect(), Vec::new()),
         };
         let mut step = Step { kind, keys: Vec::new(), during: Vec::new(), after, share: 1.0 };
-        let (mut estimated, mut keyed_classes) = (Vec::new(), Vec::new());
+        let (mut estimated, mut keyed_classes) = (Vec::new(), Vec::<usize>::new());
         for condition in own {
             let Test::Equal(pair, class) = &condition.test else {
                 step.during.push(condition);
@@ -71,6 +71,9 @@ impl Graph {
             let fits =
                 |[a, b]: &[&Operand; 2]| is_within(a.tables, left) && is_within(b.tables, right);
             match [[&pair[0], &pair[1]], [&pair[1], &pair[0]]].into_iter().find(fits) {
+                Some(_)
+                    if class.is_some_and(|at| keyed_classes.contains(&at) && self.is_plain(at)) => {
+                }
                 Some(key) => {
                     step.keys.push(key);
                     keyed_classes.extend(*class);
@@ -89,6 +92,18 @@ impl Graph {
         }
         step.share = matching_share(&estimated);
         Some(step)
+    }
+
+    /// Whether a class has one column in each of its tables, and inner joins alone link those. Its
+    /// columns on each side of a join are then equal already, so one key serves for all.
+    fn is_plain(&self, class: usize) -> bool {
+        let members = &self.classes[class];
+        members.iter().all(|one| {
+            self.own_join(one.tables).is_none()
+                && members
+                    .iter()
+                    .all(|other| other.tables != one.tables || *other.expr == *one.expr)
+        })
     }
 
     /// For each table, those that share a condition or a class with it.
