@@ -89,8 +89,11 @@ results:
     let flags = ["submit", "job.yaml", "--conf=spark.sql.autoBroadcastJoinThreshold=1g"];
     sandbox.write("few.csv", "id\n1\n2\n");
     let ran = sandbox.write("job.yaml", job).run(&[&flags, &SMALL[1..]].concat());
-    ran.succeeds().says(&["`large` did not fit in memory"]);
-    let last = take_events(&sandbox)("SQLExecutionStart").pop().unwrap().to_string();
+    ran.succeeds();
+    let events = take_events(&sandbox);
+    let changed = events("SQLAdaptiveExecutionUpdate")[0].to_string();
+    assert!(changed.contains("ShuffledHashJoin"), "{changed}");
+    let last = events("SQLExecutionStart").pop().unwrap().to_string();
     assert!(last.contains("small") && last.contains("BroadcastHashJoin"), "{last}");
 }
 
