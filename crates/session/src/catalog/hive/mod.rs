@@ -28,6 +28,15 @@ pub struct HiveCatalog {
 }
 
 impl HiveCatalog {
+    async fn remove_if_empty(&self, url: Option<String>) -> Result<()> {
+        if let Some(folder) = url.and_then(|url| self.storage.locate(&url, None).ok())
+            && self.storage.list(&folder).await.is_ok_and(|entries| entries.is_empty())
+        {
+            self.storage.remove(&folder).await?;
+        }
+        Ok(())
+    }
+
     /// The metastore would remove these folders too, although the table does not own them.
     async fn detach_outer_partitions(&self, table: &HiveTable) -> Result<()> {
         let names = table.partition_names().await?;
@@ -68,12 +77,7 @@ impl Catalog for HiveCatalog {
     async fn drop_database(&self, database: &str) -> Result<()> {
         let folder = self.database(database).await?.and_then(|database| database.location);
         self.metastore.drop_database(database).await?;
-        if let Some(folder) = folder.and_then(|url| self.storage.locate(&url, None).ok())
-            && self.storage.list(&folder).await.is_ok_and(|entries| entries.is_empty())
-        {
-            self.storage.remove(&folder).await?;
-        }
-        Ok(())
+        self.remove_if_empty(folder).await
     }
 
     async fn table_names(&self, database: &str) -> Result<Vec<String>> {
@@ -108,7 +112,13 @@ impl Catalog for HiveCatalog {
             (_, true) => self.metastore.drop_table(database, &table.name, false).await?,
             _ => {}
         }
-        self.metastore.create_table(&stored).await
+        self.metastore.create_table(&stored).await?;
+        if stored.storage.location.is_none() && !table.is_view() {
+            // The metastore has made a folder of its own choice, which nothing will use.
+            let made = self.metastore.table(database, &table.name).await?;
+            self.remove_if_empty(made.and_then(|made| made.storage.location)).await?;
+        }
+        Ok(())
     }
 
     async fn drop_table(&self, database: &str, table: &Definition) -> Result<()> {

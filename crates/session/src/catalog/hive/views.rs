@@ -55,7 +55,10 @@ pub fn load(view: &Table, session: &Conf) -> Result<(Vec<ColumnInfo>, Body)> {
 fn settings(properties: &Properties, session: &Conf) -> Result<Conf> {
     let mut conf = Conf { time_zone: session.time_zone.clone(), ..Conf::default() };
     for (key, value) in properties {
-        if let Some(key) = key.strip_prefix(SETTING) {
+        // Spark notes how it keeps sessions' jars apart in every view, which changes no row.
+        if let Some(key) = key.strip_prefix(SETTING)
+            && !key.starts_with("spark.sql.artifact.")
+        {
             conf.set(key, value, &mut Default::default()).map_err(|_| {
                 anyhow!(
                     "the view was made with {key}={value}, which is not supported; make it again \
