@@ -12,11 +12,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::parquet::scan::{self, ParquetScan};
 use crate::parquet::{Conversions, ConvertExec};
-use crate::source::SplitScan;
+use crate::source::FileScan;
 
 #[derive(Serialize, Deserialize)]
 enum Operator {
-    SplitScan(SplitScan),
+    FileScan(FileScan),
     Convert(Conversions),
 }
 
@@ -38,8 +38,8 @@ impl PhysicalExtensionCodec for Codec {
             buffer.extend(scan::encode(parquet).map_err(into_datafusion)?);
             return Ok(());
         }
-        let operator = if let Some(scan) = SplitScan::from_operator(node.as_ref()) {
-            Operator::SplitScan(scan)
+        let operator = if let Some(scan) = FileScan::from_operator(node.as_ref()) {
+            Operator::FileScan(scan)
         } else if let Some(convert) = node.downcast_ref::<ConvertExec>() {
             Operator::Convert(convert.conversions.clone())
         } else {
@@ -59,7 +59,7 @@ impl PhysicalExtensionCodec for Codec {
             return scan::decode(message).map_err(into_datafusion);
         }
         match serde_json::from_slice(buffer).map_err(into_datafusion)? {
-            Operator::SplitScan(scan) => scan.into_operator().map_err(into_datafusion),
+            Operator::FileScan(scan) => scan.into_operator().map_err(into_datafusion),
             Operator::Convert(conversions) => {
                 Ok(Arc::new(ConvertExec::new(Arc::clone(&inputs[0]), conversions)))
             }

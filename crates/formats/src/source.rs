@@ -47,15 +47,15 @@ pub struct Outline {
 
 /// The operator in the form in which it is made and sent.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct SplitScan {
+pub struct FileScan {
     pub outline: Outline,
     pub tasks: Vec<Vec<(Arc<FilePlan>, Range<u64>)>>,
     pub limit: Option<usize>,
 }
 
-impl SplitScan {
+impl FileScan {
     pub fn into_operator(self) -> anyhow::Result<Arc<dyn ExecutionPlan>> {
-        let SplitScan { outline, tasks, limit } = self;
+        let FileScan { outline, tasks, limit } = self;
         let schema = schema(&outline.columns, &outline.common.time_zone);
         let statistics = Statistics::new_unknown(&schema)
             .with_num_rows(Precision::Inexact(outline.estimated_rows))
@@ -74,7 +74,7 @@ impl SplitScan {
             Ok(FileGroup::new(files))
         };
         let store_url = ObjectStoreUrl::parse(&outline.store_url)?;
-        let source = SplitSource {
+        let source = ScanSource {
             outline: Arc::new(outline),
             schema: schema.into(),
             batch_rows: 8192,
@@ -89,13 +89,13 @@ impl SplitScan {
         Ok(DataSourceExec::from_data_source(config.build()))
     }
 
-    pub fn from_operator(operator: &dyn ExecutionPlan) -> Option<SplitScan> {
+    pub fn from_operator(operator: &dyn ExecutionPlan) -> Option<FileScan> {
         let data_source = operator.downcast_ref::<DataSourceExec>()?.data_source();
         let config = data_source.downcast_ref::<FileScanConfig>()?;
-        let source = config.file_source.downcast_ref::<SplitSource>()?;
+        let source = config.file_source.downcast_ref::<ScanSource>()?;
         let task = |group: &FileGroup| group.iter().map(split_of).collect::<Option<_>>();
         let tasks = config.file_groups.iter().map(task).collect::<Option<_>>()?;
-        Some(SplitScan { outline: Outline::clone(&source.outline), tasks, limit: config.limit })
+        Some(FileScan { outline: Outline::clone(&source.outline), tasks, limit: config.limit })
     }
 }
 
@@ -105,14 +105,14 @@ fn split_of(file: &PartitionedFile) -> Option<(Arc<FilePlan>, Range<u64>)> {
 }
 
 #[derive(Clone)]
-struct SplitSource {
+struct ScanSource {
     outline: Arc<Outline>,
     schema: TableSchema,
     batch_rows: usize,
     metrics: ExecutionPlanMetricsSet,
 }
 
-impl FileSource for SplitSource {
+impl FileSource for ScanSource {
     fn create_file_opener(
         &self,
         store: Store,
@@ -137,7 +137,7 @@ impl FileSource for SplitSource {
     }
 
     fn with_batch_size(&self, batch_rows: usize) -> Arc<dyn FileSource> {
-        Arc::new(SplitSource { batch_rows, ..self.clone() })
+        Arc::new(ScanSource { batch_rows, ..self.clone() })
     }
 
     fn metrics(&self) -> &ExecutionPlanMetricsSet {

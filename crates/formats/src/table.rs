@@ -15,7 +15,7 @@ use crate::options::ScanOptions;
 use crate::orc::{Conditions, Stripes};
 use crate::plan::{ColumnPlan, Common, DataFile, FilePlan, Origin, schema};
 use crate::provider::{ScanRequest, Scannable, file_name_column, with_file_name_field};
-use crate::source::{Outline, SplitScan};
+use crate::source::{FileScan, Outline};
 use crate::splits::{self, Piece, Split};
 use crate::values::constant;
 
@@ -195,6 +195,6 @@ impl Scannable for FileTable {
             estimated_bytes: (rows as f64 * row_size) as usize,
             checks_splits_first: request.checks_splits_first,
         };
-        SplitScan { outline, tasks: tasks.into_iter().map(task).collect(), limit }.into_operator()
+        FileScan { outline, tasks: tasks.into_iter().map(task).collect(), limit }.into_operator()
     }
 }

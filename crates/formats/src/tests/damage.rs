@@ -10,8 +10,7 @@ use zip::{ZipArchive, ZipWriter};
 use super::Bench;
 
 fn sample(name: &str) -> Vec<u8> {
-    let folder = std::env::var("CARGO_MANIFEST_DIR").unwrap();
-    std::fs::read(format!("{folder}/../../tests/integration/formats/files/{name}")).unwrap()
+    std::fs::read(format!("../../tests/integration/formats/files/{name}")).unwrap()
 }
 
 /// Runs of high bytes make the huge lengths that single flips seldom make.

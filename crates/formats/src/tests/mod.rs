@@ -27,7 +27,7 @@ use lacrime_storage::{Location, Storage};
 use lacrime_types::time::Zone;
 use serde_json::Value;
 
-use super::source::SplitScan;
+use super::source::FileScan;
 use super::{ScanOptions, open};
 
 type Cells = Vec<Vec<Option<String>>>;
@@ -75,8 +75,8 @@ impl Bench {
         mut scan: Arc<dyn ExecutionPlan>,
         zone: &str,
     ) -> Result<Vec<Cells>> {
-        if let Some(split_scan) = SplitScan::from_operator(scan.as_ref()) {
-            scan = serde_json::from_slice::<SplitScan>(&serde_json::to_vec(&split_scan)?)?
+        if let Some(file_scan) = FileScan::from_operator(scan.as_ref()) {
+            scan = serde_json::from_slice::<FileScan>(&serde_json::to_vec(&file_scan)?)?
                 .into_operator()?;
         }
         let (zone, mut tasks) = (Zone::parse(zone).unwrap(), Vec::new());
@@ -113,8 +113,8 @@ impl Bench {
         }
         let scan = table.provider.scan(&state, None, &[], None).await;
         let sent =
-            serde_json::to_vec(&SplitScan::from_operator(scan.map_err(from_datafusion)?.as_ref()))?;
-        let scan = serde_json::from_slice::<SplitScan>(&sent)?.into_operator()?;
+            serde_json::to_vec(&FileScan::from_operator(scan.map_err(from_datafusion)?.as_ref()))?;
+        let scan = serde_json::from_slice::<FileScan>(&sent)?.into_operator()?;
 
         let mut rows = Cells::new();
         for task in 0..scan.output_partitioning().partition_count() {
