@@ -106,3 +106,19 @@ fn a_table_knows_the_file_of_each_row() {
     sandbox.write("t/a.csv", "1\n").write("t/b.csv", "2\n");
     assert_eq!(sandbox.rows(script, &[]), json!([[2, "t/b.csv"]]));
 }
+
+#[test]
+fn a_reader_puts_back_the_folder_that_a_killed_write_had_moved_aside() {
+    let sandbox = Sandbox::new();
+    sandbox.write(".t.replaced/a.csv", "7\n");
+    assert_eq!(sandbox.rows("SELECT * FROM csv.`t`", &[]), json!([["7"]]));
+    assert!(sandbox.path("t/a.csv").exists());
+}
+
+#[test]
+fn a_warning_from_before_the_first_query_is_in_the_event_log() {
+    let sandbox = Sandbox::new();
+    sandbox.run(&["sql", "CREATE TABLE t (n INT); SELECT 1 + count(*) FROM t"]).succeeds();
+    let log = std::fs::read_dir(sandbox.path("history")).unwrap().next().unwrap().unwrap();
+    assert!(std::fs::read_to_string(log.path()).unwrap().contains("is given no location"));
+}
