@@ -6,6 +6,7 @@ use tonic::transport::Endpoint;
 
 use super::*;
 
+#[derive(Debug)]
 struct NoExtensions;
 
 impl crate::Extensions for NoExtensions {}
