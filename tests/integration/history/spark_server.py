@@ -88,7 +88,14 @@ def compare(spark, app):
 
     compared = set()
     check("")
-    check("/jobs")
+    is_ours = app["attempts"][0]["appSparkVersion"].startswith("lacrime")
+    our_jobs, their_jobs = both("/jobs")
+    if is_ours:
+        # Spark's server keeps the count that a job began with, though its stages then adapt.
+        tasks = {stage["stageId"]: stage["numTasks"] for stage in both("/stages")[1]}
+        for job in their_jobs:
+            job["numTasks"] = sum(tasks[stage] for stage in job["stageIds"])
+    compared.update(agree(our_jobs, their_jobs, app["name"] + "/jobs"))
     check("/allexecutors", lambda executor: executor["id"])
     for stage in check("/stages", lambda stage: stage["stageId"]):
         route = f"/stages/{stage['stageId']}/0"
@@ -106,7 +113,6 @@ def compare(spark, app):
             "writeBytes",
         }
 
-    is_ours = app["attempts"][0]["appSparkVersion"].startswith("lacrime")
     if is_ours:
         check("/environment")
     if app["id"].startswith("application_"):

@@ -9,10 +9,17 @@ use crate::support::Ran;
 const ENABLED: &str = "--conf=spark.dynamicAllocation.enabled=true";
 const IDLE_SOON: &str = "--conf=spark.dynamicAllocation.executorIdleTimeout=2s";
 
-/// Checks that some executors were given back, and that none of those had run a task.
+/// Checks that some executors were given back while the longest task read its shuffle, and that
+/// none of those had run a task. Once it has ended, the shuffle's executors may go too.
 #[track_caller]
 fn assert_only_empty_executors_left(events: impl Fn(&str) -> Vec<Value>) {
     let (removed, tasks) = (events("SparkListenerExecutorRemoved"), events("SparkListenerTaskEnd"));
+    let time = |task: &Value, which: &str| task["Task Info"][which].as_u64().unwrap();
+    let longest =
+        tasks.iter().max_by_key(|task| time(task, "Finish Time") - time(task, "Launch Time"));
+    let ended = time(longest.unwrap(), "Finish Time");
+    let removed: Vec<_> =
+        removed.iter().filter(|executor| executor["Timestamp"].as_u64().unwrap() < ended).collect();
     assert!(!removed.is_empty());
     for executor in removed {
         assert!(executor["Removed Reason"].as_str().unwrap().contains("given back"), "{executor}");

@@ -213,7 +213,7 @@ print(sorted(sums.mapPartitionsWithIndex(kill_once).collect()), seen.value)
     sandbox.write("main.py", program);
     let ran = Ran::from(submit(&sandbox, &["--num-executors=2", "main.py"]).output().unwrap());
     let sums: Vec<_> = (0..10).map(|key| format!("({key}, {})", 49500 + 100 * key)).collect();
-    assert_eq!(ran.succeeds().says(&["SIGKILL"]).stdout, format!("[{}] 10\n", sums.join(", ")));
+    assert_eq!(ran.succeeds().says(&["was lost"]).stdout, format!("[{}] 10\n", sums.join(", ")));
 }
 
 #[test]
