@@ -90,6 +90,13 @@ fn a_scalar_subquery_of_several_rows_fails_the_job() {
 }
 
 #[test]
+fn a_case_of_numbers_can_filter_an_outer_join_by_its_keys() {
+    let query = "SELECT a.id FROM range(4) a LEFT JOIN range(2) b ON a.id = b.id \
+                 WHERE CASE WHEN b.id IS NULL THEN a.id ELSE 0 END = 3";
+    assert_eq!(run(query, &["--format", "csv"]).succeeds().stdout, "id\n3\n");
+}
+
+#[test]
 fn a_parameter_is_a_value() {
     let query = "SELECT :text, count(*) FROM towns WHERE name <> :text LIMIT :n";
     let flags = ["--table", "towns=t.csv", "--set", "text=a' OR name = '", "--set", "n=1"];

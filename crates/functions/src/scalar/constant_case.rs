@@ -78,9 +78,14 @@ fn is_cheap(expr: &Expr) -> bool {
     }
 }
 
+/// DataFusion tries a join's filter on a column of untyped nulls, and infers nothing if that fails.
+fn untyped<T>() -> Result<T> {
+    internal_err!("a CASE was given a column of another type than it was planned for")
+}
+
 fn holds(args: &Args, band: usize) -> Result<BooleanBuffer> {
     let test = args.array(2 * band)?;
-    let test = test.as_boolean();
+    let Some(test) = test.as_boolean_opt() else { return untyped() };
     Ok(test.nulls().map_or_else(|| test.values().clone(), |valid| test.values() & valid.inner()))
 }
 
@@ -93,6 +98,10 @@ fn first_number<T: ArrowPrimitiveType>(args: &Args) -> Result<ArrayRef> {
     };
     let numbers = |position: usize| &args.held(position).as_primitive::<T>().values()[..];
     let last = args.count() - 1;
+    let mut values = (1..last).step_by(2).chain([last]);
+    if values.any(|position| args.held(position).as_primitive_opt::<T>().is_none()) {
+        return untyped();
+    }
     let mut valid = valid_rows(last);
     let mut chosen = match numbers(last) {
         &[constant] => vec![constant; args.rows],
