@@ -117,8 +117,9 @@ pub async fn submit(
     let name = program.file_name().unwrap_or_default().to_string_lossy();
     let command: Vec<OsString> = [program.into()].into_iter().chain(arguments.to_vec()).collect();
     serve(&name, flags, shipped, context, async |folder, session| {
-        super::cluster_mode::unpack_interpreter(&interpreter(session), session, context).await?;
-        supervise(start_python(folder, &command, session)?, context).await
+        let interpreter = interpreter(session);
+        super::cluster_mode::unpack_interpreter(&interpreter, session, context).await?;
+        supervise(start_python(folder, &command, &interpreter)?, context).await
     })
     .await
 }
@@ -129,7 +130,7 @@ pub async fn pyspark(args: Args, context: &Context) -> Result<()> {
     }
     serve("PySparkShell", &args.flags, &args.shipped, context, async |folder, session| {
         if !args.serve {
-            return supervise(start_python(folder, &[], session)?, context).await;
+            return supervise(start_python(folder, &[], &interpreter(session))?, context).await;
         }
         writeln!(stdout(), "{}", folder.display())?;
         let (mut input, mut nowhere) = (tokio::io::stdin(), tokio::io::sink());
@@ -195,9 +196,8 @@ fn interpreter(session: &Session) -> String {
     named.unwrap_or_else(super::interpreter::default)
 }
 
-fn start_python(folder: &Path, command: &[OsString], session: &Session) -> Result<Child> {
-    let interpreter = interpreter(session);
-    let mut python = Command::new(&interpreter);
+fn start_python(folder: &Path, command: &[OsString], interpreter: &str) -> Result<Child> {
+    let mut python = Command::new(interpreter);
     python.args(["-c", START_LAUNCHER]).arg(folder).args(command).kill_on_drop(true);
     // As under spark-submit, sets of strings then have the same order in every run.
     python.env("PYTHONHASHSEED", "0").spawn().map_err(|error| {
